@@ -1,0 +1,1 @@
+"""Reconstruct a time-dependent potential in the wave equation from measurements."""

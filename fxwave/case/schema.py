@@ -1,0 +1,196 @@
+"""Every key of a case file, with its meaning. The reference of case keys is generated from here."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field
+
+from fxwave.case.base import Expression, Table
+from fxwave.case.inversion import Inversion
+
+Material = Expression | dict[str, Expression]
+Selector = str | list[str]
+Positions = Path | list[list[float]]
+
+
+class Mesh(Table):
+    """The specimen and the finite elements on it."""
+
+    box: list[list[float]] | None = None
+    """Two opposite corners of an interval, a rectangle or a cuboid."""
+    file: Path | None = None
+    """A mesh file, in place of `box`."""
+    cells: int | list[int] | None = None
+    """Cells along each side of the box, or a list with one count a side. Left out, fxwave chooses."""
+    degree: int | None = Field(None, ge=1, le=3)
+    """Degree of the wave's elements. It is 1 when `cells` is given; otherwise fxwave chooses."""
+    refine: int | None = Field(None, ge=0, le=10)
+    """How often a mesh from a file is halved. It is 0 when `degree` is given; otherwise fxwave chooses."""
+    scale: float = Field(1.0, gt=0)
+    """Factor on the coordinates of a mesh file, such as 0.001 for a part drawn in millimetres."""
+
+
+class Time(Table):
+    """The interval (0, T) and its steps."""
+
+    end: float = Field(gt=0)
+    """The end T of the experiment."""
+    step: float | None = Field(None, gt=0)
+    """The time step, shortened if it does not divide `end`. Left out, fxwave chooses."""
+    theta: float = Field(0.5, ge=0.5, le=1)
+    """θ of the time scheme: 0.5 is Crank–Nicolson. Larger values damp and are of first order."""
+
+
+class Medium(Table):
+    """The known coefficients of ρ u'' + ν u' − div(a ∇u) + c u = f."""
+
+    speed: Material = 1.0
+    """The wave speed, so that a = ρ speed². A number, a formula in space, or values by mesh group."""
+    density: Material = 1.0
+    """ρ, in the same forms."""
+    damping: Material = 0.0
+    """ν, in the same forms."""
+    stiffness: list[list[float]] | None = None
+    """A constant symmetric positive definite matrix a, in place of `speed`."""
+
+
+class Boundary(Table):
+    """What the wave does at the boundary. Parts are group names or formulas that are not 0 on them."""
+
+    default: Literal["fixed", "free", "absorbing"] = "fixed"
+    """The condition wherever no other key applies."""
+    fixed: Selector = []
+    """Parts where u = 0."""
+    free: Selector = []
+    """Parts without traction."""
+    absorbing: Selector = []
+    """Parts that let waves leave, exactly so at normal incidence."""
+
+
+class Initial(Table):
+    """The state at t = 0, the same in each experiment."""
+
+    displacement: Expression = 0.0
+    """u(0), a number or a formula in space."""
+    velocity: Expression = 0.0
+    """u'(0), a number or a formula in space."""
+
+
+class Ricker(Table):
+    """A Ricker wavelet, (1 − 2 s²) exp(−s²) with s = π frequency (t − delay)."""
+
+    type: Literal["ricker"]
+    frequency: float = Field(gt=0)
+    """The peak frequency, in cycles per unit of time."""
+    delay: float | None = Field(None, ge=0)
+    """The time of the peak. Left out, 1.5 periods."""
+    amplitude: float = 1.0
+    """The height of the peak."""
+
+
+class Burst(Table):
+    """A sine under a Hann window."""
+
+    type: Literal["burst"]
+    frequency: float = Field(gt=0)
+    """The frequency of the sine, in cycles per unit of time."""
+    cycles: float = Field(5.0, gt=0)
+    """The length of the window, in periods."""
+    delay: float = Field(0.0, ge=0)
+    """The time at which the window opens."""
+    amplitude: float = 1.0
+    """The height of the window."""
+
+
+class Sampled(Table):
+    """A signal from a table, interpolated by a cubic spline and zero outside its times."""
+
+    type: Literal["table"]
+    file: Path
+    """Columns `time,value`, or `time` and one column a source."""
+    amplitude: float = 1.0
+    """A factor on the values."""
+
+
+Signal = Expression | Ricker | Burst | Sampled
+
+
+class Sources(Table):
+    """One experiment a source: f = (1 − distance / radius)₊ times the signal."""
+
+    positions: Positions
+    """A table `name,x,y,z`, or a list of points, named 1, 2, ..."""
+    radius: float = Field(ge=0)
+    """The radius of the cone. 0 is a point force of unit strength."""
+    signal: Signal | list[Signal]
+    """A formula in `t`, a Ricker wavelet, a tone burst or a table; or a list with one for each source."""
+
+
+class Sensors(Table):
+    """A reading is the mean of u, weighted by a cone in space and a hat in time."""
+
+    positions: Positions | None = None
+    """As for sources."""
+    radius: float = Field(0.0, ge=0)
+    """The radius of the cone. 0 reads a point."""
+    time_radius: float = Field(0.0, ge=0)
+    """The half-width of the hat. 0 reads an instant."""
+    times: list[float] | None = None
+    """The times of simulated readings. Left out, every time step. A data file brings its own."""
+    field: bool = False
+    """Measure the whole wave, in place of all other keys of this table."""
+
+
+class Data(Table):
+    """The measurements."""
+
+    file: Path | None = None
+    """The readings. Without it, data are simulated from `[truth]`."""
+    baseline: Path | None = None
+    """The same experiment without the potential that is sought."""
+    noise: float | None = Field(None, ge=0, lt=1)
+    """The norm of the noise over the norm of the data. Left out, held-out readings choose the stop."""
+    baseline_noise: float = Field(0.0, ge=0, lt=1)
+    """The same for the baseline."""
+    seed: int = Field(0, ge=0, lt=2**63)
+    """Seeds simulated noise and the choice of held-out readings."""
+
+
+class Truth(Table):
+    """A known potential. It simulates data and scores a result, and never steers an inversion."""
+
+    potential: Expression
+    """A formula in time and space."""
+    degree: int | None = Field(None, ge=1, le=3)
+    """Simulate data with elements of this degree, to avoid the inverse crime."""
+    refine: int = Field(0, ge=0, le=10)
+    """Simulate data on the mesh halved this many times."""
+    step: float | None = Field(None, gt=0)
+    """Simulate data with this time step."""
+
+
+class Parallel(Table):
+    """How the work is spread. No key here changes a result."""
+
+    memory: float | str | None = None
+    """The budget of all ranks together, in bytes or as "4 GiB". Left out, what the machines offer."""
+    source_groups: int = Field(1, ge=1)
+    """Groups of ranks that each hold the mesh and march a share of the sources."""
+
+
+class Case(Table):
+    """An experiment, its data and the method to invert them."""
+
+    mesh: Mesh
+    time: Time
+    sources: Sources
+    sensors: Sensors
+    medium: Medium = Medium()
+    boundary: Boundary = Boundary()
+    initial: Initial = Initial()
+    data: Data = Data()
+    truth: Truth | None = None
+    inversion: Inversion = Inversion()
+    parallel: Parallel = Parallel()
