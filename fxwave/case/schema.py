@@ -24,11 +24,11 @@ class Mesh(Table):
     """A mesh file, in place of `box`."""
     cells: int | list[int] | None = None
     """Cells along each side of the box, or a list with one count a side. Left out, fxwave chooses."""
-    degree: int | None = Field(None, ge=1, le=3)
+    degree: int | None = Field(default=None, ge=1, le=3)
     """Degree of the wave's elements. It is 1 when `cells` is given; otherwise fxwave chooses."""
-    refine: int | None = Field(None, ge=0, le=10)
+    refine: int | None = Field(default=None, ge=0, le=10)
     """How often a mesh from a file is halved. It is 0 when `degree` is given; otherwise fxwave chooses."""
-    scale: float = Field(1.0, gt=0)
+    scale: float = Field(default=1.0, gt=0)
     """Factor on the coordinates of a mesh file, such as 0.001 for a part drawn in millimetres."""
 
 
@@ -37,9 +37,9 @@ class Time(Table):
 
     end: float = Field(gt=0)
     """The end T of the experiment."""
-    step: float | None = Field(None, gt=0)
+    step: float | None = Field(default=None, gt=0)
     """The time step, shortened if it does not divide `end`. Left out, fxwave chooses."""
-    theta: float = Field(0.5, ge=0.5, le=1)
+    theta: float = Field(default=0.5, ge=0.5, le=1)
     """θ of the time scheme: 0.5 is Crank–Nicolson. Larger values damp and are of first order."""
 
 
@@ -61,11 +61,11 @@ class Boundary(Table):
 
     default: Literal["fixed", "free", "absorbing"] = "fixed"
     """The condition wherever no other key applies."""
-    fixed: Selector = []
+    fixed: Selector = Field(default=[])
     """Parts where u = 0."""
-    free: Selector = []
+    free: Selector = Field(default=[])
     """Parts without traction."""
-    absorbing: Selector = []
+    absorbing: Selector = Field(default=[])
     """Parts that let waves leave, exactly so at normal incidence."""
 
 
@@ -84,7 +84,7 @@ class Ricker(Table):
     type: Literal["ricker"]
     frequency: float = Field(gt=0)
     """The peak frequency, in cycles per unit of time."""
-    delay: float | None = Field(None, ge=0)
+    delay: float | None = Field(default=None, ge=0)
     """The time of the peak. Left out, 1.5 periods."""
     amplitude: float = 1.0
     """The height of the peak."""
@@ -96,9 +96,9 @@ class Burst(Table):
     type: Literal["burst"]
     frequency: float = Field(gt=0)
     """The frequency of the sine, in cycles per unit of time."""
-    cycles: float = Field(5.0, gt=0)
+    cycles: float = Field(default=5.0, gt=0)
     """The length of the window, in periods."""
-    delay: float = Field(0.0, ge=0)
+    delay: float = Field(default=0.0, ge=0)
     """The time at which the window opens."""
     amplitude: float = 1.0
     """The height of the window."""
@@ -133,9 +133,9 @@ class Sensors(Table):
 
     positions: Positions | None = None
     """As for sources."""
-    radius: float = Field(0.0, ge=0)
+    radius: float = Field(default=0.0, ge=0)
     """The radius of the cone. 0 reads a point."""
-    time_radius: float = Field(0.0, ge=0)
+    time_radius: float = Field(default=0.0, ge=0)
     """The half-width of the hat. 0 reads an instant."""
     times: list[float] | None = None
     """The times of simulated readings. Left out, every time step. A data file brings its own."""
@@ -150,11 +150,11 @@ class Data(Table):
     """The readings. Without it, data are simulated from `[truth]`."""
     baseline: Path | None = None
     """The same experiment without the potential that is sought."""
-    noise: float | None = Field(None, ge=0, lt=1)
+    noise: float | None = Field(default=None, ge=0, lt=1)
     """The norm of the noise over the norm of the data. Left out, held-out readings choose the stop."""
-    baseline_noise: float = Field(0.0, ge=0, lt=1)
+    baseline_noise: float = Field(default=0.0, ge=0, lt=1)
     """The same for the baseline."""
-    seed: int = Field(0, ge=0, lt=2**63)
+    seed: int = Field(default=0, ge=0, lt=2**63)
     """Seeds simulated noise and the choice of held-out readings."""
 
 
@@ -163,11 +163,11 @@ class Truth(Table):
 
     potential: Expression
     """A formula in time and space."""
-    degree: int | None = Field(None, ge=1, le=3)
+    degree: int | None = Field(default=None, ge=1, le=3)
     """Simulate data with elements of this degree, to avoid the inverse crime."""
-    refine: int = Field(0, ge=0, le=10)
+    refine: int = Field(default=0, ge=0, le=10)
     """Simulate data on the mesh halved this many times."""
-    step: float | None = Field(None, gt=0)
+    step: float | None = Field(default=None, gt=0)
     """Simulate data with this time step."""
 
 
@@ -176,7 +176,7 @@ class Parallel(Table):
 
     memory: float | str | None = None
     """The budget of all ranks together, in bytes or as "4 GiB". Left out, what the machines offer."""
-    source_groups: int = Field(1, ge=1)
+    source_groups: int = Field(default=1, ge=1)
     """Groups of ranks that each hold the mesh and march a share of the sources."""
 
 

@@ -1,0 +1,135 @@
+"""Rules that tie the keys of a case together, beyond the type and range of each."""
+
+from pathlib import Path
+
+import numpy as np
+
+from fxwave import limits
+from fxwave.case.check_formulas import check_formulas
+from fxwave.case.check_mesh import check_mesh
+from fxwave.case.keys import BadKeyError, Key, leaves
+from fxwave.case.phrases import counted, nearest, quoted
+from fxwave.case.schema import Case, Medium, Positions, Sensors
+from fxwave.case.sizes import parse_bytes
+from fxwave.errors import InputError
+
+
+def check_case(case: Case) -> None:
+    """Raises BadKeyError at the first fault."""
+    check_mesh(case)
+    dimension = len(case.mesh.box[0]) if case.mesh.box else None
+    _check_step(case.time.step, case.time.end, ("time", "step"))
+    _check_step(case.truth.step if case.truth else None, case.time.end, ("truth", "step"))
+    _check_stiffness(case.medium, dimension)
+    _check_positions(case.sources.positions, dimension, "sources", limits.SOURCES)
+    _check_signal_count(case)
+    _check_sensors(case.sensors, dimension)
+    _check_sensor_times(case)
+    _check_data(case)
+    _check_memory(case.parallel.memory)
+    check_formulas(case, dimension or 3)
+    for key, value in leaves(case):
+        if isinstance(value, Path):
+            _check_file(value, key)
+
+
+def _check_step(step: float | None, end: float, key: Key) -> None:
+    if step is None:
+        return
+    if step > end:
+        raise BadKeyError(key, f"{step:g} is longer than the experiment, which ends at {end:g}")
+    if end / step > limits.TIME_STEPS + 0.5:
+        raise BadKeyError(key, f"this makes {end / step:.3g} steps; the limit is {limits.TIME_STEPS:,}")
+
+
+def _check_stiffness(medium: Medium, dimension: int | None) -> None:
+    key, rows = ("medium", "stiffness"), medium.stiffness
+    if rows is None:
+        return
+    if "speed" in medium.model_fields_set:
+        raise BadKeyError(key, "give either speed or stiffness, not both")
+    size = dimension or min(max(len(rows), 1), 3)
+    if [len(row) for row in rows] != [size] * size:
+        raise BadKeyError(key, f"must be a {size} × {size} matrix, written as a list of rows")
+    matrix = np.array(rows) / (np.abs(rows).max() or 1)
+    if np.abs(matrix - matrix.T).max() > 1e-12:
+        raise BadKeyError(key, "the matrix must be symmetric")
+    if np.linalg.eigvalsh(matrix)[0] <= 1e-14:
+        raise BadKeyError(key, "the matrix must be positive definite")
+
+
+def _check_positions(positions: Positions, dimension: int | None, table: str, limit: int) -> None:
+    if isinstance(positions, Path):
+        return
+    key = (table, "positions")
+    if not 1 <= len(positions) <= limit:
+        raise BadKeyError(key, f"needs between 1 and {limit:,} points, not {len(positions):,}")
+    needed = dimension or min(max(len(positions[0]), 1), 3)
+    for index, point in enumerate(positions):
+        # Zeros may pad a point. With a mesh file the dimension is not known yet.
+        fits = needed <= len(point) <= 3 and not any(point[needed:])
+        if not fits:
+            raise BadKeyError((*key, index), f"needs {counted(needed, 'coordinate')}, not {len(point)}")
+
+
+def _check_signal_count(case: Case) -> None:
+    signals, points = case.sources.signal, case.sources.positions
+    if isinstance(signals, list) and isinstance(points, list) and len(signals) != len(points):
+        cause = f"{counted(len(signals), 'signal')} for {counted(len(points), 'source')}"
+        raise BadKeyError(("sources", "signal"), f"{cause}; give one for each, or one without a list")
+
+
+def _check_sensors(sensors: Sensors, dimension: int | None) -> None:
+    if sensors.field:
+        if others := sorted(sensors.model_fields_set - {"field"}):
+            raise BadKeyError(("sensors", others[0]), "field = true must stand alone in [sensors]")
+    elif sensors.positions is None:
+        raise BadKeyError(("sensors",), "needs positions, or field = true")
+    else:
+        _check_positions(sensors.positions, dimension, "sensors", limits.SENSORS)
+
+
+def _check_sensor_times(case: Case) -> None:
+    key, times, end = ("sensors", "times"), case.sensors.times, case.time.end
+    if times is None or case.data.file is not None:
+        return
+    if not times:
+        raise BadKeyError(key, "the list is empty; leave the key out to read at every time step")
+    seen = set()
+    for index, time in enumerate(times):
+        if not 0 <= time / end <= 1 + 1e-12:
+            raise BadKeyError((*key, index), f"{time} lies outside the experiment, from 0 to {end}")
+        if time in seen:
+            raise BadKeyError((*key, index), f"{time} is in the list twice")
+        seen.add(time)
+
+
+def _check_data(case: Case) -> None:
+    if case.data.file is not None:
+        return
+    if case.data.baseline is not None:
+        raise BadKeyError(("data", "baseline"), "a baseline needs data.file beside it")
+    if case.truth is None:
+        raise BadKeyError(("data", "file"), "give a file of readings, or truth.potential to simulate them")
+
+
+def _check_memory(memory: float | str | None) -> None:
+    try:
+        if memory is not None:
+            parse_bytes(memory)
+    except InputError as error:
+        raise BadKeyError(("parallel", "memory"), str(error)) from None
+
+
+def _check_file(path: Path, key: Key) -> None:
+    try:
+        if path.is_file():
+            return
+        if path.exists():
+            raise BadKeyError(key, f"{path} is a folder or a device, not a file")
+        neighbours = (entry.name for entry in path.parent.glob("*") if entry.is_file())
+        guess = nearest(path.name, neighbours)
+    except OSError as error:
+        raise BadKeyError(key, f"cannot open {quoted(path.name)}: {error.strerror}") from None
+    hint = f"; did you mean {quoted(guess)}?" if guess else ""
+    raise BadKeyError(key, f"the file {path} does not exist{hint}")
