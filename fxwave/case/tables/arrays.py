@@ -1,0 +1,128 @@
+"""The arrays of an NPZ, HDF5 or MAT file, with a message for each way in which they can be wrong."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fxwave import limits
+from fxwave.case.phrases import counted, listed, shortened
+from fxwave.case.tables.containers import container_format, open_container
+from fxwave.case.tables.names import Names, clean_name
+from fxwave.errors import InputError
+
+REAL_KINDS = "fiu"
+
+
+class Arrays:
+    def __init__(self, path: Path, container: Mapping[str, Any]) -> None:
+        self.path = path
+        self._container = container
+        self._spellings = {name.lower(): name for name in sorted(container)}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._spellings
+
+    def place(self, name: str) -> str:
+        return f'{self.path}, array "{name}"'
+
+    def lazy_numbers(self, name: str) -> Any:
+        """An array that may still be on disk. Slice it inside `refusing_damage`."""
+        array = self._lazy(name)
+        if array.dtype.kind not in REAL_KINDS:
+            raise InputError(f"{self.place(name)}: must hold real numbers, not {shortened(array.dtype.name)}")
+        return array
+
+    def numbers(self, name: str) -> np.ndarray:
+        return self._loaded(name, self.lazy_numbers(name)).astype(np.float64, copy=False)
+
+    def vector(self, name: str) -> np.ndarray:
+        return self._flat(name, self.numbers(name))
+
+    def indices(self, name: str, known: Names) -> np.ndarray:
+        """The index in `known` of each name in a list."""
+        names, codes = self._names(name)
+        return known.indices(names, lambda position: self.place(name))[codes]
+
+    def axis(self, name: str, known: Names) -> np.ndarray:
+        """As `indices`, for an axis of `data`. Without the list, the axis has the order of the case."""
+        if name not in self:
+            return np.arange(len(known))
+        names, codes = self._names(name)
+        return known.distinct_indices([names[code] for code in codes], self.place(name))
+
+    def check_shape(self, name: str, shape: tuple[int, ...], axes: Mapping[str, int]) -> None:
+        """Axes of length 1 may be absent, as MATLAB drops them."""
+        if [length for length in shape if length != 1] != [length for length in axes.values() if length != 1]:
+            wanted = " × ".join(counted(length, noun) for noun, length in axes.items())
+            raise InputError(f"{self.place(name)}: has the shape {shape}, but must be {wanted}")
+
+    def _lazy(self, name: str) -> Any:
+        if name not in self:
+            has = listed(list(self._spellings.values())) or "none"
+            raise InputError(f'{self.path}: there is no array "{name}"; the file has {has}')
+        with refusing_damage(self.place(name)):
+            array = self._container[self._spellings[name]]
+            if not hasattr(array, "dtype") or hasattr(array, "nnz") or array.shape is None:
+                raise InputError(
+                    f"{self.place(name)}: must be a plain array, or in MATLAB a cell array of char"
+                )
+        if 0 in array.shape:
+            raise InputError(f"{self.place(name)}: the array is empty")
+        return array
+
+    def _loaded(self, name: str, array: Any) -> np.ndarray:
+        if math.prod(array.shape) > limits.READINGS:
+            raise InputError(f"{self.place(name)}: has more than the limit of {limits.READINGS:,} values")
+        with refusing_damage(self.place(name)):
+            return np.asarray(array[(...,)])
+
+    def _flat(self, name: str, array: np.ndarray) -> np.ndarray:
+        if sum(length > 1 for length in array.shape) > 1:
+            raise InputError(f"{self.place(name)}: must be a list, but has the shape {array.shape}")
+        return array.ravel()
+
+    def _names(self, name: str) -> tuple[list[str], np.ndarray]:
+        array = self._flat(name, self._loaded(name, self._lazy(name)))
+        with refusing_damage(self.place(name)):
+            if array.dtype == object:
+                array = np.array([_text(item) for item in array])
+            distinct, codes = np.unique(array, return_inverse=True)
+            return [clean_name(_text(item)) for item in distinct], codes
+
+
+@contextmanager
+def open_arrays(path: Path) -> Iterator[Arrays]:
+    kind = container_format(path)
+    if kind is None:
+        raise InputError(f"{path}: the file must be NPZ, HDF5 or MAT")
+    with ExitStack() as closing:
+        with refusing_damage(str(path)):
+            arrays = Arrays(path, open_container(path, kind, closing))
+        yield arrays
+
+
+@contextmanager
+def refusing_damage(place: str) -> Iterator[None]:
+    """The libraries answer a damaged file with a dozen kinds of exception."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        if "pickle" in str(error):
+            cause = "holds Python objects, which fxwave never loads; save numbers or strings"
+        else:
+            cause = f"cannot be read and may be damaged ({shortened(str(error) or type(error).__name__)})"
+        raise InputError(f"{place}: {cause}") from None
+
+
+def _text(item: Any) -> str:
+    if isinstance(item, np.ndarray):  # a cell of MATLAB
+        return "".join(_text(part) for part in item.flat)
+    return item.decode("utf-8", "replace") if isinstance(item, bytes) else str(item)

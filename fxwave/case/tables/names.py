@@ -1,0 +1,78 @@
+"""Names of sources and sensors: how they are cleaned, matched and kept from running in a spreadsheet."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from fxwave.case.phrases import listed, nearest, quoted
+from fxwave.case.text import other_spellings
+from fxwave.errors import InputError
+
+# A spreadsheet runs a cell that starts with one of the first four. An apostrophe in front keeps it text.
+GUARDED = ("=", "+", "-", "@", "'")
+WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:[.,]0+)?")
+
+
+def clean_name(cell: str) -> str:
+    name = " ".join(unicodedata.normalize("NFC", cell).replace("\N{ZERO WIDTH SPACE}", "").split())
+    return name[1:] if name.startswith("'") and name[1:].startswith(GUARDED) else name
+
+
+def guard_name(name: str) -> str:
+    return f"'{name}" if name.startswith(GUARDED) else name
+
+
+class Names:
+    """The sources or the sensors of a case, found by the names that a data file gives them."""
+
+    def __init__(self, names: Sequence[str], role: str) -> None:
+        self.names = names
+        self.role = role
+        self._exact = {name: index for index, name in enumerate(names)}
+        self._loose: dict[str, list[int]] = {}
+        for index, name in enumerate(names):
+            self._loose.setdefault(_loosened(name), []).append(index)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def find(self, name: str) -> int | None:
+        """The index of `name`. Letter case, spaces and code page may differ, if one name alone then fits."""
+        if name in self._exact:
+            return self._exact[name]
+        fits = set(self._loose.get(_loosened(name), ())) or {
+            index for other in other_spellings(name) for index in self._loose.get(_loosened(other), ())
+        }
+        return fits.pop() if len(fits) == 1 else None
+
+    def indices(self, names: Sequence[str], place: Callable[[int], str]) -> np.ndarray:
+        """The index of each name. `place` says where the name at a position stands in the file."""
+        found = [self.find(name) for name in names]
+        if None in found:
+            position = found.index(None)
+            raise InputError(f"{place(position)}: {self._unknown(names[position])}")
+        return np.array(found, dtype=np.intp)
+
+    def distinct_indices(self, names: Sequence[str], where: str) -> np.ndarray:
+        indices = self.indices(names, lambda position: where)
+        counts = np.bincount(indices, minlength=1)
+        if counts.max() > 1:
+            raise InputError(f"{where}: {self.role} {quoted(self.names[int(counts.argmax())])} appears twice")
+        return indices
+
+    def _unknown(self, name: str) -> str:
+        if not name:
+            return f"the name of the {self.role} is missing"
+        guess = nearest(name, self.names)
+        hint = f"did you mean {quoted(guess)}?" if guess else f"the case has {listed(self.names)}"
+        encoding = "" if name.isascii() else " (if this looks garbled, save all tables as UTF-8)"
+        return f"no {self.role} is named {quoted(name)}{encoding}; {hint}"
+
+
+def _loosened(name: str) -> str:
+    """Spreadsheets turn the name 007 into 7, and scripts turn 7 into 7.0."""
+    bare = "".join(name.split()).casefold()
+    number = WHOLE_NUMBER.fullmatch(bare) if len(bare) <= 32 else None
+    return number[1] if number else bare

@@ -1,0 +1,106 @@
+"""Named positions of sources and sensors."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fxwave import limits
+from fxwave.case.formula import AXES
+from fxwave.case.phrases import counted, quoted
+from fxwave.case.tables.header import Header
+from fxwave.case.tables.sheet import Body, Sheet
+from fxwave.errors import InputError
+
+MOST_POINTS = {"source": limits.SOURCES, "sensor": limits.SENSORS}
+# A coordinate beyond the specimen's dimension counts as zero up to this share of the largest one.
+FLATNESS = 1e-9
+
+
+@dataclass(frozen=True)
+class Points:
+    names: tuple[str, ...]
+    coordinates: np.ndarray
+    """(n, dimension)"""
+
+
+def read_points(positions: Path | list[list[float]], *, dimension: int, role: str) -> Points:
+    """From a table `name,x,y,z`, or from a list of points. `role` is "source" or "sensor"."""
+    if isinstance(positions, list):
+        where = f"{role}s.positions"
+        points = Points(_numbered(len(positions)), _padded(positions, dimension, where))
+    else:
+        where = str(positions)
+        points = _from_table(Path(positions), dimension, role)
+    if stray := off_specimen(points.coordinates, dimension):
+        raise InputError(f"{where}: {role} {quoted(points.names[stray[0]])} {stray[1]}")
+    return Points(points.names, np.ascontiguousarray(points.coordinates[:, :dimension]))
+
+
+def off_specimen(coordinates: np.ndarray, dimension: int) -> tuple[int, str] | None:
+    """The first point that is not zero beyond the specimen's dimension, and that fault in words."""
+    inside, beyond = np.hsplit(coordinates, [dimension])
+    for row, column in np.argwhere(np.abs(beyond) > FLATNESS * np.abs(inside).max())[:1]:
+        value = f"{AXES[dimension + column]} = {beyond[row, column]:g}"
+        return row, f"has {value}, but the specimen has {counted(dimension, 'dimension')}"
+    return None
+
+
+def _numbered(count: int) -> tuple[str, ...]:
+    return tuple(str(number) for number in range(1, count + 1))
+
+
+def _padded(points: list[list[float]], dimension: int, where: str) -> np.ndarray:
+    if not points:
+        raise InputError(f"{where}: the list has no points")
+    coordinates = np.zeros((len(points), 3))
+    for row, point in enumerate(points):
+        if not dimension <= len(point) <= 3:
+            raise InputError(
+                f"{where}[{row + 1}]: needs {counted(dimension, 'coordinate')}, not {len(point)}"
+            )
+        coordinates[row, : len(point)] = point
+    return coordinates
+
+
+def _from_table(path: Path, dimension: int, role: str) -> Points:
+    name_headings = ("name", role, f"{role} name", f"{role}_name", "id", f"{role} id", f"{role}_id", "label")
+
+    def score(header: Header) -> int:
+        return len({*AXES, *name_headings}.intersection(header.words))
+
+    sheet = Sheet(path, anchor=["x"], score=score, expected=",".join(["name", *AXES[:dimension]]))
+    columns = {axis: column for axis in AXES if (column := sheet.column(axis)) is not None}
+    if absent := [axis for axis in AXES[:dimension] if axis not in columns]:
+        specimen = f"the specimen has {counted(dimension, 'dimension')}"
+        raise InputError(f"{sheet.place}: there is no column {absent[0]}, but {specimen}")
+    name = sheet.column(*name_headings)
+    # Numbering the rows is safe only if no other column could hold their names.
+    if name is None and set(sheet.header.words) != set(columns):
+        raise InputError(f'{sheet.place}: no column is headed "name"')
+    body = sheet.read(
+        labels=[] if name is None else [name], numbers=list(columns.values()), most_rows=MOST_POINTS[role]
+    )
+    coordinates = np.zeros((len(body.lines), 3))
+    coordinates[:, [AXES.index(axis) for axis in columns]] = body.numbers
+    coordinates[:, dimension:][np.isnan(coordinates[:, dimension:])] = 0
+    for row, column in np.argwhere(~np.isfinite(coordinates))[:1]:
+        raise InputError(f"{body.place(row)}: {AXES[column]} is missing or infinite")
+    return Points(_numbered(len(coordinates)) if name is None else _names(body, role), coordinates)
+
+
+def _names(body: Body, role: str) -> tuple[str, ...]:
+    names, codes = body.labels[0]
+    rows: dict[str, int] = {}
+    for row, name in enumerate(names[code] for code in codes):
+        if not name:
+            raise InputError(f"{body.place(row)}: the {role} has no name")
+        if name in rows:
+            first = body.lines[rows[name]]
+            raise InputError(f"{body.place(row)}: the name {quoted(name)} is already used in line {first}")
+        if role == "sensor" and name.casefold() in ("source", "time"):
+            raise InputError(
+                f"{body.place(row)}: {quoted(name)} heads a column of the data; rename the sensor"
+            )
+        rows[name] = row
+    return tuple(rows)
