@@ -1,0 +1,1 @@
+"""Users' mesh files as plain arrays: `read_mesh`, `refine` and `describe`. No DOLFINx, no MPI."""

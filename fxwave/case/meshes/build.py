@@ -1,0 +1,88 @@
+"""From the elements of a file to a checked mesh with one type of cell."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from fxwave.case.meshes import reference
+from fxwave.case.meshes.checks import check_cells
+from fxwave.case.meshes.data import MeshData
+from fxwave.case.meshes.facets import Facets
+from fxwave.case.meshes.groups import facet_groups, merge_groups
+from fxwave.case.meshes.points import flatten, weld, without_stray_points
+from fxwave.case.meshes.raw import Block, RawMesh
+from fxwave.case.meshes.rows import label_rows, repeats_entry
+from fxwave.case.meshes.split import split_cuts
+from fxwave.case.meshes.subdivide import Cut, subdivide
+
+
+def build_mesh(raw: RawMesh) -> MeshData:
+    """Raises ValueError, with the cause, if the elements do not form a usable mesh."""
+    raw = replace(raw, blocks=[block for block in raw.blocks if len(block.nodes)])
+    _check_indices(raw)
+    if raw.in_pieces or _cells_are_loose(raw):
+        raw = weld(raw)
+    blocks = _cell_blocks(raw)
+    used = np.concatenate([block.nodes.ravel() for block in blocks])
+    points = flatten(raw.points.astype(np.float64), used, blocks[0].dimension)
+    mesh = _without_duplicates(_one_cell_type(points, blocks))
+    facets = Facets(mesh.cell_type, mesh.cells)
+    check_cells(mesh, facets)
+    return without_stray_points(replace(mesh, facet_groups=facet_groups(raw, mesh.dimension, facets)))
+
+
+def _check_indices(raw: RawMesh) -> None:
+    for block in raw.blocks:
+        if block.nodes.min() < 0 or block.nodes.max() >= len(raw.points):
+            raise ValueError(f"an element uses a node that is not among the {len(raw.points)} of the file")
+
+
+def _cell_blocks(raw: RawMesh) -> list[Block]:
+    """The blocks of the highest dimension. Curved ones come last, so that they shape shared edges."""
+    dimension = max((block.dimension for block in raw.blocks), default=0)
+    if dimension == 0:
+        raise ValueError("it holds no cells")
+    return sorted((block for block in raw.blocks if block.dimension == dimension), key=lambda b: b.order)
+
+
+def _cells_are_loose(raw: RawMesh) -> bool:
+    """Whether each cell has its own copy of its corners, as in the output of many solvers."""
+    return np.bincount(np.concatenate([block.corners.ravel() for block in _cell_blocks(raw)])).max() == 1
+
+
+def _one_cell_type(points: np.ndarray, blocks: list[Block]) -> MeshData:
+    shape, order = blocks[-1].shape, blocks[-1].order
+    # Some programs write a triangle or a prism as a quadrilateral or a hexahedron with repeated corners.
+    collapsed = order == 1 and any(repeats_entry(block.corners).any() for block in blocks)
+    if collapsed or shape in ("prism", "pyramid") or any(block.shape != shape for block in blocks):
+        cuts = [cut for block in blocks for cut in split_cuts(points, block)]
+    else:
+        cuts = [
+            Cut(block, np.arange(len(block.nodes)), shape, reference.corners(shape)[None]) for block in blocks
+        ]
+    points, children = subdivide(points, cuts, [order] * len(cuts))
+
+    cells, groups, count = [], defaultdict(list), 0
+    for cut, nodes in zip(cuts, children, strict=True):
+        kept = np.ones(nodes.shape[:2], dtype=bool)
+        if collapsed:
+            kept = ~repeats_entry(nodes)
+            kept[~kept.any(axis=1)] = True  # Nothing is left of such a cell: the checks will name it.
+        parents = cut.rows[kept.nonzero()[0]]
+        for name, rows in cut.block.groups.items():
+            groups[name].append(count + np.flatnonzero(np.isin(parents, rows)))
+        cells.append(nodes[kept])
+        count += len(parents)
+    return MeshData(points, np.vstack(cells), cuts[0].shape, order, merge_groups(groups), {})
+
+
+def _without_duplicates(mesh: MeshData) -> MeshData:
+    """Keep the first of equal cells, in the groups of all of them."""
+    first, labels = label_rows(mesh.cells[:, : len(reference.corners(mesh.cell_type))])
+    kept = np.sort(first)
+    index = np.searchsorted(kept, first)[labels]
+    groups = {name: np.unique(index[cells]) for name, cells in mesh.cell_groups.items()}
+    return replace(mesh, cells=mesh.cells[kept], cell_groups=groups)
