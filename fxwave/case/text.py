@@ -49,7 +49,8 @@ def other_spellings(text: str) -> list[str]:
     if text.isascii() or not set(text) <= set(WESTERN):
         return []
     raw = bytes(map(WESTERN.index, text))
-    return [raw.decode(code_page, "replace") for code_page in ("utf-8", *OTHER_CODE_PAGES)]
+    spellings = (raw.decode(code_page, "replace") for code_page in ("utf-8", *OTHER_CODE_PAGES))
+    return [spelling for spelling in spellings if "\N{REPLACEMENT CHARACTER}" not in spelling]
 
 
 def _decode(raw: bytes) -> str:
@@ -64,5 +65,14 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
-        # Code pages agree on digits and separators, so the choice can only change a name or a comment.
-        return codecs.charmap_decode(raw.removeprefix(codecs.BOM_UTF8), "strict", WESTERN)[0]
+        return _decode_legacy(raw)
+
+
+def _decode_legacy(raw: bytes) -> str:
+    """Code pages agree on digits and separators, so the choice can only change a name or a comment."""
+    mixed = raw.decode("utf-8", "surrogateescape")
+    valid = len(mixed.encode("utf-8", "ignore").decode())
+    stray_bytes, wide_characters = len(mixed) - valid, valid - len(mixed.encode("ascii", "ignore"))
+    if wide_characters >= stray_bytes:  # UTF-8 into which some older text was pasted
+        return mixed.translate({0xDC00 + byte: WESTERN[byte] for byte in range(128, 256)})
+    return raw.removeprefix(codecs.BOM_UTF8).decode("latin-1").translate(WESTERN)

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -10,13 +11,16 @@ from fxwave.case.phrases import listed, nearest, quoted
 from fxwave.case.text import other_spellings
 from fxwave.errors import InputError
 
-# A spreadsheet runs a cell that starts with one of the first four. An apostrophe in front keeps it text.
-GUARDED = ("=", "+", "-", "@", "'")
+# A spreadsheet runs a cell that starts with one of the first four, and the fifth starts a comment.
+# An apostrophe in front keeps such a cell a name.
+GUARDED = ("=", "+", "-", "@", "# ", "'")
+# After a byte beyond ASCII, what looks like a no-break space may be half of an East Asian letter.
+SPACING = re.compile(r"(?:[^\S\xa0]|(?<![^\0-\x7f\xa0])\xa0)+")
 WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:[.,]0+)?")
 
 
 def clean_name(cell: str) -> str:
-    name = " ".join(unicodedata.normalize("NFC", cell).replace("\N{ZERO WIDTH SPACE}", "").split())
+    name = SPACING.sub(" ", unicodedata.normalize("NFC", cell).replace("\N{ZERO WIDTH SPACE}", "")).strip(" ")
     return name[1:] if name.startswith("'") and name[1:].startswith(GUARDED) else name
 
 
@@ -31,9 +35,7 @@ class Names:
         self.names = names
         self.role = role
         self._exact = {name: index for index, name in enumerate(names)}
-        self._loose: dict[str, list[int]] = {}
-        for index, name in enumerate(names):
-            self._loose.setdefault(_loosened(name), []).append(index)
+        self._loose = _index([_loosened(name)] for name in names)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -42,10 +44,10 @@ class Names:
         """The index of `name`. Letter case, spaces and code page may differ, if one name alone then fits."""
         if name in self._exact:
             return self._exact[name]
-        fits = set(self._loose.get(_loosened(name), ())) or {
-            index for other in other_spellings(name) for index in self._loose.get(_loosened(other), ())
-        }
-        return fits.pop() if len(fits) == 1 else None
+        fits = self._loose.get(_loosened(name), set())
+        if not fits and not name.isascii():
+            fits = set().union(*(self._recoded.get(spelling, ()) for spelling in _spellings(name)))
+        return min(fits) if len(fits) == 1 else None
 
     def indices(self, names: Sequence[str], place: Callable[[int], str]) -> np.ndarray:
         """The index of each name. `place` says where the name at a position stands in the file."""
@@ -62,6 +64,10 @@ class Names:
             raise InputError(f"{where}: {self.role} {quoted(self.names[int(counts.argmax())])} appears twice")
         return indices
 
+    @cached_property
+    def _recoded(self) -> dict[str, set[int]]:
+        return _index(map(_spellings, self.names))
+
     def _unknown(self, name: str) -> str:
         if not name:
             return f"the name of the {self.role} is missing"
@@ -69,6 +75,18 @@ class Names:
         hint = f"did you mean {quoted(guess)}?" if guess else f"the case has {listed(self.names)}"
         encoding = "" if name.isascii() else " (if this looks garbled, save all tables as UTF-8)"
         return f"no {self.role} is named {quoted(name)}{encoding}; {hint}"
+
+
+def _index(spellings_by_name: Iterable[list[str]]) -> dict[str, set[int]]:
+    owners: dict[str, set[int]] = {}
+    for index, spellings in enumerate(spellings_by_name):
+        for spelling in spellings:
+            owners.setdefault(spelling, set()).add(index)
+    return owners
+
+
+def _spellings(name: str) -> list[str]:
+    return [_loosened(spelling) for spelling in (name, *other_spellings(name))]
 
 
 def _loosened(name: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from fxwave import limits
 from fxwave.case.formula import AXES
 from fxwave.case.phrases import counted, quoted
-from fxwave.case.tables.header import Header
+from fxwave.case.tables.header import Header, split_unit
 from fxwave.case.tables.sheet import Body, Sheet
 from fxwave.errors import InputError
 
@@ -95,10 +95,12 @@ def _names(body: Body, role: str) -> tuple[str, ...]:
     for row, name in enumerate(names[code] for code in codes):
         if not name:
             raise InputError(f"{body.place(row)}: the {role} has no name")
+        if min(name) < " ":
+            raise InputError(f"{body.place(row)}: the name {quoted(name)} has a control character")
         if name in rows:
             first = body.lines[rows[name]]
             raise InputError(f"{body.place(row)}: the name {quoted(name)} is already used in line {first}")
-        if role == "sensor" and name.casefold() in ("source", "time"):
+        if role == "sensor" and split_unit(name)[0].casefold() in ("source", "time"):
             raise InputError(
                 f"{body.place(row)}: {quoted(name)} heads a column of the data; rename the sensor"
             )

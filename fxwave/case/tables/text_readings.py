@@ -13,6 +13,7 @@ from fxwave.case.tables.sheet import Sheet
 from fxwave.errors import InputError
 
 TIME = ("time", "times", "t")
+REMARKS = ("", "comment", "comments", "note", "notes", "remark", "remarks")
 LAYOUTS = "source,time,S1,S2,... or source,sensor,time,value"
 
 
@@ -55,8 +56,12 @@ def open_traces(path: Path, names: Names, *, expected: str) -> tuple[Sheet, int]
 
 
 def named_columns(sheet: Sheet, names: Names, *, besides: list[int]) -> tuple[list[int], np.ndarray]:
-    """The other columns with a heading, and for each the index of the source or sensor that heads it."""
-    headings = {at: text for at, text in enumerate(sheet.header.headings) if text and at not in besides}
+    """The other columns, less any remarks, and for each the index of the source or sensor that heads it."""
+    headings = {
+        column: text
+        for column, text in enumerate(sheet.header.headings)
+        if column not in besides and (text.casefold() not in REMARKS or names.find(text) is not None)
+    }
     if not headings:
         raise InputError(f"{sheet.place}: the header names no {names.role}")
     indices = names.distinct_indices([_name(heading, names) for heading in headings.values()], sheet.place)

@@ -1,0 +1,51 @@
+import re
+
+import pytest
+from case.examples import saved
+
+from fxwave.case.tables.points import read_points
+from fxwave.errors import InputError
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,x,y\n#1,0.5,2\nb,3,-4",
+        "name,x,y,z\n#1,0.5,2,0\n# removed,1,1,0\nb,3,-4,",
+        "Layout of x and y\n\nY [m];Sensor;X [m];cable\n2;#1;0,5;red\n-4;b;3;blue\n",
+    ],
+)
+def test_table(tmp_path, text):
+    points = read_points(saved(tmp_path / "p.csv", text), dimension=2, role="sensor")
+    assert (points.names, points.coordinates.tolist()) == (("#1", "b"), [[0.5, 2], [3, -4]])
+
+
+def test_points_without_names_are_numbered(tmp_path):
+    for positions in ([[0.5], [3, 0]], saved(tmp_path / "p.csv", "x\n0.5\n3")):
+        points = read_points(positions, dimension=1, role="source")
+        assert (points.names, points.coordinates.tolist()) == (("1", "2"), [[0.5], [3]])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("name,x,y\na,1,2\n a ,3,4", 'line 3: the name "a" is already used in line 2'),
+        ("name,x,y\n,1,2", "line 2: the sensor has no name"),
+        ("name,x,y\nTime,1,2", "rename the sensor"),
+        ("name,x,y\n\x1b[2J,1,2", r'"\x1b[2J" has a control character'),
+        ("name,x,y\na,1,", "line 2: y is missing"),
+        ("name,x\na,1", "line 1: there is no column y"),
+        ("name,x,y,X\na,1,2,3", 'two columns are headed "x"'),
+        ("Nummer,x,y\n2,1,2\n1,3,4", 'no column is headed "name"'),
+        ("name,x,y,z\na,1e-12,2e-12,1e-12", 'sensor "a" has z = 1e-12'),
+        ("1,2\n3,4", "found no header such as name,x,y"),
+    ],
+)
+def test_refusals(tmp_path, text, message):
+    with pytest.raises(InputError, match=f"p.csv.*{re.escape(message)}"):
+        read_points(saved(tmp_path / "p.csv", text), dimension=2, role="sensor")
+
+
+def test_listed_point_needs_every_coordinate():
+    with pytest.raises(InputError, match=r"sources.positions\[2\]: needs 3 coordinates"):
+        read_points([[1, 2, 3], [1, 2]], dimension=3, role="source")
