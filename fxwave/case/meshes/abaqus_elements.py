@@ -19,8 +19,10 @@ _FAMILIES = {
     r"(?:T[23]D|[A-Z]*C1D)(\d)": dict.fromkeys((2, 3), "interval"),
 }
 _BEAM = re.compile(r"(?:B|PIPE)[23]([123])")
-# Springs, masses, connectors, rigid tools and infinite elements are no part of the specimen.
-_FITTINGS = re.compile(r"SPRING|DASHPOT|MASS|ROTARYI|HEATCAP|CONN|JOINT|D?GAP|DCOUP|RB?[23]D|RAX|A?CIN|ASI")
+# Springs, masses, connectors, rigid tools, networks and infinite elements are no part of the specimen.
+_FITTINGS = re.compile(
+    r"D$|SPRING|DASHPOT|MASS|ROTARYI|HEATCAP|CONN|JOINT|D?GAP|DCOUP|RB?[23]D|RAX|A?CIN|ASI"
+)
 
 FACES = {
     "interval": "0 1",

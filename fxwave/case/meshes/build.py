@@ -11,7 +11,7 @@ from fxwave.case.meshes import reference
 from fxwave.case.meshes.checks import check_cells
 from fxwave.case.meshes.data import MeshData
 from fxwave.case.meshes.facets import Facets
-from fxwave.case.meshes.groups import facet_groups, merge_groups
+from fxwave.case.meshes.groups import facet_groups, groups_among, merge_groups
 from fxwave.case.meshes.points import flatten, weld, without_stray_points
 from fxwave.case.meshes.raw import Block, RawMesh
 from fxwave.case.meshes.rows import label_rows, repeats_entry
@@ -57,26 +57,36 @@ def _one_cell_type(points: np.ndarray, blocks: list[Block]) -> MeshData:
     shape, order = blocks[-1].shape, blocks[-1].order
     # Some programs write a triangle or a prism as a quadrilateral or a hexahedron with repeated corners.
     collapsed = order == 1 and any(repeats_entry(block.corners).any() for block in blocks)
-    if collapsed or shape in ("prism", "pyramid") or any(block.shape != shape for block in blocks):
-        cuts = [cut for block in blocks for cut in split_cuts(points, block)]
-    else:
-        cuts = [
-            Cut(block, np.arange(len(block.nodes)), shape, reference.corners(shape)[None]) for block in blocks
-        ]
+    split = collapsed or shape in ("prism", "pyramid") or any(block.shape != shape for block in blocks)
+    cuts_by_block = [split_cuts(points, block) if split else [Cut.whole(block)] for block in blocks]
+    cuts = [cut for own_cuts in cuts_by_block for cut in own_cuts]
     points, children = subdivide(points, cuts, [order] * len(cuts))
 
     cells, groups, count = [], defaultdict(list), 0
-    for cut, nodes in zip(cuts, children, strict=True):
-        kept = np.ones(nodes.shape[:2], dtype=bool)
+    for block, own_cuts in zip(blocks, cuts_by_block, strict=True):
+        own_children, children = children[: len(own_cuts)], children[len(own_cuts) :]
+        nodes, parents = _in_order_of_parents(own_cuts, own_children)
         if collapsed:
-            kept = ~repeats_entry(nodes)
-            kept[~kept.any(axis=1)] = True  # Nothing is left of such a cell: the checks will name it.
-        parents = cut.rows[kept.nonzero()[0]]
-        for name, rows in cut.block.groups.items():
-            groups[name].append(count + np.flatnonzero(np.isin(parents, rows)))
-        cells.append(nodes[kept])
-        count += len(parents)
+            nodes, parents = _without_collapsed(nodes, parents)
+        for name, members in groups_among(block.groups, parents).items():
+            groups[name].append(count + members)
+        cells.append(nodes)
+        count += len(nodes)
     return MeshData(points, np.vstack(cells), cuts[0].shape, order, merge_groups(groups), {})
+
+
+def _in_order_of_parents(cuts: list[Cut], children: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The children of one block, and the row of each one's parent."""
+    parents = np.concatenate([np.repeat(cut.rows, len(cut.children)) for cut in cuts])
+    order = np.argsort(parents, kind="stable")
+    return np.vstack([nodes.reshape(-1, nodes.shape[2]) for nodes in children])[order], parents[order]
+
+
+def _without_collapsed(nodes: np.ndarray, parents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Drop simplices that repeat a corner, unless nothing is left of the parent: the checks name those."""
+    kept = ~repeats_entry(nodes)
+    kept |= ~np.isin(parents, parents[kept])
+    return nodes[kept], parents[kept]
 
 
 def _without_duplicates(mesh: MeshData) -> MeshData:

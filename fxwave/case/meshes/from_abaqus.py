@@ -92,10 +92,7 @@ class _Model:
         if kind is None:
             return
         shape, count = kind
-        values = whole(_numbers(card.lines))
-        if len(values) % (1 + count) or (values < 0).any():
-            raise ValueError(f"each element of type {card.options['type']} needs a number and {count} nodes")
-        table = values.reshape(-1, 1 + count)
+        table = _element_table(card.lines, 1 + count)
         self._open.elements.append((shape, table[:, [0, *np.add(1, in_vtk_order(shape, count))]]))
         if card.options.get("elset"):
             self._open.sets["elset"].add(card.options["elset"], table[:, 0])
@@ -144,6 +141,17 @@ class _Model:
 
 def _numbers(lines: list[str]) -> np.ndarray:
     return parse_numbers(" ".join(lines).replace(",", " ").encode())
+
+
+def _element_table(lines: list[str], width: int) -> np.ndarray:
+    """An element may go on over several lines. Entries left over on a single line are ignored."""
+    values = whole(_numbers(lines))
+    lengths = np.array([len(line.replace(",", " ").split()) for line in lines], dtype=np.int64)
+    line_starts = np.cumsum(lengths) - lengths
+    starts = line_starts if (lengths >= width).all() else np.arange(0, len(values), width)
+    if (values < 0).any() or not np.isin(starts, line_starts).all() or (starts + width > len(values)).any():
+        raise ValueError(f"each element of this type needs a number and {width - 1} nodes")
+    return values[np.add.outer(starts, np.arange(width))]
 
 
 def _generated(part: Part, kind: str, line: str) -> np.ndarray:

@@ -1,8 +1,10 @@
-"""Medit's text format, which Mmg, FreeFEM and SfePy use."""
+"""Medit's formats, which Mmg, FreeFEM and SfePy use."""
 
 from __future__ import annotations
 
+import io
 import re
+from contextlib import redirect_stderr
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +31,15 @@ _ELEMENTS = {
     "pentahedra": ("prism", 6),
     "pyramids": ("pyramid", 5),
 }
+_MESHIO_SHAPES = {
+    "line": "interval",
+    "triangle": "triangle",
+    "quad": "quadrilateral",
+    "tetra": "tetrahedron",
+    "hexahedron": "hexahedron",
+    "wedge": "prism",
+    "pyramid": "pyramid",
+}
 _CURVED = re.compile(
     r"(edges|triangles|quadrilaterals|tetrahedra|hexahedra|prisms|pyramids)[pq]\d(ordering)?"
 )
@@ -49,14 +60,33 @@ def read_medit(path: Path) -> RawMesh:
             tables.append((shape, whole(_table(keyword, text, count + 1))))
         elif _CURVED.fullmatch(keyword):
             raise ValueError(f"Medit's section {keyword!r} is not supported")
+    return _mesh(vertices, tables)
+
+
+def read_binary_medit(path: Path) -> RawMesh:
+    import meshio
+
+    # meshio.read would end the process on an error, and meshio prints the sections that it passes over.
+    with redirect_stderr(io.StringIO()):
+        try:
+            mesh = meshio.medit.read(str(path))
+        except meshio.ReadError as error:
+            raise ValueError(f"it is not a binary Medit mesh: {error}") from error
+    tables = [
+        (_MESHIO_SHAPES[cells.type], np.column_stack([cells.data + 1, references]).astype(np.int64))
+        for cells, references in zip(mesh.cells, mesh.cell_data["medit:ref"], strict=True)
+    ]
+    return _mesh(np.column_stack([mesh.points, mesh.point_data["medit:ref"]]), tables)
+
+
+def _mesh(vertices: np.ndarray, tables: list[tuple[str, np.ndarray]]) -> RawMesh:
     blocks = _blocks(tables)
-    # The references of vertices mark the boundary only in a file that lists no facets.
+    # The references of vertices mark the boundary only if they vary, and if the file lists no facets.
     top = max((block.dimension for block in blocks), default=0)
-    if any(block.dimension == top - 1 and len(block.nodes) for block in blocks):
-        return RawMesh(vertices[:, :-1], blocks)
-    node_sets = tag_groups({"reference": whole(vertices[:, -1])})
-    node_sets.pop("0", None)
-    return RawMesh(vertices[:, :-1], blocks, node_sets)
+    lists_facets = any(block.dimension == top - 1 and len(block.nodes) for block in blocks)
+    node_sets = {} if lists_facets else tag_groups({"reference": whole(vertices[:, -1])})
+    marked = {name: nodes for name, nodes in node_sets.items() if name != "0" and len(node_sets) > 1}
+    return RawMesh(vertices[:, :-1], blocks, marked)
 
 
 def _table(keyword: str, text: bytes, width: int) -> np.ndarray:

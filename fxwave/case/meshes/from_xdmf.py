@@ -38,6 +38,10 @@ _TOPOLOGIES = {
     "wedge18": (41, "prism", 18),
     "hexahedron20": (48, "hexahedron", 20),
     "hexahedron27": (50, "hexahedron", 27),
+    # DOLFINx writes these, which have no code.
+    "triangle10": (None, "triangle", 10),
+    "quadrilateral16": (None, "quadrilateral", 16),
+    "tetrahedron20": (None, "tetrahedron", 20),
 }
 _BY_CODE = {code: (shape, count) for code, shape, count in _TOPOLOGIES.values()}
 _SHORT_NAMES = {"tri": "triangle", "quad": "quadrilateral", "tet": "tetrahedron", "hex": "hexahedron"}
@@ -86,7 +90,7 @@ def _blocks(document: Document, grid: Element, topology: Element) -> Iterator[Bl
     arrays = {
         attribute.get("Name", ""): document.data(attribute)
         for attribute in grid.findall("Attribute")
-        if attribute.get("Center", "").lower() == "cell"
+        if attribute.get("Center", "").lower() == "cell" and attribute.find("DataItem/DataItem") is None
     }
     groups = tag_groups({name: values.ravel() for name, values in arrays.items() if values.size == count})
     for shape, rows, nodes in parts:

@@ -12,7 +12,7 @@ _JACOBIANS_AT_ONCE = 200_000
 
 def exact_quadrature(mesh: MeshData) -> tuple[np.ndarray, np.ndarray]:
     """A rule that integrates the Jacobian determinant without error."""
-    lost_by_derivatives = mesh.dimension if mesh.cell_type in reference.SIMPLICES else 1
+    lost_by_derivatives = mesh.dimension if mesh.cell_type in reference.SIMPLICES else 0
     return reference.quadrature(mesh.cell_type, mesh.dimension * mesh.order - lost_by_derivatives)
 
 

@@ -16,8 +16,8 @@ from fxwave.case.meshes.build import build_mesh
 from fxwave.case.meshes.data import MeshData
 from fxwave.case.meshes.from_abaqus import read_abaqus
 from fxwave.case.meshes.from_gmsh import read_gmsh
-from fxwave.case.meshes.from_medit import read_medit
-from fxwave.case.meshes.from_meshio import read_binary_medit, read_legacy_vtk
+from fxwave.case.meshes.from_legacy_vtk import read_legacy_vtk
+from fxwave.case.meshes.from_medit import read_binary_medit, read_medit
 from fxwave.case.meshes.from_vtu import read_vtu
 from fxwave.case.meshes.from_xdmf import read_xdmf
 from fxwave.case.meshes.raw import RawMesh

@@ -17,11 +17,10 @@ _HALVES = np.array([[[0, 1, 3], [0, 3, 2]], [[0, 1, 2], [1, 3, 2]]])
 
 def split_cuts(points: np.ndarray, block: Block) -> list[Cut]:
     """The cuts that turn a block of cells into simplices."""
-    rows = np.arange(len(block.nodes))
     if block.shape in reference.SIMPLICES:
-        return [Cut(block, rows, block.shape, reference.corners(block.shape)[None])]
+        return [Cut.whole(block)]
     if block.dimension == 2:
-        return _better_of(points, block, rows, _HALVES[0], _HALVES[1], bias=1)
+        return _better_of(points, block, np.arange(len(block.nodes)), _HALVES[0], _HALVES[1], bias=1)
     return _solid_cuts(points, block)
 
 

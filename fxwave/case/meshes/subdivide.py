@@ -30,6 +30,11 @@ class Cut:
     children: np.ndarray
     """(children, corners, dimension) coordinates in the parent's reference cell."""
 
+    @classmethod
+    def whole(cls, block: Block) -> Cut:
+        """Each element is its own only child."""
+        return cls(block, np.arange(len(block.nodes)), block.shape, reference.corners(block.shape)[None])
+
 
 def subdivide(points: np.ndarray, cuts: list[Cut], orders: list[int]) -> tuple[np.ndarray, list[np.ndarray]]:
     """The points, with new ones appended, and each cut's nodes as (rows, children, nodes a child).

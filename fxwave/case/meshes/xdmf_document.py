@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from fxwave import limits
 from fxwave.case.meshes.scan import parse_numbers
 
 
@@ -73,6 +74,8 @@ def _dataset(file: Path, name: str) -> np.ndarray:
         with h5py.File(file, "r", locking=False) as content:
             if not isinstance(content.get(name), h5py.Dataset):
                 raise ValueError(f"its data file {file.name} has no dataset {name}")
+            if content[name].size > limits.MESH_CELLS:  # A small file can announce any size.
+                raise ValueError(f"its dataset {name} has more than {limits.MESH_CELLS:,} values")
             return np.asarray(content[name])
     except OSError as error:
         raise ValueError(f"its data file {file.name} cannot be read as HDF5: {error}") from error
