@@ -71,7 +71,7 @@ def test_a_dart_is_split_through_its_inner_corner(tmp_path, turn):
 
 def test_warped_cells_are_split_without_overlap(tmp_path):
     mesh = read_mesh(write_gmsh(tmp_path / "box.msh", grid("hexahedron", 4)))
-    inner = ((mesh.points > 0) & (mesh.points < 4)).all(axis=1, keepdims=True)
+    inner = (np.abs(mesh.points - 2) < 1.5).all(axis=1, keepdims=True)
     points = mesh.points + inner * np.random.default_rng(0).uniform(-0.25, 0.25, mesh.points.shape)
     elements = [(5, 0, 1 + cell[[0, 1, 3, 2, 4, 5, 7, 6]]) for cell in mesh.cells]
     elements.append((4, 0, len(points) + np.arange(1, 5)))
