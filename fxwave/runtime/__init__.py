@@ -1,0 +1,1 @@
+"""The process that fxwave runs in: its libraries, ranks, caches and memory."""

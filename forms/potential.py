@@ -1,0 +1,13 @@
+"""Inner products in space, for potentials and for whole fields of data."""
+
+import ufl
+from ufl import dot, dx, grad
+from ufl.core.expr import Expr
+
+
+def mass(a: Expr, b: Expr) -> ufl.Form:
+    return a * b * dx
+
+
+def roughness(weight: Expr, a: Expr, b: Expr) -> ufl.Form:
+    return weight * dot(grad(a), grad(b)) * dx

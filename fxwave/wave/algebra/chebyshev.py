@@ -1,0 +1,61 @@
+"""A polynomial preconditioner in single precision.
+
+It needs no inner products, does the same on any partition, and moves half the bytes of a product in
+double precision. The Krylov method around it restores the full accuracy.
+"""
+
+import math
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from fxwave.wave.algebra.kernels import block, kernels, pointer
+from fxwave.wave.algebra.shell import BlockMatrix
+
+_MAX_DEGREE = 400
+
+
+class Chebyshev:
+    """The context of a shell preconditioner: Chebyshev iteration on the Jacobi-scaled matrix."""
+
+    def __init__(self, matrix: BlockMatrix) -> None:
+        self._matrix, halo = matrix, matrix.halo
+        diagonal = matrix.diagonal()
+        # Single precision has little range, so the matrix and the residual are scaled to size 1.
+        self._unit = halo.comm.allreduce(diagonal.max(initial=0), op=MPI.MAX)
+        self._jacobi = pointer((self._unit / diagonal).astype(np.float32))
+        self._values = np.empty(matrix.pattern.size, np.float32)
+        self._rhs = pointer(block(halo.size, matrix.width, np.float32))
+        iterates = [block(halo.size, matrix.width, np.float32) for _ in range(2)]
+        self._iterates = [(iterate, pointer(iterate)) for iterate in iterates]
+        self._kernels = kernels(matrix.width)
+        self.update()
+
+    def update(self) -> None:
+        np.multiply(self._matrix.values, 1 / self._unit, out=self._values, casting="same_kind")
+
+    def aim(self, lowest: float, highest: float, reduction: float) -> None:
+        """Choose the polynomial that gives this reduction on this spectrum."""
+        centre, spread = (highest + lowest) / 2, (highest - lowest) / (highest + lowest)
+        degree = min(math.ceil(math.acosh(1 / reduction) / math.acosh(1 / spread)), _MAX_DEGREE)
+        self._first_gain, self._steps, weight = 1 / centre, [], 2.0
+        for _ in range(degree - 1):
+            weight = 1 / (1 - spread**2 * weight / 4)
+            self._steps.append((weight / centre, weight - 1))
+
+    def apply(self, _: PETSc.PC, residual: PETSc.Vec, solution: PETSc.Vec) -> None:
+        pattern, add, step = self._matrix.pattern.c, self._matrix.halo.add, self._kernels.chebyshev_step
+        values, jacobi, rhs = pointer(self._values), self._jacobi, self._rhs
+        (x, x_c), (other, other_c) = self._iterates
+        size = residual.norm()
+
+        scale = 1 / size if size > 0 else 0.0
+        given = pointer(residual.array_r)
+        self._kernels.chebyshev_start(pattern, jacobi, scale, self._first_gain, given, rhs, x_c, other_c)
+        add(x)
+        for gain, momentum in self._steps:
+            step(pattern, values, jacobi, gain, momentum, rhs, x_c, other_c)
+            x, x_c, other, other_c = other, other_c, x, x_c
+            add(x)
+        self._kernels.chebyshev_end(pattern, size / self._unit, x_c, pointer(solution.array_w))

@@ -1,0 +1,128 @@
+"""A PETSc KSP for a symmetric positive definite matrix and all columns of a block at once."""
+
+import math
+
+import numpy as np
+from petsc4py import PETSc
+
+from fxwave.errors import InputError, SolverError
+from fxwave.wave.algebra.chebyshev import Chebyshev
+from fxwave.wave.algebra.kernels import block
+from fxwave.wave.algebra.shell import AssembledCopy, BlockMatrix
+
+_POLYNOMIAL_CONDITION = 300  # beyond it, the polynomial costs more than a factorisation
+_SINGLE_PRECISION = 3e-6  # the reduction that one pass of the polynomial can be trusted with
+_SPECTRUM_MARGIN = 1.02
+_REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
+
+
+class BlockSolver:
+    """Fill `rhs`, call `solve`, read `solution`. PETSc options under `prefix` override every choice."""
+
+    def __init__(self, matrix: BlockMatrix, *, prefix: str, tolerance: float, may_factor: bool) -> None:
+        self._matrix, self._prefix, halo = matrix, prefix, matrix.halo
+        self.rhs, self.solution = block(halo.size, matrix.width), block(halo.size, matrix.width)
+        self._b, self._x = (
+            PETSc.Vec().createWithArray(array[: halo.owned].ravel(), matrix.sizes, comm=halo.comm)
+            for array in (self.rhs, self.solution)
+        )
+        self._shell = matrix.as_shell()
+        self._polynomial: Chebyshev | None = None
+        self._assembled: AssembledCopy | None = None
+        self._follower: Chebyshev | AssembledCopy | None = None
+        self.spectrum = self._estimate_spectrum()
+        self.ksp = PETSc.KSP().create(halo.comm)
+        self.ksp.setOptionsPrefix(prefix)
+        try:
+            self._configure(tolerance, may_factor)
+        except PETSc.Error as error:
+            self.close()
+            cause = str(error).splitlines()[-1].partition("] ")[2]
+            raise InputError(f"PETSC_OPTIONS: PETSc refuses the options under -{prefix}: {cause}") from None
+        self._between = (math.nan, math.nan)
+        self.use(matrix.values, between=(1, 1))
+
+    def use(self, values: np.ndarray, *, between: tuple[float, float]) -> None:
+        """Change to a matrix that lies between these multiples of the first."""
+        self._matrix.values = values
+        if self._follower:
+            self._follower.update()
+        if self._polynomial is None:
+            self._shell.stateIncrease()
+        elif between != self._between:
+            self._between = between
+            tolerance = min(max(self.ksp.rtol, 1e-16), 0.5)
+            passes = math.ceil(math.log(tolerance) / math.log(_SINGLE_PRECISION))
+            self._polynomial.aim(*np.multiply(between, self.spectrum), tolerance ** (1 / passes))
+
+    def solve(self) -> None:
+        """`rhs` holds partial sums. The solution has its ghosts."""
+        self._matrix.halo.add(self.rhs)
+        self._b.stateIncrease()  # PETSc remembers norms
+        self.ksp.solve(self._b, self._x)
+        self._check()
+        self._matrix.halo.share(self.solution)
+
+    def close(self) -> None:
+        for owned in (self.ksp, self._shell, self._b, self._x):
+            owned.destroy()
+        if self._assembled:
+            self._assembled.mat.destroy()
+
+    def _configure(self, tolerance: float, may_factor: bool) -> None:
+        ksp, pc = self.ksp, self.ksp.getPC()
+        well_conditioned = self.spectrum[1] < _POLYNOMIAL_CONDITION * self.spectrum[0]
+        default = "python" if well_conditioned else "lu" if may_factor else "jacobi"
+        chosen = PETSc.Options(self._prefix).getString("pc_type", "")
+        kind = chosen or default
+
+        if kind not in ("python", "jacobi", "none"):
+            self._assembled = AssembledCopy(self._matrix)
+            # Our own choice keeps the first factorisation: the matrices differ little.
+            self._follower = self._assembled if chosen else None
+        ksp.setOperators(self._shell, self._assembled.mat if self._assembled else self._shell)
+        ksp.setType("richardson" if kind == "python" else "cg")
+        pc.setType(kind)
+        if kind == "python":
+            self._follower = self._polynomial = Chebyshev(self._matrix)
+            pc.setPythonContext(self._polynomial)
+        if not PETSc.Options(self._prefix).hasName("ksp_type"):
+            ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+        ksp.setTolerances(rtol=tolerance, atol=0)
+        ksp.setFromOptions()
+        ksp.setUp()
+
+    def _estimate_spectrum(self) -> tuple[float, float]:
+        """Bounds for the Jacobi-scaled matrix, from the Lanczos process inside CG."""
+        comm = self._matrix.halo.comm
+        self._b.array_w[:] = np.random.default_rng(comm.rank).standard_normal(self._b.local_size)
+        lanczos = PETSc.KSP().create(comm)
+        lanczos.setOperators(self._shell)
+        lanczos.setType("cg")
+        lanczos.getPC().setType("jacobi")
+        lanczos.setTolerances(rtol=1e-12, atol=0, max_it=120)
+        lanczos.setComputeSingularValues(True)
+        lanczos.solve(self._b, self._x)
+        highest, lowest = lanczos.computeExtremeSingularValues()
+        lanczos.destroy()
+        return lowest / _SPECTRUM_MARGIN, highest * _SPECTRUM_MARGIN
+
+    def _check(self) -> None:
+        reason = self.ksp.getConvergedReason()
+        if reason == PETSc.KSP.ConvergedReason.CONVERGED_ITS:
+            # Methods such as preonly report success without a look at the residual.
+            residual = self._b.duplicate()
+            self._shell.mult(self._x, residual)
+            residual.axpy(-1, self._b)
+            solved = residual.norm() <= 10 * self.ksp.rtol * self._b.norm()
+            residual.destroy()
+        else:
+            solved = reason >= 0 and math.isfinite(self.ksp.getResidualNorm())
+        if solved:
+            return
+        if not math.isfinite(self._b.norm()):
+            raise OverflowError
+        raise SolverError(
+            f"the linear solver did not converge ({_REASONS[reason]} after {self.ksp.its} iterations). "
+            f"PETSC_OPTIONS can change it, under the prefix -{self._prefix}"
+        )

@@ -1,0 +1,50 @@
+"""From UFL forms to local matrices."""
+
+import sysconfig
+from pathlib import Path
+
+import basix
+import dolfinx
+import ffcx
+import numpy as np
+import ufl
+from dolfinx import fem
+from mpi4py import MPI
+from scipy import sparse
+
+from fxwave.runtime.cache import cached
+from fxwave.wave.algebra.halo import Halo
+from fxwave.wave.algebra.sparse import Pattern
+
+
+def compiled(form: ufl.Form) -> fem.Form:
+    """FFCx's own cache does not survive an interrupted build, so each form gets a folder of ours."""
+    form = ufl.algorithms.expand_derivatives(form)
+
+    def load(folder: Path) -> fem.Form:
+        return fem.form(form, jit_options={"cache_dir": folder}, jit_comm=MPI.COMM_SELF)
+
+    versions = (dolfinx.__version__, basix.__version__, ffcx.__version__, ufl.__version__)
+    settings = (ffcx.get_options(), sysconfig.get_config_vars("SOABI", "CFLAGS"))
+    return load(cached("form", f"{form.signature()} {versions} {settings}", load))
+
+
+class Assembler:
+    """Assembles this rank's cells into matrices that share one pattern, on the chosen rows of a space."""
+
+    def __init__(self, space: fem.FunctionSpace, chosen: np.ndarray, comm: MPI.Comm, cells: ufl.Form) -> None:
+        self.halo = Halo(comm, space.dofmap.index_map, chosen)
+        self._full = fem.create_matrix(compiled(cells))
+        numbers = np.arange(len(self._full.data), dtype=np.int32)
+        columns = self._full.index_map(1)
+        shape = (len(chosen), columns.size_local + columns.num_ghosts)
+        places = sparse.csr_array((numbers, self._full.indices, self._full.indptr), shape=shape)
+        places = places[self.halo.indices][:, self.halo.indices]
+        places.sort_indices()
+        self.pattern = Pattern(places, owned=self.halo.owned)
+        self._places = places.data
+
+    def values(self, form: fem.Form) -> np.ndarray:
+        self._full.set_value(0.0)
+        fem.assemble_matrix(self._full, form)
+        return self._full.data[self._places]

@@ -1,0 +1,59 @@
+"""Which boundary facets are fixed and which absorb."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from dolfinx import fem
+from dolfinx import mesh as meshes
+from mpi4py import MPI
+
+from fxwave.case import schema
+from fxwave.case.formula import Formula
+from fxwave.errors import InputError
+from fxwave.runtime.ranks import together
+from fxwave.wave.specimen import Specimen
+
+_KINDS = ("fixed", "free", "absorbing")
+
+
+@dataclass(frozen=True)
+class Boundary:
+    specimen: Specimen
+    fixed: np.ndarray
+    absorbing: np.ndarray
+    absorbs: bool  # on any rank
+
+    def moving(self, space: fem.FunctionSpace) -> np.ndarray:
+        """For each local node of the space, whether it lies off the fixed boundary."""
+        nodes = space.dofmap.index_map
+        moving = np.ones(nodes.size_local + nodes.num_ghosts, bool)
+        moving[fem.locate_dofs_topological(space, self.specimen.dimension - 1, self.fixed)] = False
+        return moving
+
+
+def classify(specimen: Specimen, table: schema.Boundary) -> Boundary:
+    comm, facets = specimen.comm, specimen.boundary
+    kinds = np.full(len(facets), -1)
+    for index, kind in enumerate(_KINDS):
+        parts = getattr(table, kind)
+        for part in [parts] if isinstance(parts, str) else parts:
+            where = f"boundary.{kind}"
+            with together(comm):
+                selected = _select(specimen, part, where)
+                if clash := set(kinds[selected]) - {-1, index}:
+                    raise InputError(f"{where}: '{part}' overlaps boundary.{_KINDS[clash.pop()]}")
+            if not comm.allreduce(selected.any(), op=MPI.LOR):
+                raise InputError(f"{where}: '{part}' selects no part of the boundary")
+            kinds[selected] = index
+    kinds[kinds < 0] = _KINDS.index(table.default)
+    fixed, _, absorbing = (facets[kinds == index] for index in range(3))
+    return Boundary(specimen, fixed, absorbing, comm.allreduce(len(absorbing)) > 0)
+
+
+def _select(specimen: Specimen, part: str, where: str) -> np.ndarray:
+    is_name = part.replace("-", "_").replace(" ", "_").isidentifier() or part.isdigit()
+    if part in specimen.facet_groups or is_name:
+        return np.isin(specimen.boundary, specimen.group(specimen.facet_groups, part, where))
+    formula = Formula(part, variables="xyz"[: specimen.dimension], where=where)
+    centres = meshes.compute_midpoints(specimen.mesh, specimen.dimension - 1, specimen.boundary)
+    return formula(points=centres[:, : specimen.dimension]) != 0

@@ -1,0 +1,92 @@
+"""Full-field data: the wave at the mesh's vertices, with the inner product of L²(L²)."""
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+from fxwave.wave.algebra.sparse import Matrix
+from fxwave.wave.chance import uniform
+from fxwave.wave.observation import Waves
+from fxwave.wave.stepper import Load, Stepper
+from fxwave.wave.team import Team
+from fxwave.wave.vertices import Vertices
+from fxwave.wave.windows import hat_weights, trapezoid
+
+
+class FieldData:
+    def __init__(self, team: Team, vertices: Vertices, times: np.ndarray) -> None:
+        self.team, self.vertices, self.times = team, vertices, times
+        self.shape = (len(times), vertices.halo.owned, len(team.sources))
+        self.present = np.broadcast_to(vertices.moving[: vertices.halo.owned, None], self.shape)
+        """False on the fixed boundary, and for readings that a file lacks."""
+
+    @property
+    def count(self) -> int:
+        return self.team.world.allreduce(int(np.count_nonzero(self.present)))
+
+    def zeros(self) -> PETSc.Vec:
+        return PETSc.Vec().createMPI((int(np.prod(self.shape)), None), comm=self.team.world)
+
+    def read(self, data: PETSc.Vec) -> np.ndarray:
+        """A view as (time, owned vertex, source of this group)."""
+        return data.array_r.reshape(self.shape)
+
+    def write(self, data: PETSc.Vec) -> np.ndarray:
+        return data.array_w.reshape(self.shape)
+
+    def gram(self, data: PETSc.Vec) -> PETSc.Vec:
+        product = self.zeros()
+        slices = zip(trapezoid(self.times), self.present, self.read(data), self.write(product), strict=True)
+        for weight, present, values, out in slices:
+            np.multiply(self.vertices.weigh(present * values), weight * present, out=out)
+        return product
+
+    def noise(self, seed: int) -> PETSc.Vec:
+        noise, labels = self.zeros(), self.vertices.labels[: self.shape[1], None]
+        for index, out in enumerate(self.write(noise)):
+            out[:] = (2 * uniform(seed, 0, index, self.team.sources, labels) - 1) * self.present[index]
+        return noise
+
+    def lots(self, seed: int) -> np.ndarray:
+        snapshots = uniform(seed, 1, np.arange(len(self.times))[:, None, None], self.team.sources)
+        return np.broadcast_to(snapshots, self.shape).ravel()
+
+    def observation(self, stepper: Stepper) -> "FieldObservation":
+        return FieldObservation(self, stepper)
+
+
+class FieldObservation:
+    def __init__(self, data: FieldData, stepper: Stepper) -> None:
+        self._data, self._stepper, vertices = data, stepper, data.vertices
+        # A cell's first nodes are its vertices.
+        node = np.empty(vertices.halo.size, np.int32)
+        node[vertices.cells] = stepper.space.cell_rows[:, : vertices.cells.shape[1]]
+        vertex = np.flatnonzero(node[: vertices.halo.owned] >= 0)
+        shape = (vertices.halo.owned, stepper.space.halo.size)
+        pick = sparse.csr_array((np.ones(len(vertex)), (vertex, node[vertex])), shape=shape)
+        self._pick, self._spread = Matrix(pick), Matrix(pick.T)
+
+        self._uses: list[list[tuple[int, float]]] = [[] for _ in stepper.times]
+        for index, (first, weights) in enumerate(zip(*hat_weights(data.times, 0, stepper.times), strict=True)):
+            for step, weight in enumerate(weights, first):
+                if weight > 1e-12:
+                    self._uses[step].append((index, weight))
+
+    def read(self, waves: Waves) -> PETSc.Vec:
+        data = self._data.zeros()
+        field, sources = self._data.write(data), self._data.shape[2]
+        for step, u in waves:
+            for index, weight in self._uses[step]:
+                field[index] += weight * self._pick.multiply(u)[:, :sources]
+        return data
+
+    def transpose(self, data: PETSc.Vec) -> Load:
+        _, vertices, sources = self._data.shape
+        out, nodal = self._stepper.block(), np.zeros((vertices, self._stepper.width))
+
+        def load(step: int) -> np.ndarray:
+            field = self._data.read(data)
+            nodal[:, :sources] = sum(weight * field[index] for index, weight in self._uses[step])
+            return self._spread.multiply(nodal, out)
+
+        return load

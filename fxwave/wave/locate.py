@@ -1,0 +1,99 @@
+"""Finds the cell that holds a point. Every length in here is relative to the size of the cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from dolfinx import geometry
+from mpi4py import MPI
+
+from fxwave.wave.specimen import Specimen
+
+_CHUNK = 50_000  # points whose candidate cells are held at once
+_NEWTON_STEPS = 8
+_BULGE = 0.1  # how far a curved cell may reach beyond the box around its nodes
+
+
+@dataclass(frozen=True)
+class Located:
+    """The points that this rank owns. Each point has one owner at most."""
+
+    indices: np.ndarray
+    cells: np.ndarray
+    reference: np.ndarray
+    found: np.ndarray  # for every point, on any rank
+
+
+def locate(specimen: Specimen, points: np.ndarray, *, slack: float) -> Located:
+    """All ranks pass the same points. One may lie outside by `slack` times the size of its cell."""
+    outside = np.full(len(points), np.inf)
+    cells, reference = np.zeros(len(points), np.int32), np.zeros_like(points)
+    padding = (slack + _BULGE * (specimen.shape_functions.degree > 1)) * specimen.spacing
+    if specimen.cell_count:
+        owned = np.arange(specimen.cell_count, dtype=np.int32)
+        tree = geometry.bb_tree(specimen.mesh, specimen.dimension, padding=padding, entities=owned)
+        for start in range(0, len(points), _CHUNK):
+            chunk = slice(start, start + _CHUNK)
+            _search(specimen, tree, points[chunk], outside[chunk], cells[chunk], reference[chunk])
+
+    comm, nearest = specimen.comm, outside.copy()
+    comm.Allreduce(MPI.IN_PLACE, nearest, op=MPI.MIN)
+    owner = np.where((outside == nearest) & (outside <= slack), comm.rank, comm.size)
+    comm.Allreduce(MPI.IN_PLACE, owner, op=MPI.MIN)
+    mine = np.flatnonzero(owner == comm.rank)
+    return Located(mine, cells[mine], reference[mine], found=owner < comm.size)
+
+
+def _search(
+    specimen: Specimen,
+    tree: geometry.BoundingBoxTree,
+    points: np.ndarray,
+    outside: np.ndarray,
+    cells: np.ndarray,
+    reference: np.ndarray,
+) -> None:
+    """Fill in, for each point, the local cell that it is least outside of."""
+    boxes = geometry.compute_collisions_points(tree, np.pad(points, ((0, 0), (0, 3 - points.shape[1]))))
+    point, cell = np.repeat(np.arange(len(points)), np.diff(boxes.offsets)), boxes.array
+    if len(cell) == 0:
+        return
+    pulled, distance = _pull_back(specimen, points[point], cell)
+    np.minimum.at(outside, point, distance)
+    best = distance == outside[point]
+    cells[point[best]], reference[point[best]] = cell[best], pulled[best]
+
+
+def _pull_back(specimen: Specimen, points: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Reference coordinates, and how far they lie outside the reference cell."""
+    element, centre = specimen.shape_functions, specimen.reference_corners.mean(axis=0)
+    is_simplex = len(specimen.reference_corners) == specimen.dimension + 1
+    distinct, which = np.unique(cells, return_inverse=True)
+    nodes = specimen.nodes[specimen.cell_nodes[distinct]]
+    offsets = points - (element.tabulate(0, centre[None])[0, 0, :, 0] @ nodes)[which]
+    reference = centre + np.einsum("prx,px->pr", np.linalg.inv(specimen.jacobians(distinct))[which], offsets)
+
+    def excess(x: np.ndarray) -> np.ndarray:
+        beyond = x.sum(axis=1) - 1 if is_simplex else x.max(axis=1) - 1
+        return np.maximum(beyond, -x.min(axis=1))
+
+    distance = excess(reference)
+    if element.degree > 1 or not is_simplex:
+        near = np.flatnonzero(distance < 1)
+        reference[near], converged = _newton(specimen, nodes[which[near]], points[near], reference[near])
+        distance[near] = np.where(converged, excess(reference[near]), np.inf)
+    return reference, distance
+
+
+def _newton(
+    specimen: Specimen, nodes: np.ndarray, points: np.ndarray, reference: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    moved = np.zeros_like(reference)
+    for _ in range(_NEWTON_STEPS if len(points) else 0):
+        table = specimen.shape_functions.tabulate(1, reference)[..., 0]
+        mapped = nodes.transpose(0, 2, 1) @ table.transpose(1, 2, 0)
+        jacobian, miss = mapped[..., 1:], points[..., None] - mapped[..., :1]
+        regular = np.linalg.det(jacobian) != 0
+        moved[:] = 1
+        moved[regular] = np.linalg.solve(jacobian[regular], miss[regular])[..., 0]
+        # Far outside a cell its map folds over.
+        reference = np.clip(reference + moved, -0.5, 1.5)
+    return reference, np.abs(moved).max(axis=1) < 1e-6

@@ -1,0 +1,123 @@
+"""The forward operator Φ = Ψ S, its derivative Φ' = Ψ L_c M_c, and the exact transpose of that."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from fxwave.wave.history import History
+from fxwave.wave.matrices import Gradient, StepMatrices
+from fxwave.wave.observation import Observation, Waves
+from fxwave.wave.stepper import Initial, Load, March, Stepper
+from fxwave.wave.team import Team
+
+
+@dataclass(frozen=True)
+class Excitation:
+    load: Load
+    initial: Initial | None
+
+
+class SweepCounter:
+    """Counts marches through time, and passes on how far the running one has come."""
+
+    def __init__(self, report: Callable[[float], None] = lambda fraction: None) -> None:
+        self.sweeps, self.report = 0, report
+
+    def watch(self, waves: Waves, steps: int) -> Iterator[tuple[int, np.ndarray]]:
+        self.sweeps += 1
+        for done, wave in enumerate(waves):
+            if done % 8 == 0:
+                self.report(done / steps)
+            yield wave
+
+
+class WaveOperator:
+    def __init__(
+        self, team: Team, stepper: Stepper, excitation: Excitation, observation: Observation, counter: SweepCounter
+    ) -> None:
+        self.team, self.stepper, self.observation = team, stepper, observation
+        self._excitation, self._counter = excitation, counter
+        self._derivative: WaveDerivative | None = None
+        self.segment = stepper.steps + 1
+        """How many steps of the wave a derivative keeps in memory."""
+
+    def __call__(self, potential: PETSc.Vec) -> PETSc.Vec:
+        return self.observation.read(self.waves(potential))
+
+    def waves(self, potential: PETSc.Vec) -> Iterator[tuple[int, np.ndarray]]:
+        """S: each step with its waves, which the next step overwrites."""
+        excitation = self._excitation
+        return self.sweep(self.stepper.forwards(potential, excitation.load, excitation.initial))
+
+    def linearize(self, potential: PETSc.Vec) -> tuple[PETSc.Vec, "WaveDerivative"]:
+        """Φ(c) and Φ'(c). A derivative holds a whole wave, so this releases the one before."""
+        self.release()
+        potential = potential.copy()
+        march, load = March(self.stepper, potential), self._excitation.load
+        march.start(load(0), self._excitation.initial)
+        history = History(march, load, steps=self.stepper.steps, segment=self.segment)
+        data = self.observation.read(self.sweep(history.record()))
+        self._derivative = WaveDerivative(self, potential, history)
+        return data, self._derivative
+
+    def sweep(self, waves: Waves) -> Iterator[tuple[int, np.ndarray]]:
+        self.team.collect_garbage()
+        return self._counter.watch(waves, self.stepper.steps)
+
+    def release(self) -> None:
+        if self._derivative:
+            self._derivative.release()
+        self._derivative = None
+
+    def close(self) -> None:
+        self.release()
+        self.stepper.close()
+
+
+class WaveDerivative:
+    def __init__(self, operator: WaveOperator, potential: PETSc.Vec, history: History) -> None:
+        self._operator, self._potential = operator, potential
+        self._history: History | None = history
+
+    def __call__(self, change: PETSc.Vec) -> PETSc.Vec:
+        operator = self._operator
+        waves = operator.stepper.forwards(self._potential, self.load(change))
+        return operator.observation.read(operator.sweep(waves))
+
+    def transpose(self, data: PETSc.Vec) -> PETSc.Vec:
+        return self.gradient(self.adjoint_waves(data))
+
+    def adjoint_waves(self, data: PETSc.Vec) -> Waves:
+        operator = self._operator
+        return operator.sweep(operator.stepper.backwards(self._potential, operator.observation.transpose(data)))
+
+    def load(self, change: PETSc.Vec) -> Load:
+        """M_c: the loads −C(h_i) u_i."""
+        stepper, u = self._operator.stepper, self.wave
+        matrices = StepMatrices(stepper.space, stepper.potentials, change, steps=stepper.steps, scale=-1.0)
+        out = stepper.block()
+        return lambda step: stepper.space.pattern.multiply(matrices[step], u[step], out)
+
+    def gradient(self, waves: Waves) -> PETSc.Vec:
+        """The transpose of M_c, for waves that come from the last step down."""
+        stepper, team, u = self._operator.stepper, self._operator.team, self.wave
+        gradient = Gradient(stepper.space, stepper.potentials, steps=stepper.steps)
+        for step, z in waves:
+            gradient.add(step, u[step], z)
+        if team.groups > 1:
+            team.across.Allreduce(MPI.IN_PLACE, gradient.vector.array_w)
+        gradient.vector.scale(-1)
+        return gradient.vector
+
+    @property
+    def wave(self) -> History:
+        if self._history is None:
+            raise RuntimeError("this derivative is stale: its operator has been linearized again, or closed")
+        return self._history
+
+    def release(self) -> None:
+        self._history = None
+        self._potential.destroy()

@@ -1,0 +1,47 @@
+"""Potentials as PETSc vectors: values at the vertices, linear in time between equidistant knots."""
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from fxwave.case.formula import Formula
+from fxwave.runtime.ranks import together
+from fxwave.wave.algebra.kernels import BATCH
+from fxwave.wave.vertices import Vertices
+
+
+class Potentials:
+    def __init__(self, vertices: Vertices, end: float, intervals: int) -> None:
+        self.vertices, self.comm = vertices, vertices.halo.comm
+        self.times = np.linspace(0, end, intervals + 1)
+        self.shape = (len(self.times), vertices.halo.owned)
+
+    def zeros(self) -> PETSc.Vec:
+        knots, halo = len(self.times), self.vertices.halo
+        return PETSc.Vec().createMPI((knots * halo.owned, knots * halo.total), comm=self.comm)
+
+    def read(self, potential: PETSc.Vec) -> np.ndarray:
+        """A view as (knot, owned vertex)."""
+        return potential.array_r.reshape(self.shape)
+
+    def write(self, potential: PETSc.Vec) -> np.ndarray:
+        return potential.array_w.reshape(self.shape)
+
+    def interpolate(self, formula: Formula) -> PETSc.Vec:
+        potential = self.zeros()
+        with together(self.comm):
+            for time, values in zip(self.times, self.write(potential), strict=True):
+                values[:] = formula(t=time, points=self.vertices.points)
+        return potential
+
+    def extremes(self, potential: PETSc.Vec) -> tuple[float, float]:
+        values = potential.array_r
+        low, high = values.min(initial=0), values.max(initial=0)
+        return self.comm.allreduce(low, op=MPI.MIN), self.comm.allreduce(high, op=MPI.MAX)
+
+    def batch(self, index: int, steps: int) -> tuple[slice, np.ndarray]:
+        """The knots on which a batch of time steps depends, and their weights as (knot, step)."""
+        intervals = len(self.times) - 1
+        positions = np.minimum(index * BATCH + np.arange(BATCH), steps) * intervals / steps
+        first, last = int(positions[0]), int(np.ceil(positions[-1]))
+        return slice(first, last + 1), np.maximum(1 - np.abs(np.arange(first, last + 1)[:, None] - positions), 0)

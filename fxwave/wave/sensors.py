@@ -1,0 +1,89 @@
+"""Data from sensors: a flat list of readings with the Euclidean inner product."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from fxwave.case.tables.readings import Readings
+from fxwave.wave.algebra.sparse import Matrix
+from fxwave.wave.chance import uniform
+from fxwave.wave.cones import Cones
+from fxwave.wave.observation import Waves
+from fxwave.wave.stepper import Load, Stepper
+from fxwave.wave.team import Team
+from fxwave.wave.windows import hat_weights
+
+
+class SensorData:
+    def __init__(self, team: Team, cones: Cones, schedule: Readings, time_radius: float) -> None:
+        """`schedule` says who reads what and when. Its values are not used."""
+        self.team, self.cones, self.schedule, self.time_radius = team, cones, schedule, time_radius
+        self.count = len(schedule.time)
+        self._bounds = np.arange(team.world.size + 1) * self.count // team.world.size
+        self._owned = np.arange(*self._bounds[team.world.rank : team.world.rank + 2])
+
+    def zeros(self) -> PETSc.Vec:
+        return PETSc.Vec().createMPI((len(self._owned), self.count), comm=self.team.world)
+
+    def distribute(self, readings: np.ndarray) -> PETSc.Vec:
+        data = self.zeros()
+        data.array_w[:] = readings[self._owned]
+        return data
+
+    def collect(self, data: PETSc.Vec) -> np.ndarray:
+        """All readings, on every rank."""
+        readings = np.empty(self.count)
+        self.team.world.Allgatherv(data.array_r, (readings, np.diff(self._bounds)))
+        return readings
+
+    def gram(self, data: PETSc.Vec) -> PETSc.Vec:
+        return data.copy()
+
+    def noise(self, seed: int) -> PETSc.Vec:
+        return self.distribute(2 * uniform(seed, 0, np.arange(self.count)) - 1)
+
+    def lots(self, seed: int) -> np.ndarray:
+        return uniform(seed, 1, self._owned)
+
+    def observation(self, stepper: Stepper) -> "SensorObservation":
+        return SensorObservation(self, stepper)
+
+
+class SensorObservation:
+    """A rank keeps traces only for the sensors that touch its cells and the sources of its group."""
+
+    def __init__(self, data: SensorData, stepper: Stepper) -> None:
+        self._data, self._stepper, schedule, sources = data, stepper, data.schedule, data.team.sources
+        rows = data.cones.rows(stepper.space)
+        near = np.flatnonzero(np.diff(rows.indptr))
+        self._means, self._spread = Matrix(rows[near]), Matrix(rows[near].T)
+        self._shape = (stepper.steps + 1, len(near), stepper.width)
+
+        self._mine = np.flatnonzero(np.isin(schedule.sensor, near) & np.isin(schedule.source, sources))
+        times, self._window = np.unique(schedule.time[self._mine], return_inverse=True)
+        first, self._weights = hat_weights(times, data.time_radius, stepper.times)
+        sensor, source = np.searchsorted(near, schedule.sensor[self._mine]), schedule.source[self._mine]
+        self._first = (first[self._window] * len(near) + sensor) * stepper.width + source - sources[0]
+
+    def read(self, waves: Waves) -> PETSc.Vec:
+        traces = np.empty(self._shape)
+        for step, u in waves:
+            self._means.multiply(u, traces[step])
+        readings = np.zeros(self._data.count)
+        readings[self._mine] = sum(weights * traces.take(places) for places, weights in self._taps())
+        self._data.team.world.Allreduce(MPI.IN_PLACE, readings)
+        return self._data.distribute(readings)
+
+    def transpose(self, data: PETSc.Vec) -> Load:
+        readings, traces = self._data.collect(data)[self._mine], np.zeros(self._shape)
+        for places, weights in self._taps():
+            np.add.at(traces.ravel(), places, weights * readings)
+        load = self._stepper.block()
+        return lambda step: self._spread.multiply(traces[step], load)
+
+    def _taps(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each step under a hat, every reading's place in the flattened traces and its weight."""
+        for offset, weights in enumerate(self._weights.T):
+            yield self._first + offset * self._shape[1] * self._shape[2], weights[self._window]

@@ -1,0 +1,161 @@
+"""The distributed mesh, with the named groups of its cells and boundary facets."""
+
+import difflib
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import basix
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import la
+from dolfinx import mesh as meshes
+from mpi4py import MPI
+
+from fxwave.case.meshes.data import MeshData
+from fxwave.errors import InputError
+from fxwave.runtime.ranks import together
+
+
+@dataclass(frozen=True)
+class Specimen:
+    comm: MPI.Comm
+    mesh: meshes.Mesh
+    origin: Path | None = None  # the file; None for a box or a mesh that the user built
+    cell_groups: Mapping[str, np.ndarray] = field(default_factory=dict)
+    facet_groups: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def dimension(self) -> int:
+        return self.mesh.topology.dim
+
+    @property
+    def cell_count(self) -> int:
+        """Of the cells that this rank owns."""
+        return self.mesh.topology.index_map(self.dimension).size_local
+
+    @property
+    def nodes(self) -> np.ndarray:
+        return self.mesh.geometry.x[:, : self.dimension]
+
+    @property
+    def cell_nodes(self) -> np.ndarray:
+        return self.mesh.geometry.dofmaps[0]
+
+    @functools.cached_property
+    def shape_functions(self) -> Any:
+        """The Basix element that maps the reference cell."""
+        return self.mesh.ufl_domain().ufl_coordinate_element().basix_element
+
+    @functools.cached_property
+    def reference_corners(self) -> np.ndarray:
+        return basix.geometry(self.mesh.basix_cell())
+
+    @functools.cached_property
+    def boundary(self) -> np.ndarray:
+        """The owned facets with one cell. In 1D, DOLFINx's own list includes the borders between ranks."""
+        topology, dimension = self.mesh.topology, self.dimension
+        topology.create_connectivity(dimension - 1, dimension)
+        topology.create_connectivity(dimension, dimension - 1)
+        facets, cells = topology.connectivity(dimension, dimension - 1), la.vector(topology.index_map(dimension - 1))
+        cells.array[:] = np.bincount(facets.array[: facets.offsets[self.cell_count]], minlength=len(cells.array))
+        cells.scatter_reverse(la.InsertMode.add)
+        return np.flatnonzero(cells.array[: cells.index_map.size_local] == 1).astype(np.int32)
+
+    @functools.cached_property
+    def measure(self) -> float:
+        """Exact for straight simplices, and close for other cells."""
+        volumes = np.abs(np.linalg.det(self.jacobians(np.arange(self.cell_count))))
+        return self.comm.allreduce(volumes.sum()) * basix.cell.volume(self.mesh.basix_cell())
+
+    @functools.cached_property
+    def spacing(self) -> float:
+        """The side of a cube that holds as many cells as one cube of a box. Equal on any partition."""
+        cells = self.mesh.topology.index_map(self.dimension).size_global
+        per_cube = {"triangle": 4, "tetrahedron": 6}.get(self.mesh.topology.cell_name(), 1)
+        return float(f"{(self.measure * per_cube / cells) ** (1 / self.dimension):.6g}")
+
+    def jacobians(self, cells: np.ndarray) -> np.ndarray:
+        """At the cells' centres."""
+        centre = self.reference_corners.mean(axis=0, keepdims=True)
+        slopes = self.shape_functions.tabulate(1, centre)[1:, 0, :, 0]
+        return np.einsum("cnx,rn->cxr", self.nodes[self.cell_nodes[cells]], slopes, optimize=True)
+
+    def points_in_cells(self, reference: np.ndarray) -> np.ndarray:
+        """Reference points mapped into every local cell, as (cell, point, coordinate)."""
+        return self.shape_functions.tabulate(0, reference)[0, :, :, 0] @ self.nodes[self.cell_nodes]
+
+    def group(self, groups: Mapping[str, np.ndarray], name: str, where: str) -> np.ndarray:
+        if name in groups:
+            return groups[name]
+        kind = "cell" if groups is self.cell_groups else "boundary"
+        known = ", ".join(difflib.get_close_matches(name, groups, n=20, cutoff=0)) or "none"
+        raise InputError(f"{where}: the mesh has no {kind} group '{name}'. Its {kind} groups: {known}")
+
+
+def box_specimen(comm: MPI.Comm, corners: np.ndarray, cells: list[int]) -> Specimen:
+    """Intervals, crossed triangles, or six tetrahedra a cube."""
+    _require_cells(comm, math.prod(cells) * (1, 4, 6)[len(cells) - 1])
+    low, high = np.min(corners, axis=0), np.max(corners, axis=0)
+    # DOLFINx refuses a box that is small in absolute terms, so make the unit box and stretch it.
+    options: dict[str, Any] = {"ghost_mode": meshes.GhostMode.none}
+    if len(cells) == 2:
+        options["diagonal"] = meshes.DiagonalType.crossed
+    create = (meshes.create_unit_interval, meshes.create_unit_square, meshes.create_unit_cube)[len(cells) - 1]
+    specimen = Specimen(comm, create(comm, *cells, **options))
+    specimen.nodes[:] = low + specimen.nodes * (high - low)
+    return specimen
+
+
+def file_specimen(comm: MPI.Comm, data: MeshData | None, origin: Path) -> Specimen:
+    """Distribute a mesh that the first rank holds."""
+    header = data and (data.cell_type, data.order, data.points.shape[1], data.cells.shape)
+    cell_type, order, dimension, shape = comm.bcast(header)
+    _require_cells(comm, shape[0])
+    cells = data.cells if data else np.empty((0, shape[1]), np.int64)
+    points = data.points if data else np.empty((0, dimension))
+    element = basix.ufl.element(
+        "Lagrange", cell_type, order, lagrange_variant=basix.LagrangeVariant.equispaced, shape=(dimension,)
+    )
+    bare = Specimen(comm, meshes.create_mesh(comm, cells, ufl.Mesh(element), points))
+
+    cell_groups, facet_groups = comm.bcast(data and (data.cell_groups, data.facet_groups))
+    original = bare.mesh.topology.original_cell_index
+    corners = _boundary_corners(bare)
+    return Specimen(
+        comm,
+        bare.mesh,
+        origin,
+        {name: np.flatnonzero(np.isin(original, members)) for name, members in cell_groups.items()},
+        {name: bare.boundary[np.isin(corners, _as_keys(members))] for name, members in facet_groups.items()},
+    )
+
+
+def require_same_partition(specimen: Specimen, across: MPI.Comm) -> None:
+    """Source groups add up their gradients entry by entry."""
+    mine = specimen.mesh.geometry.input_global_indices
+    first = across.bcast(mine)
+    with together(across):
+        if not np.array_equal(mine, first):
+            raise InputError("parallel.source_groups: the partitioner splits the mesh differently each time")
+
+
+def _boundary_corners(specimen: Specimen) -> np.ndarray:
+    facet_corners = len(basix.topology(specimen.mesh.basix_cell())[-2][0])
+    nodes = meshes.entities_to_geometry(specimen.mesh, specimen.dimension - 1, specimen.boundary)
+    return _as_keys(specimen.mesh.geometry.input_global_indices[nodes[:, :facet_corners]])
+
+
+def _as_keys(corners: np.ndarray) -> np.ndarray:
+    """One comparable item a facet, whatever the order of its corners."""
+    ordered = np.ascontiguousarray(np.sort(corners, axis=1), dtype=np.int64)
+    return ordered.view(f"V{8 * ordered.shape[1]}").ravel()
+
+
+def _require_cells(comm: MPI.Comm, cells: int) -> None:
+    if cells < comm.size:
+        raise InputError(f"the mesh has {cells} cells, too few for {comm.size} ranks. Use fewer ranks")

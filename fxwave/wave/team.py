@@ -1,0 +1,36 @@
+"""How the ranks share the work: groups split the sources, and the ranks of a group split the mesh."""
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from fxwave.errors import InputError
+from fxwave.wave.algebra.kernels import padded
+
+
+class Team:
+    def __init__(self, world: MPI.Comm, *, groups: int, sources: int) -> None:
+        if world.size % groups or groups > sources:
+            raise InputError(
+                f"parallel.source_groups: {groups} groups must divide the number of ranks ({world.size}) "
+                f"and not exceed the number of sources ({sources})"
+            )
+        group, member = divmod(world.rank, world.size // groups)
+        self.world, self.groups = world, groups
+        self.group = world.Split(group, member) if groups > 1 else world
+        self.across = world.Split(member, group) if groups > 1 else MPI.COMM_SELF
+        """Joins the ranks that hold the same part of the mesh."""
+        self.sources = np.array_split(np.arange(sources), groups)[group]
+        self.width = padded(len(self.sources))
+
+    def collect_garbage(self) -> None:
+        """PETSc keeps the parallel objects that Python has dropped until all ranks release them together."""
+        PETSc.garbage_cleanup(self.group)
+        if self.groups > 1:
+            PETSc.garbage_cleanup(self.world)
+
+    def close(self) -> None:
+        self.collect_garbage()
+        if self.groups > 1:
+            self.group.Free()
+            self.across.Free()

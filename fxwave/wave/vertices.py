@@ -1,0 +1,74 @@
+"""Linear finite elements on the mesh's vertices. Potentials and full-field data live here."""
+
+import functools
+
+import numpy as np
+import ufl
+
+from fxwave.forms import potential as forms
+from fxwave.wave.algebra.kernels import block, padded
+from fxwave.wave.assembly import Assembler, compiled
+from fxwave.wave.boundary import Boundary
+from fxwave.wave.medium import lagrange
+
+
+class Vertices:
+    def __init__(self, boundary: Boundary) -> None:
+        self.specimen = specimen = boundary.specimen
+        self.space = lagrange(specimen, 1)
+        self.moving = boundary.moving(self.space)
+        mass = forms.mass(ufl.TrialFunction(self.space), ufl.TestFunction(self.space))
+        assembler = Assembler(self.space, np.ones_like(self.moving), specimen.comm, mass)
+        self.halo, self.pattern = assembler.halo, assembler.pattern
+        self.mass = assembler.values(compiled(mass))
+
+        self.cells = self.space.dofmap.list
+        node = np.zeros(self.halo.size, np.int64)
+        node[self.cells] = specimen.cell_nodes[:, : self.cells.shape[1]]
+        self.points = specimen.nodes[node[: self.halo.owned]]
+        self.labels = specimen.mesh.geometry.input_global_indices[node]
+        """Numbers for the local vertices that do not depend on the partition."""
+
+    def weigh(self, values: np.ndarray) -> np.ndarray:
+        """The mass matrix times the columns of (owned vertex, column)."""
+        ghosted = self.ghosted(values)
+        product = self.pattern.multiply(self.mass, ghosted)
+        self.halo.add(product)
+        return product[: self.halo.owned, : values.shape[1]]
+
+    def ghosted(self, values: np.ndarray) -> np.ndarray:
+        """A block with these owned values and their ghosts."""
+        ghosted = block(self.halo.size, padded(values.shape[1]))
+        ghosted[: self.halo.owned, : values.shape[1]] = values
+        self.halo.share(ghosted)
+        return ghosted
+
+    def gather(self, values: np.ndarray) -> np.ndarray:
+        """Owned values on the first rank, in the order of the labels. Other ranks get none."""
+        parts = self.halo.comm.gather(values)
+        order = self._order
+        return np.concatenate(parts)[order] if parts else values[:0]
+
+    def scatter(self, values: np.ndarray | None) -> np.ndarray:
+        """The inverse of `gather`."""
+        counts, order = self.halo.comm.gather(self.halo.owned), self._order
+        if counts is None or values is None:
+            return self.halo.comm.scatter(None)
+        by_rank = np.empty_like(values)
+        by_rank[order] = values
+        return self.halo.comm.scatter(np.split(by_rank, np.cumsum(counts)[:-1]))
+
+    def gather_cells(self) -> np.ndarray:
+        """The cells in their original order, as rows of what `gather` gives."""
+        owned = slice(self.specimen.cell_count)
+        original = self.specimen.mesh.topology.original_cell_index[owned]
+        labels = self.gather(self.labels[: self.halo.owned])
+        parts = self.halo.comm.gather((original, self.labels[self.cells[owned]]))
+        if parts is None:
+            return self.cells[:0]
+        original, cells = (np.concatenate(part) for part in zip(*parts, strict=True))
+        return np.searchsorted(labels, cells[np.argsort(original)])
+
+    @functools.cached_property
+    def _order(self) -> np.ndarray:
+        return np.argsort(np.concatenate(self.halo.comm.gather(self.labels[: self.halo.owned]) or [[]]))
