@@ -16,7 +16,8 @@ PARTIAL_SUFFIX = ".fxwave-partial"
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a temporary path to write, which takes the place of `path` if the block succeeds.
 
-    Write HDF5 files through `hdf5.create`, which also keeps a full disk from crashing the process.
+    Write HDF5 files through `hdf5.create` or `formats.create_versioned`. If h5py opens the temporary
+    path itself, a full disk is reported too, but HDF5 then crashes the process at exit.
     """
     partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
     try:

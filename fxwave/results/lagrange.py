@@ -1,4 +1,4 @@
-"""Splitting VTK's Lagrange cells into linear ones, for formats that have no higher orders."""
+"""The nodes of VTK's Lagrange cells, of which linear cells are the first degree."""
 
 from itertools import count, permutations, product
 
@@ -18,12 +18,21 @@ _EDGES = {
 }
 
 
+def positively_oriented(shape: CellShape, points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """The cells with inverted ones mirrored. Those would give VTK negative volumes and mottled surfaces."""
+    dimension = shape.corners.shape[1]
+    if dimension == 1:
+        return cells
+    _, number = _numbering(shape, cells)
+    mirror = [number[(y, x, *z)] for x, y, *z in number]
+    neighbours = np.flatnonzero(shape.corners.sum(axis=1) == 1)  # Of corner 0, one along each axis.
+    edges = points[cells[:, neighbours], :dimension] - points[cells[:, :1], :dimension]
+    return np.where(np.linalg.det(edges)[:, None] < 0, cells[:, mirror], cells)
+
+
 def linear_cells(shape: CellShape, cells: np.ndarray) -> np.ndarray:
     """Linear cells of the same shape, on the same nodes, that fill the Lagrange cells (C, nodes)."""
-    degree = next(degree for degree in count(1) if len(lattice(shape, degree)) >= cells.shape[1])
-    number = {tuple(node): index for index, node in enumerate(lattice(shape, degree))}
-    if len(number) != cells.shape[1]:
-        raise ValueError(f"no Lagrange cell of this shape has {cells.shape[1]} nodes")
+    degree, number = _numbering(shape, cells)
     dimension = shape.corners.shape[1]
     patterns = _simplices_of_a_cube(dimension) if shape.is_simplex else [shape.corners]
     shifted = (pattern + shift for shift in product(range(degree), repeat=dimension) for pattern in patterns)
@@ -42,6 +51,15 @@ def lattice(shape: CellShape, degree: int) -> np.ndarray:
         parts.append(tuple(range(len(corners))))
     inner = [_inner_nodes(corners[list(part)], degree, shape.is_simplex) for part in parts]
     return np.vstack([degree * corners, *inner])
+
+
+def _numbering(shape: CellShape, cells: np.ndarray) -> tuple[int, dict[tuple[int, ...], int]]:
+    """The degree of the cells, and the number of the node at each place of their lattice."""
+    degree = next(degree for degree in count(1) if len(lattice(shape, degree)) >= cells.shape[1])
+    number = {tuple(node): index for index, node in enumerate(lattice(shape, degree))}
+    if len(number) != cells.shape[1]:
+        raise ValueError(f"no Lagrange cell of this shape has {cells.shape[1]} nodes")
+    return degree, number
 
 
 def _inner_nodes(corners: np.ndarray, degree: int, simplex: bool) -> np.ndarray:

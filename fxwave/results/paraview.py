@@ -3,13 +3,15 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from fxwave.results import hdf5
-from fxwave.results.cells import SHAPES
+from fxwave.results.cells import SHAPES, shape_of_vtk_type
 from fxwave.results.files import write_atomically
+from fxwave.results.lagrange import positively_oriented
 from fxwave.results.record import Grid, Layout
 from fxwave.results.resultfile import open_result
 from fxwave.results.vtkhdf import Series, SeriesWriter
@@ -72,6 +74,8 @@ def write_layout(folder: Path, sources: Layout, sensors: Layout | None) -> list[
 @contextmanager
 def _writing(folder: Path, stem: str, series: Series) -> Iterator[SeriesWriter]:
     numbers, index = series_files(stem)
+    cells = positively_oriented(shape_of_vtk_type(series.vtk_type), series.points, series.cells)
+    series = replace(series, cells=cells)
     with hdf5.create(folder / numbers) as file:
         yield SeriesWriter(file, series)
         xml = index_series(file, numbers, series)

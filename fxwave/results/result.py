@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -12,7 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from fxwave.errors import InputError
 from fxwave.results.cells import SHAPES, in_three_dimensions
-from fxwave.results.resultfile import open_result
+from fxwave.results.lagrange import positively_oriented
+from fxwave.results.resultfile import ResultFile, open_result
 
 if TYPE_CHECKING:
     import pyvista
@@ -47,17 +50,17 @@ class Result:
     @cached_property
     def potential(self) -> NDArray[np.float64]:
         """The reconstructed c at all times and vertices, (N, K)."""
-        return self._read("potential")
+        return self._whole("potential")
 
     @cached_property
     def truth(self) -> NDArray[np.float64] | None:
         """The true c in the same shape, if the case has one."""
-        return self._read("truth") if "truth" in self._fields else None
+        return self._whole("truth") if "truth" in self._fields else None
 
     @cached_property
     def coverage(self) -> NDArray[np.float64] | None:
         """The sensitivity of the data to c, from 0 to 1, in the same shape, if the run computed it."""
-        return self._read("coverage") if "coverage" in self._fields else None
+        return self._whole("coverage") if "coverage" in self._fields else None
 
     def evaluate(self, t: float, points: ArrayLike) -> NDArray[np.float64]:
         """The potential at time t and n points, (n, dim). It is NaN outside the mesh."""
@@ -72,7 +75,8 @@ class Result:
         """The mesh with the point fields `potential`, and `truth` and `coverage` if any, at time t."""
         import pyvista
 
-        cells = {SHAPES[self._grid.cell_type].vtk_type: self.cells}
+        shape = SHAPES[self._grid.cell_type]
+        cells = {shape.vtk_type: positively_oriented(shape, self.points, self.cells)}
         grid = pyvista.UnstructuredGrid(cells, in_three_dimensions(self.points))
         for name in self._fields:
             grid.point_data[name] = self._at(name, t)
@@ -84,20 +88,20 @@ class Result:
 
         return Locator(self._grid)
 
-    def _at(self, name: str, t: float) -> np.ndarray:
-        first, last = self.times[[0, -1]]
-        rounding = 1e-9 * (last - first)
-        if not first - rounding <= t <= last + rounding:
-            raise ValueError(f"t = {t:g} lies outside the result's times, {first:g} to {last:g}")
-        step, weight = divmod(np.interp(t, self.times, np.arange(len(self.times))), 1)
-        around = self._read(name, slice(int(step), int(step) + 2))
-        return (1 - weight) * around[0] + weight * around[-1]
+    def _whole(self, name: str) -> np.ndarray:
+        with self._reopened() as file:
+            return file.read(name, slice(None))
 
-    def _read(self, name: str, steps: slice = slice(None)) -> np.ndarray:
+    def _at(self, name: str, t: float) -> np.ndarray:
+        with self._reopened() as file:
+            return file.at(name, t)
+
+    @contextmanager
+    def _reopened(self) -> Iterator[ResultFile]:
         with open_result(self._path) as file:
             if _stamp(self._path) != self._stamp:
                 raise InputError(f"{self._path}: another run has replaced this result. Open it again.")
-            return file.read(name, steps)
+            yield file
 
 
 def _stamp(path: Path) -> tuple[int, int]:

@@ -57,6 +57,16 @@ class ResultFile:
         with explaining_damage(self.path, "result"):
             return self._fields[name][steps]
 
+    def at(self, name: str, t: float) -> np.ndarray:
+        """The vertex values at any time of the run, linear between steps."""
+        first, last = self.times[[0, -1]]
+        rounding = 1e-9 * (last - first)
+        if not first - rounding <= t <= last + rounding:
+            raise ValueError(f"t = {t:g} lies outside the result's times, {first:g} to {last:g}")
+        step, weight = divmod(np.interp(t, self.times, np.arange(len(self.times))), 1)
+        around = self.read(name, slice(int(step), int(step) + 2))
+        return (1 - weight) * around[0] + weight * around[-1]
+
     def slices(self, name: str) -> Iterator[np.ndarray]:
         return (self.read(name, step) for step in range(len(self.times)))
 

@@ -53,7 +53,7 @@ def test_both_formats_read_back_with_true_times_and_values(tmp_path, cell_type):
     meshes, indexed = read_vtkhdf(tmp_path / "potential.vtkhdf"), read_xdmf(tmp_path / "potential.xdmf")
     assert list(meshes) == list(indexed) == times
     for t in times:
-        assert_array_equal(meshes[t].cells_dict[SHAPES[cell_type].vtk_type], grid.cells)
+        assert_array_equal(np.sort(meshes[t].cells_dict[SHAPES[cell_type].vtk_type]), np.sort(grid.cells))
         assert_array_equal(meshes[t].points, in_three_dimensions(grid.points))
         assert_array_equal(indexed[t]["Geometry"], meshes[t].points)
         assert_array_equal(np.sort(indexed[t]["Topology"]), np.sort(grid.cells))
@@ -110,6 +110,20 @@ def test_lagrange_nodes_are_in_vtk_order_and_their_pieces_fill_the_cell(shape, d
     whole = [1, 1 / 2, 1 / 6][dimension - 1] if shape.is_simplex else 1
     assert_allclose(sizes, np.full(degree**dimension, whole / degree**dimension))
     assert len(np.unique(pieces.cell_centers().points, axis=0)) == degree**dimension
+
+
+@pytest.mark.parametrize("degree", [1, 3])
+@pytest.mark.parametrize("cell_type", ["tetrahedron", "hexahedron"])
+def test_inverted_cells_are_turned_the_right_way_out(tmp_path, cell_type, degree):
+    shape = SHAPES[cell_type]
+    nodes = lattice(shape, degree) / degree
+    points = np.vstack([nodes, -nodes])
+    cells = np.arange(len(points)).reshape(2, -1)
+    waves = {"times": [0, 1], "names": ["A"], "slices": np.zeros((2, len(points), 1))}
+    write_waves(tmp_path, points=points, cells=cells, vtk_type=shape.vtk_lagrange_type, **waves)
+    pieces = read_xdmf(tmp_path / "waves.xdmf")[0]["Topology"]
+    volumes = pyvista.UnstructuredGrid({shape.vtk_type: pieces}, points).compute_cell_sizes()["Volume"]
+    assert_allclose(volumes, (1 / 6 if shape.is_simplex else 1) / degree**3)
 
 
 def test_layouts_read_back_with_names_and_radius(tmp_path):

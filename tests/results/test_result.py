@@ -75,7 +75,7 @@ def test_a_time_outside_the_result_is_refused(tmp_path, t):
 
 
 def test_to_pyvista_has_every_field_at_that_time(tmp_path):
-    write_ramp(tmp_path, unit_box("hexahedron"))
+    write_ramp(tmp_path, unit_box("tetrahedron"))  # Half of these cells are inverted.
     mesh = Result(str(tmp_path / "result.h5")).to_pyvista(1.0)
     assert mesh.volume == pytest.approx(1)
     assert_allclose(mesh["potential"], ramp(1.0, mesh.points), atol=1e-12)

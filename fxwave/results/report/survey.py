@@ -1,0 +1,31 @@
+"""What one pass over a field tells: its range, and where and when it is large."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Survey:
+    low: float
+    high: float
+    mean_size: np.ndarray
+    """The mean over time of the absolute value, at each vertex."""
+    strongest_step: int
+
+    def half_peaks(self) -> list[float]:
+        """Half the largest size, with each sign for which the field reaches it."""
+        half = max(-self.low, self.high) / 2
+        return [level for level in (-half, half) if self.low < level < self.high]
+
+
+def survey(slices: Iterable[np.ndarray]) -> Survey:
+    low = high = 0.0
+    total, strengths = np.zeros(1), []
+    for values in slices:
+        values = np.nan_to_num(values, posinf=0, neginf=0)
+        low, high = min(low, values.min()), max(high, values.max())
+        total = total + np.abs(values)
+        strengths.append(np.abs(values).max())
+    return Survey(float(low), float(high), total / len(strengths), int(np.argmax(strengths)))

@@ -1,0 +1,75 @@
+"""Whether a result can be trusted, and why, in words."""
+
+from dataclasses import dataclass
+from typing import Any
+
+_STOPS = {
+    "discrepancy": "The fit reached the level of the noise, which is where the method has to stop.",
+    "held_out": "The run stopped where readings held out of the fit were predicted best.",
+    "stalled": "The residual stopped falling.",
+    "diverged": "The residual grew instead of falling.",
+    "max_outer": "The run used up its outer steps.",
+    "model_error": "The error of the discrete model limits how well the data can be fitted.",
+}
+_INVERSE_CRIME = (
+    "The data were simulated with the model that also inverts them (an inverse crime). "
+    "Expect larger errors from measurements."
+)
+
+
+@dataclass(frozen=True)
+class KeyFigure:
+    name: str
+    value: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    trusted: bool
+    reason: str
+    warnings: list[str]
+    notes: list[str]
+    key_figures: list[KeyFigure]
+
+
+def judge(summary: dict[str, Any]) -> Verdict:
+    warnings, notes = summary.get("warnings") or [], summary.get("notes") or []
+    if summary.get("inverse_crime") and not any("inverse crime" in note.lower() for note in notes):
+        notes = [_INVERSE_CRIME, *notes]
+    stop = summary.get("stop_reason", "")
+    reason = _STOPS.get(stop, f"The run stopped for the reason “{stop}”.")
+    return Verdict(not warnings, reason, warnings, notes, _key_figures(summary))
+
+
+def _key_figures(summary: dict[str, Any]) -> list[KeyFigure]:
+    known = {key: value for key, value in summary.items() if value is not None}
+    figures = []
+    if "residual" in known:
+        level = f"stopping level {_percent(known['target'])}" if "target" in known else "of the data"
+        figures.append(KeyFigure("Residual", _percent(known["residual"]), level))
+    if "model_error" in known:
+        figures.append(KeyFigure("Model error", _percent(known["model_error"]), "of the data, estimated"))
+    if "error_l2" in known:
+        other = f"{_percent(known['error_h2'])} in H²" if "error_h2" in known else ""
+        figures.append(KeyFigure("L² error of c", _percent(known["error_l2"]), other))
+    if known.get("readings"):
+        missing = f"{known['missing_readings']:,} missing" if known.get("missing_readings") else ""
+        figures.append(KeyFigure("Readings", f"{known['readings']:,}", missing))
+    if "outer_iterations" in known:
+        work = f"{known.get('inner_iterations', 0):,} inner, {known.get('sweeps', 0):,.0f} sweeps"
+        figures.append(KeyFigure("Outer steps", f"{known['outer_iterations']:,}", work))
+    if "seconds" in known:
+        ranks = f"on {known['ranks']} rank{'s' * (known['ranks'] != 1)}" if "ranks" in known else ""
+        figures.append(KeyFigure("Time", _duration(known["seconds"]), ranks))
+    return figures
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g} %" if share < 9 else f"{100 * share:,.0f} %"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.1f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
