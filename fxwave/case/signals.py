@@ -17,6 +17,7 @@ RICKER_DELAY = 1.5  # periods
 EDGE_ROUNDING = 1e-9
 
 
+@np.errstate(all="ignore")  # overflow is reported at the end, by source
 def sample_signals(signal: Signal | list[Signal], *, names: Sequence[str], times: np.ndarray) -> np.ndarray:
     """The value of `case.sources.signal` at each time, for each source: (len(times), len(names))."""
     if isinstance(signal, list) and len(signal) != len(names):
@@ -46,6 +47,8 @@ def sample_signals(signal: Signal | list[Signal], *, names: Sequence[str], times
             values[:, column] = item.amplitude * _interpolated(table(item.file)[name], times, item.file)
         else:
             raise InputError(f'{item.file}: no column is headed {quoted(name)} or "value"')
+    for _, column in np.argwhere(~np.isfinite(values))[:1]:
+        raise InputError(f"sources.signal: the signal of source {quoted(names[column])} overflows")
     return values
 
 

@@ -25,6 +25,11 @@ def test_ricker_has_its_peak_and_troughs(delay, peak):
     np.testing.assert_allclose(values.ravel(), [3, -6 * np.exp(-1.5)])
 
 
+def test_overflow_is_refused():
+    with pytest.raises(InputError, match='source "B" overflows'):
+        sample([1.0, Ricker(type="ricker", frequency=1e300)], [1], "AB")
+
+
 def test_burst_is_a_sine_under_a_hann_window():
     burst = Burst(type="burst", frequency=10, cycles=2.5, delay=1, amplitude=2)
     values = sample(burst, [0.93, 1.075, 1.125, 1.27])
