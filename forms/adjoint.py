@@ -7,7 +7,6 @@ map from h to C(h). The tests hold that against these forms.
 """
 
 import ufl
-
 from fxwave.forms import linearised
 from fxwave.forms.wave import State
 

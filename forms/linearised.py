@@ -4,10 +4,9 @@ mass w'' + damping w' + stiffness w = load(h).
 """
 
 import ufl
+from fxwave.forms.wave import State
 from ufl import derivative
 from ufl.core.expr import Expr
-
-from fxwave.forms.wave import State
 
 
 def mass(wave: ufl.Form, state: State) -> ufl.Form:

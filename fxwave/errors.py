@@ -13,9 +13,21 @@ class InputError(FxwaveError):
     status = 2
 
 
+class WaveOverflowError(InputError):
+    """A potential is so negative that its wave outgrows the floating-point numbers."""
+
+
 class SolverError(FxwaveError):
-    """A time step did not converge, or the wave overflowed."""
+    """A linear solver did not converge."""
 
 
 class OutputError(FxwaveError):
     """A file could not be written. What was there before is still there."""
+
+
+class InterruptError(FxwaveError):
+    """A signal asked the run to stop."""
+
+    def __init__(self, signal_number: int, message: str) -> None:
+        super().__init__(message)
+        self.signal_number, self.status = signal_number, 128 + signal_number

@@ -1,6 +1,7 @@
 """Sizes beyond which input is refused at once. All lie well above real use."""
 
 MESH_CELLS = 2_000_000_000
+CELLS_A_SIDE = 100_000
 TIME_STEPS = 1_000_000
 SOURCES = 10_000
 SENSORS = 1_000_000

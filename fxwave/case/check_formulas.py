@@ -22,6 +22,7 @@ def check_formulas(case: Case, dimension: int) -> None:
             _check_sign(_parse(source, AXES, dimension, key), key, may_vanish=name == "damping")
     for key, source in leaves(case.initial, ("initial",)):
         _parse(source, AXES, dimension, key)
+    _parse(case.inversion.background, "t" + AXES, dimension, ("inversion", "background"))
     if case.truth is not None:
         _parse(case.truth.potential, "t" + AXES, dimension, ("truth", "potential"))
 

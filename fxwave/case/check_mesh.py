@@ -13,9 +13,11 @@ SIMPLICES_PER_BLOCK = {1: 1, 2: 4, 3: 6}
 
 def check_mesh(case: Case) -> None:
     mesh = case.mesh
-    if (mesh.box is None) == (mesh.file is None):
-        raise BadKeyError(("mesh",), "give either box or file" + (", not both" if mesh.file else ""))
+    if mesh.box is not None and mesh.file is not None:
+        raise BadKeyError(("mesh",), "give either box or file, not both")
     if mesh.box is None:
+        if mesh.cells is not None and mesh.file is None:
+            raise BadKeyError(("mesh",), "give either box or file")
         if mesh.cells is not None:
             raise BadKeyError(("mesh", "cells"), "applies only to a box; use refine for a mesh file")
         return
@@ -27,6 +29,8 @@ def check_mesh(case: Case) -> None:
         dimension = len(mesh.box[0])
         count = _cell_count(mesh.cells, dimension)
         _check_limit(count, ("mesh", "cells"))
+        if max(mesh.cells if isinstance(mesh.cells, list) else [mesh.cells]) > limits.CELLS_A_SIDE:
+            raise BadKeyError(("mesh", "cells"), f"the limit is {limits.CELLS_A_SIDE:,} cells a side")
         if case.truth is not None:
             _check_limit(count * 2 ** (dimension * case.truth.refine), ("truth", "refine"))
 

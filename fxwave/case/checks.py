@@ -26,6 +26,7 @@ def check_case(case: Case) -> None:
     _check_sensors(case.sensors, dimension)
     _check_sensor_times(case)
     _check_data(case)
+    _check_inversion(case)
     _check_memory(case.parallel.memory)
     check_formulas(case, dimension or 3)
     for key, value in leaves(case):
@@ -111,6 +112,20 @@ def _check_data(case: Case) -> None:
         raise BadKeyError(("data", "baseline"), "a baseline needs data.file beside it")
     if case.truth is None:
         raise BadKeyError(("data", "file"), "give a file of readings, or truth.potential to simulate them")
+
+
+def _check_inversion(case: Case) -> None:
+    table = case.inversion
+    if table.lower is not None and table.upper is not None and table.lower >= table.upper:
+        raise BadKeyError(("inversion", "upper"), f"must be greater than lower = {table.lower:g}")
+    if case.data.noise is None and table.holdout == 0:
+        raise BadKeyError(("inversion", "holdout"), "with nothing held out, the stop needs data.noise")
+    if case.data.noise is None and table.tau is not None:
+        raise BadKeyError(("inversion", "tau"), "needs data.noise")
+    if table.smoothing == 0 and table.edges not in (None, "none"):
+        raise BadKeyError(("inversion", "edges"), "needs a smoothing length above 0")
+    if table.rounds == 1 and (table.edges not in (None, "none") or table.exponent not in (None, 2)):
+        raise BadKeyError(("inversion", "rounds"), "edges and exponent act from the second round on")
 
 
 def _check_memory(memory: float | str | None) -> None:

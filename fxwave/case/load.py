@@ -34,7 +34,11 @@ def load_case(path: Path | str, overrides: Sequence[str] = ()) -> Case:
             blamed += [change.place for change in latest_first if change.key[: len(key)] == key]
         return f"{file.path} with {blamed[0]}" if blamed else file.place(key)
 
-    return _checked(tables, locate, place)
+    case = _checked(tables, locate, place)
+    # Only a case that is built in Python can get its mesh from there.
+    if case.mesh.box is None and case.mesh.file is None:
+        raise InputError(f"{place(('mesh',))}: mesh: give either box or file")
+    return case
 
 
 def build_case(tables: Mapping[str, Any], *, folder: Path | str = ".") -> Case:
@@ -46,7 +50,7 @@ def dump_case(case: Case) -> dict[str, Any]:
     """Tables fit for JSON, with the defaults written out, from which `build_case` makes the same case."""
     tables = case.model_dump(mode="json", exclude_none=True)
     # Written out, these defaults would clash with the keys that take their place.
-    if case.mesh.box is not None:
+    if case.mesh.file is None:
         del tables["mesh"]["scale"]
     if case.medium.stiffness is not None:
         del tables["medium"]["speed"]

@@ -149,7 +149,7 @@ class Data(Table):
     file: Path | None = None
     """The readings. Without it, data are simulated from `[truth]`."""
     baseline: Path | None = None
-    """The same experiment without the potential that is sought."""
+    """The same experiment with zero potential."""
     noise: float | None = Field(default=None, ge=0, lt=1)
     """The norm of the noise over the norm of the data. Left out, held-out readings choose the stop."""
     baseline_noise: float = Field(default=0.0, ge=0, lt=1)
@@ -183,7 +183,7 @@ class Parallel(Table):
 class Case(Table):
     """An experiment, its data and the method to invert them."""
 
-    mesh: Mesh
+    mesh: Mesh = Mesh()
     time: Time
     sources: Sources
     sensors: Sensors

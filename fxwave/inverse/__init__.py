@@ -1,0 +1,3 @@
+"""REGINN and its priors, on PETSc vectors. This layer knows operators, not waves."""
+
+import fxwave.runtime.stack  # noqa: F401

@@ -29,6 +29,8 @@ class OutputFolder:
     def __enter__(self) -> Self:
         try:
             with ExitStack() as claim:
+                if not self.path.exists():
+                    claim.callback(_remove_if_empty, self.path)
                 self.path.mkdir(parents=True, exist_ok=True)
                 claim.enter_context(_locked(self.path))
                 self._refuse_to_replace()
@@ -76,6 +78,11 @@ class OutputFolder:
                 os.fsync(file.fileno())
         finally:
             probe.unlink(missing_ok=True)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 @contextmanager

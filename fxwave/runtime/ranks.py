@@ -9,7 +9,7 @@ from fxwave.errors import FxwaveError
 
 
 @contextmanager
-def together(comm: MPI.Comm) -> Iterator[None]:
+def together(comm: MPI.Intracomm) -> Iterator[None]:
     """If the block fails on any rank, raise that error on every rank. It must not communicate."""
     failure = None
     try:
@@ -20,7 +20,7 @@ def together(comm: MPI.Comm) -> Iterator[None]:
         raise next(error for error in comm.allgather(failure) if error is not None)
 
 
-def on_root[T](comm: MPI.Comm, task: Callable[[], T]) -> T:
+def on_root[T](comm: MPI.Intracomm, task: Callable[[], T]) -> T:
     """Run a task on the first rank, and give its value or its error to all."""
     with together(comm):
         value = task() if comm.rank == 0 else None

@@ -32,7 +32,9 @@ def compiled(form: ufl.Form) -> fem.Form:
 class Assembler:
     """Assembles this rank's cells into matrices that share one pattern, on the chosen rows of a space."""
 
-    def __init__(self, space: fem.FunctionSpace, chosen: np.ndarray, comm: MPI.Comm, cells: ufl.Form) -> None:
+    def __init__(
+        self, space: fem.FunctionSpace, chosen: np.ndarray, comm: MPI.Intracomm, cells: ufl.Form
+    ) -> None:
         self.halo = Halo(comm, space.dofmap.index_map, chosen)
         self._full = fem.create_matrix(compiled(cells))
         numbers = np.arange(len(self._full.data), dtype=np.int32)

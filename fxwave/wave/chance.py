@@ -14,3 +14,10 @@ def uniform(*keys: ArrayLike) -> np.ndarray:
         state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
         state ^= state >> np.uint64(31)
     return ((state >> np.uint64(12)) + 0.5) / 2**52
+
+
+def rank_order(lots: np.ndarray) -> np.ndarray:
+    """The same order, spread evenly over (0, 1), so that a threshold takes exactly its share."""
+    ranks = np.empty(lots.size)
+    ranks[np.argsort(lots, axis=None)] = np.arange(lots.size)
+    return (ranks.reshape(lots.shape) + 0.5) / lots.size

@@ -5,7 +5,6 @@ import ufl
 from dolfinx import fem
 from scipy import sparse
 
-from fxwave.wave.algebra.halo import Halo
 from fxwave.wave.algebra.kernels import ffi, pointer
 from fxwave.wave.algebra.sparse import Pattern
 from fxwave.wave.assembly import compiled
@@ -13,7 +12,7 @@ from fxwave.wave.assembly import compiled
 
 class Coupling:
     def __init__(
-        self, form: ufl.Form, h: fem.Function, rows: np.ndarray, nodes: np.ndarray, pattern: Pattern, halo: Halo
+        self, form: ufl.Form, h: fem.Function, rows: np.ndarray, nodes: np.ndarray, pattern: Pattern
     ) -> None:
         """Take the map from a bilinear form that is linear in h, with all its spaces discontinuous.
 
@@ -37,13 +36,15 @@ class Coupling:
         used[places] = True
         upper = np.flatnonzero(used).astype(np.int32)
         entry = (np.cumsum(used, dtype=np.int32) - 1)[places]
-        weights = sparse.csr_array((len(upper), halo.size))
+        weights = sparse.csr_array((len(upper), nodes.max(initial=0) + 1))
         for local in range(nodes.shape[1]):
             h.x.array[:] = 0
             h.x.array[h.function_space.dofmap.list[:, local]] = 1
             tensors.set_value(0.0)
             fem.assemble_matrix(tensors, tensor_form)
-            weights += sparse.csr_array((tensors.data[kept], (entry, nodes[cell, local])), shape=weights.shape)
+            weights += sparse.csr_array(
+                (tensors.data[kept], (entry, nodes[cell, local])), shape=weights.shape
+            )
 
         row, column = pattern.rows()[upper], pattern.columns[upper]
         starts, nodes = weights.indptr.astype(np.int64), weights.indices.astype(np.int32)

@@ -33,7 +33,9 @@ class Discretisation:
     def points(self) -> np.ndarray:
         """Where the local nodes of the space lie, the fixed ones included."""
         points = np.zeros((len(self.halo.row_of), self.specimen.dimension))
-        points[self.space.dofmap.list] = self.specimen.points_in_cells(self.space.element.basix_element.points)
+        points[self.space.dofmap.list] = self.specimen.points_in_cells(
+            self.space.element.basix_element.points
+        )
         return points
 
     def interpolate(self, source: schema.Expression, where: str) -> np.ndarray:
@@ -56,11 +58,15 @@ class Discretisation:
             raise InputError("mesh: every node lies on the fixed boundary. Use more cells or a higher degree")
         self.mass = assembler.values(compiled(mass))
         self.stiffness = assembler.values(compiled(linearised.stiffness(form, state)))
-        self.damping = assembler.values(compiled(linearised.damping(form, state))) if self.medium.damped else None
+        self.damping = (
+            assembler.values(compiled(linearised.damping(form, state))) if self.medium.damped else None
+        )
 
     def _couple(self, vertices: Vertices) -> Coupling:
-        waves, potentials = (lagrange(self.specimen, degree, discontinuous=True) for degree in (self.degree, 1))
+        waves, potentials = (
+            lagrange(self.specimen, degree, discontinuous=True) for degree in (self.degree, 1)
+        )
         form, state = self.weak_form(waves, potentials)
         h = fem.Function(potentials)
         coupling = linearised.coupling(form, state, h)
-        return Coupling(coupling, h, self.cell_rows, vertices.cells, self.pattern, vertices.halo)
+        return Coupling(coupling, h, self.cell_rows, vertices.cells, self.pattern)

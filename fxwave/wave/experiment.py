@@ -30,11 +30,19 @@ class Model:
 
 class Experiment:
     def __init__(self, inputs: Inputs, team: Team, specimen: Specimen, counter: SweepCounter) -> None:
-        self.inputs, self.case, self.team, self.specimen, self.counter = inputs, inputs.case, team, specimen, counter
-        self._sources = Cones(specimen, inputs.sources, self.case.sources.radius, role="source", mean=False)
-        self._sensors = inputs.sensors and Cones(
-            specimen, inputs.sensors, self.case.sensors.radius, role="sensor", mean=True
+        self.inputs, self.case, self.team, self.specimen, self.counter = (
+            inputs,
+            inputs.case,
+            team,
+            specimen,
+            counter,
         )
+        self._sources = Cones(specimen, inputs.sources, self.case.sources.radius, role="source", mean=False)
+        self._sensors = None
+        if inputs.sensors:
+            self._sensors = Cones(
+                specimen, inputs.sensors, self.case.sensors.radius, role="sensor", mean=True
+            )
         self.boundary = classify(specimen, self.case.boundary)
         self.vertices = Vertices(self.boundary)
         self._spaces: dict[int, Discretisation] = {}
@@ -53,13 +61,17 @@ class Experiment:
         return SensorData(self.team, self._sensors, schedule, sensors.time_radius)
 
     def operator(self, model: Model, potentials: Potentials, data: SensorData | FieldData) -> WaveOperator:
-        """The caller closes it."""
+        """Use it in a `with` block, which releases its PETSc objects."""
         if model.degree not in self._spaces:
-            self._spaces[model.degree] = Discretisation(self.boundary, self.vertices, self.case.medium, model.degree)
+            self._spaces[model.degree] = Discretisation(
+                self.boundary, self.vertices, self.case.medium, model.degree
+            )
         space = self._spaces[model.degree]
         signals = self.inputs.signals(np.linspace(0, self.case.time.end, model.steps + 1))
         initial = self._initial(space)
-        stepper = Stepper(space, potentials, steps=model.steps, theta=self.case.time.theta, width=self.team.width)
+        stepper = Stepper(
+            space, potentials, steps=model.steps, theta=self.case.time.theta, width=self.team.width
+        )
         excitation = Excitation(self._load(stepper, signals), initial)
         return WaveOperator(self.team, stepper, excitation, data.observation(stepper), self.counter)
 

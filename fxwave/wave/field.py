@@ -5,7 +5,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from fxwave.wave.algebra.sparse import Matrix
-from fxwave.wave.chance import uniform
+from fxwave.wave.chance import rank_order, uniform
 from fxwave.wave.observation import Waves
 from fxwave.wave.stepper import Load, Stepper
 from fxwave.wave.team import Team
@@ -23,6 +23,11 @@ class FieldData:
     @property
     def count(self) -> int:
         return self.team.world.allreduce(int(np.count_nonzero(self.present)))
+
+    @property
+    def missing(self) -> int:
+        moving = np.count_nonzero(self.vertices.moving[: self.shape[1]]) * self.shape[0] * self.shape[2]
+        return self.team.world.allreduce(int(moving)) - self.count
 
     def zeros(self) -> PETSc.Vec:
         return PETSc.Vec().createMPI((int(np.prod(self.shape)), None), comm=self.team.world)
@@ -48,8 +53,9 @@ class FieldData:
         return noise
 
     def lots(self, seed: int) -> np.ndarray:
-        snapshots = uniform(seed, 1, np.arange(len(self.times))[:, None, None], self.team.sources)
-        return np.broadcast_to(snapshots, self.shape).ravel()
+        """Whole snapshots share a lot, because the inner product couples neighbours in space."""
+        snapshots = rank_order(uniform(seed, 1, *np.indices((len(self.times), self.team.source_count))))
+        return np.where(self.present, snapshots[:, None, self.team.sources], 1).ravel()
 
     def observation(self, stepper: Stepper) -> "FieldObservation":
         return FieldObservation(self, stepper)
@@ -67,7 +73,9 @@ class FieldObservation:
         self._pick, self._spread = Matrix(pick), Matrix(pick.T)
 
         self._uses: list[list[tuple[int, float]]] = [[] for _ in stepper.times]
-        for index, (first, weights) in enumerate(zip(*hat_weights(data.times, 0, stepper.times), strict=True)):
+        for index, (first, weights) in enumerate(
+            zip(*hat_weights(data.times, 0, stepper.times), strict=True)
+        ):
             for step, weight in enumerate(weights, first):
                 if weight > 1e-12:
                     self._uses[step].append((index, weight))

@@ -6,19 +6,22 @@ import numpy as np
 from mpi4py import MPI
 
 from fxwave.case.meshes.data import MeshData
+from fxwave.case.meshes.read import read_mesh
 from fxwave.case.schema import Case
 from fxwave.case.signals import sample_signals
 from fxwave.case.tables.points import Points, read_points
 from fxwave.case.tables.readings import Readings, match_baseline, read_readings
+from fxwave.errors import InputError
 from fxwave.runtime.ranks import on_root, together
 
 
 @dataclass(frozen=True)
 class Inputs:
     case: Case
-    comm: MPI.Comm
+    comm: MPI.Intracomm
     dimension: int
-    mesh: MeshData | None  # on the first rank alone
+    mesh: MeshData | None  # on the first rank of each source group alone
+    mesh_size: tuple[str, int] | None  # the file's cell type and number of cells
     sources: Points
     sensors: Points | None
     readings: Readings | None
@@ -30,33 +33,38 @@ class Inputs:
         return on_root(self.comm, lambda: sample_signals(signal, names=names, times=times))
 
 
-def read_inputs(case: Case, comm: MPI.Comm, *, dimension: int | None = None, with_data: bool = True) -> Inputs:
+def read_inputs(
+    case: Case, comm: MPI.Intracomm, *, dimension: int | None = None, simulating: bool = False
+) -> Inputs:
     """Pass the `dimension` of a mesh that takes the place of the case's."""
-    mesh = None
+    mesh, mesh_size = None, None
+    if dimension is None and case.mesh.box is None and case.mesh.file is None:
+        raise InputError("mesh: give either box or file")
     if dimension is None and case.mesh.box:
         dimension = len(case.mesh.box[0])
     elif dimension is None:
+        leads_group = comm.rank % max(comm.size // case.parallel.source_groups, 1) == 0
         with together(comm):
-            if comm.rank == 0 and case.mesh.file:
-                from fxwave.case.meshes.read import read_mesh
-
+            if leads_group and case.mesh.file:
                 mesh = read_mesh(case.mesh.file, scale=case.mesh.scale)
-        dimension = comm.bcast(mesh and mesh.dimension)
-    return Inputs(case, comm, dimension, mesh, *on_root(comm, lambda: _read_tables(case, dimension, with_data)))
+        dimension, mesh_size = comm.bcast(mesh and (mesh.dimension, (mesh.cell_type, len(mesh.cells))))
+    tables = on_root(comm, lambda: _read_tables(case, dimension, simulating))
+    return Inputs(case, comm, dimension, mesh, mesh_size, *tables)
 
 
 def _read_tables(
-    case: Case, dimension: int, with_data: bool
+    case: Case, dimension: int, simulating: bool
 ) -> tuple[Points, Points | None, Readings | None, np.ndarray | None]:
     sources = read_points(case.sources.positions, dimension=dimension, role="source")
     if case.sensors.positions is None:
         return sources, None, None, None
     sensors = read_points(case.sensors.positions, dimension=dimension, role="sensor")
+    files = (case.data.file, case.data.baseline)
+    if simulating:  # a data file then only lends its times, to a case that lists none
+        files = (None if case.sensors.times else case.data.file, None)
     readings, baseline = (
-        read_readings(file, sources=sources.names, sensors=sensors.names, end=case.time.end)
-        if file and with_data
-        else None
-        for file in (case.data.file, case.data.baseline)
+        read_readings(file, sources=sources.names, sensors=sensors.names, end=case.time.end) if file else None
+        for file in files
     )
     if readings and baseline and case.data.baseline:
         return sources, sensors, *match_baseline(readings, baseline, where=case.data.baseline)

@@ -80,7 +80,9 @@ def _sample(
         for name, source in material.items() if isinstance(material, dict) else [(None, material)]:
             cells = slice(None) if name is None else specimen.group(specimen.cell_groups, name, where)
             formula = Formula(source, variables="xyz"[: specimen.dimension], where=where)
-            values[cells] = formula(points=points[cells].reshape(-1, specimen.dimension)).reshape(-1, len(nodes))
+            values[cells] = formula(points=points[cells].reshape(-1, specimen.dimension)).reshape(
+                -1, len(nodes)
+            )
         if np.isnan(values).any():
             raise InputError(f"{where}: these groups do not cover the mesh")
     if (values < 0 if key == "damping" else values <= 0).any():

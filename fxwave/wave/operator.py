@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from mpi4py import MPI
@@ -36,7 +37,12 @@ class SweepCounter:
 
 class WaveOperator:
     def __init__(
-        self, team: Team, stepper: Stepper, excitation: Excitation, observation: Observation, counter: SweepCounter
+        self,
+        team: Team,
+        stepper: Stepper,
+        excitation: Excitation,
+        observation: Observation,
+        counter: SweepCounter,
     ) -> None:
         self.team, self.stepper, self.observation = team, stepper, observation
         self._excitation, self._counter = excitation, counter
@@ -72,7 +78,10 @@ class WaveOperator:
             self._derivative.release()
         self._derivative = None
 
-    def close(self) -> None:
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
         self.release()
         self.stepper.close()
 
@@ -92,7 +101,9 @@ class WaveDerivative:
 
     def adjoint_waves(self, data: PETSc.Vec) -> Waves:
         operator = self._operator
-        return operator.sweep(operator.stepper.backwards(self._potential, operator.observation.transpose(data)))
+        return operator.sweep(
+            operator.stepper.backwards(self._potential, operator.observation.transpose(data))
+        )
 
     def load(self, change: PETSc.Vec) -> Load:
         """M_c: the loads −C(h_i) u_i."""

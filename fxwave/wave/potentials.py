@@ -27,7 +27,8 @@ class Potentials:
     def write(self, potential: PETSc.Vec) -> np.ndarray:
         return potential.array_w.reshape(self.shape)
 
-    def interpolate(self, formula: Formula) -> PETSc.Vec:
+    def interpolate(self, source: str | float, where: str) -> PETSc.Vec:
+        formula = Formula(source, variables="t" + "xyz"[: self.vertices.specimen.dimension], where=where)
         potential = self.zeros()
         with together(self.comm):
             for time, values in zip(self.times, self.write(potential), strict=True):
@@ -44,4 +45,6 @@ class Potentials:
         intervals = len(self.times) - 1
         positions = np.minimum(index * BATCH + np.arange(BATCH), steps) * intervals / steps
         first, last = int(positions[0]), int(np.ceil(positions[-1]))
-        return slice(first, last + 1), np.maximum(1 - np.abs(np.arange(first, last + 1)[:, None] - positions), 0)
+        return slice(first, last + 1), np.maximum(
+            1 - np.abs(np.arange(first, last + 1)[:, None] - positions), 0
+        )

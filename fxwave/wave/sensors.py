@@ -8,7 +8,7 @@ from petsc4py import PETSc
 
 from fxwave.case.tables.readings import Readings
 from fxwave.wave.algebra.sparse import Matrix
-from fxwave.wave.chance import uniform
+from fxwave.wave.chance import rank_order, uniform
 from fxwave.wave.cones import Cones
 from fxwave.wave.observation import Waves
 from fxwave.wave.stepper import Load, Stepper
@@ -35,17 +35,20 @@ class SensorData:
     def collect(self, data: PETSc.Vec) -> np.ndarray:
         """All readings, on every rank."""
         readings = np.empty(self.count)
-        self.team.world.Allgatherv(data.array_r, (readings, np.diff(self._bounds)))
+        self.team.world.Allgatherv(data.array_r, [readings, np.diff(self._bounds)])
         return readings
 
     def gram(self, data: PETSc.Vec) -> PETSc.Vec:
+        """G times the data, for the inner product aᵀ G b."""
         return data.copy()
 
     def noise(self, seed: int) -> PETSc.Vec:
+        """Uniform on (−1, 1), and the same on any number of ranks."""
         return self.distribute(2 * uniform(seed, 0, np.arange(self.count)) - 1)
 
     def lots(self, seed: int) -> np.ndarray:
-        return uniform(seed, 1, self._owned)
+        """A number in (0, 1) for each local reading, to choose the held-out ones by."""
+        return rank_order(uniform(seed, 1, np.arange(self.count)))[self._owned]
 
     def observation(self, stepper: Stepper) -> "SensorObservation":
         return SensorObservation(self, stepper)

@@ -23,7 +23,7 @@ from fxwave.runtime.ranks import together
 
 @dataclass(frozen=True)
 class Specimen:
-    comm: MPI.Comm
+    comm: MPI.Intracomm
     mesh: meshes.Mesh
     origin: Path | None = None  # the file; None for a box or a mesh that the user built
     cell_groups: Mapping[str, np.ndarray] = field(default_factory=dict)
@@ -61,8 +61,13 @@ class Specimen:
         topology, dimension = self.mesh.topology, self.dimension
         topology.create_connectivity(dimension - 1, dimension)
         topology.create_connectivity(dimension, dimension - 1)
-        facets, cells = topology.connectivity(dimension, dimension - 1), la.vector(topology.index_map(dimension - 1))
-        cells.array[:] = np.bincount(facets.array[: facets.offsets[self.cell_count]], minlength=len(cells.array))
+        facets, cells = (
+            topology.connectivity(dimension, dimension - 1),
+            la.vector(topology.index_map(dimension - 1)),
+        )
+        cells.array[:] = np.bincount(
+            facets.array[: facets.offsets[self.cell_count]], minlength=len(cells.array)
+        )
         cells.scatter_reverse(la.InsertMode.add)
         return np.flatnonzero(cells.array[: cells.index_map.size_local] == 1).astype(np.int32)
 
@@ -97,7 +102,7 @@ class Specimen:
         raise InputError(f"{where}: the mesh has no {kind} group '{name}'. Its {kind} groups: {known}")
 
 
-def box_specimen(comm: MPI.Comm, corners: np.ndarray, cells: list[int]) -> Specimen:
+def box_specimen(comm: MPI.Intracomm, corners: np.ndarray, cells: list[int]) -> Specimen:
     """Intervals, crossed triangles, or six tetrahedra a cube."""
     _require_cells(comm, math.prod(cells) * (1, 4, 6)[len(cells) - 1])
     low, high = np.min(corners, axis=0), np.max(corners, axis=0)
@@ -111,7 +116,7 @@ def box_specimen(comm: MPI.Comm, corners: np.ndarray, cells: list[int]) -> Speci
     return specimen
 
 
-def file_specimen(comm: MPI.Comm, data: MeshData | None, origin: Path) -> Specimen:
+def file_specimen(comm: MPI.Intracomm, data: MeshData | None, origin: Path | None) -> Specimen:
     """Distribute a mesh that the first rank holds."""
     header = data and (data.cell_type, data.order, data.points.shape[1], data.cells.shape)
     cell_type, order, dimension, shape = comm.bcast(header)
@@ -135,7 +140,7 @@ def file_specimen(comm: MPI.Comm, data: MeshData | None, origin: Path) -> Specim
     )
 
 
-def require_same_partition(specimen: Specimen, across: MPI.Comm) -> None:
+def require_same_partition(specimen: Specimen, across: MPI.Intracomm) -> None:
     """Source groups add up their gradients entry by entry."""
     mine = specimen.mesh.geometry.input_global_indices
     first = across.bcast(mine)
@@ -156,6 +161,6 @@ def _as_keys(corners: np.ndarray) -> np.ndarray:
     return ordered.view(f"V{8 * ordered.shape[1]}").ravel()
 
 
-def _require_cells(comm: MPI.Comm, cells: int) -> None:
+def _require_cells(comm: MPI.Intracomm, cells: int) -> None:
     if cells < comm.size:
         raise InputError(f"the mesh has {cells} cells, too few for {comm.size} ranks. Use fewer ranks")

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from petsc4py import PETSc
 
-from fxwave.errors import SolverError
+from fxwave.errors import SolverError, WaveOverflowError
 from fxwave.wave.algebra.kernels import block, kernels, pointer
 from fxwave.wave.algebra.shell import BlockMatrix
 from fxwave.wave.algebra.solver import BlockSolver
@@ -36,7 +36,13 @@ class Stepper:
     def __init__(
         self, space: Discretisation, potentials: Potentials, *, steps: int, theta: float, width: int
     ) -> None:
-        self.space, self.potentials, self.steps, self.theta, self.width = space, potentials, steps, theta, width
+        self.space, self.potentials, self.steps, self.theta, self.width = (
+            space,
+            potentials,
+            steps,
+            theta,
+            width,
+        )
         self.times, self.dt = np.linspace(0, potentials.times[-1], steps + 1, retstep=True)
         self.q, self.kappa = (theta * self.dt) ** 2, (1 - theta) / theta
 
@@ -55,7 +61,9 @@ class Stepper:
     def block(self) -> np.ndarray:
         return block(self.space.halo.size, self.width)
 
-    def forwards(self, potential: PETSc.Vec, load: Load, initial: Initial | None = None) -> Iterator[tuple[int, np.ndarray]]:
+    def forwards(
+        self, potential: PETSc.Vec, load: Load, initial: Initial | None = None
+    ) -> Iterator[tuple[int, np.ndarray]]:
         """L_c: each step with its wave, which the next step overwrites."""
         march = March(self, potential)
         march.start(load(0), initial)
@@ -96,7 +104,7 @@ class March:
         lowest, highest = stepper.potentials.extremes(potential)
         unit = stepper.q / space.medium.lightest
         if not -lowest * unit < _TOO_NEGATIVE:
-            raise SolverError(
+            raise WaveOverflowError(
                 f"the potential reaches {lowest:.3g}, which makes the wave overflow: it would grow "
                 f"faster than steps of {stepper.dt:.3g} can follow"
             )
@@ -126,7 +134,7 @@ class March:
         try:
             solver.solve()
         except OverflowError:
-            raise SolverError(
+            raise WaveOverflowError(
                 f"the wave overflows at t = {stepper.times[step]:.3g}. A negative potential makes it grow "
                 f"exponentially, and this one reaches {self._lowest:.3g}"
             ) from None

@@ -9,19 +9,23 @@ from fxwave.wave.algebra.kernels import padded
 
 
 class Team:
-    def __init__(self, world: MPI.Comm, *, groups: int, sources: int) -> None:
+    def __init__(self, world: MPI.Intracomm, *, groups: int, sources: int) -> None:
         if world.size % groups or groups > sources:
             raise InputError(
                 f"parallel.source_groups: {groups} groups must divide the number of ranks ({world.size}) "
                 f"and not exceed the number of sources ({sources})"
             )
         group, member = divmod(world.rank, world.size // groups)
-        self.world, self.groups = world, groups
-        self.group = world.Split(group, member) if groups > 1 else world
-        self.across = world.Split(member, group) if groups > 1 else MPI.COMM_SELF
+        self.world, self.groups, self.source_count = world, groups, sources
+        self.group = MPI.Intracomm(world.Split(group, member)) if groups > 1 else world
+        self.across = MPI.Intracomm(world.Split(member, group)) if groups > 1 else MPI.COMM_SELF
         """Joins the ranks that hold the same part of the mesh."""
         self.sources = np.array_split(np.arange(sources), groups)[group]
         self.width = padded(len(self.sources))
+
+    def join_sources(self, columns: np.ndarray) -> np.ndarray:
+        """The columns of all groups side by side, in the first group."""
+        return np.hstack(self.across.gather(columns) or [columns])
 
     def collect_garbage(self) -> None:
         """PETSc keeps the parallel objects that Python has dropped until all ranks release them together."""

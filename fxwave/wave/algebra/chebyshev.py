@@ -13,7 +13,18 @@ from petsc4py import PETSc
 from fxwave.wave.algebra.kernels import block, kernels, pointer
 from fxwave.wave.algebra.shell import BlockMatrix
 
-_MAX_DEGREE = 400
+_MAX_DEGREE = 2000
+
+
+def chebyshev_steps(lowest: float, highest: float, reduction: float) -> list[tuple[float, float]]:
+    """Gains and momenta with which x += momentum (x − previous) + gain residual gives this reduction."""
+    centre, spread = (highest + lowest) / 2, (highest - lowest) / (highest + lowest)
+    degree = min(math.ceil(math.acosh(1 / reduction) / math.acosh(1 / spread)), _MAX_DEGREE)
+    steps, weight = [(1 / centre, 0.0)], 2.0
+    for _ in range(degree - 1):
+        weight = 1 / (1 - spread**2 * weight / 4)
+        steps.append((weight / centre, weight - 1))
+    return steps
 
 
 class Chebyshev:
@@ -37,12 +48,7 @@ class Chebyshev:
 
     def aim(self, lowest: float, highest: float, reduction: float) -> None:
         """Choose the polynomial that gives this reduction on this spectrum."""
-        centre, spread = (highest + lowest) / 2, (highest - lowest) / (highest + lowest)
-        degree = min(math.ceil(math.acosh(1 / reduction) / math.acosh(1 / spread)), _MAX_DEGREE)
-        self._first_gain, self._steps, weight = 1 / centre, [], 2.0
-        for _ in range(degree - 1):
-            weight = 1 / (1 - spread**2 * weight / 4)
-            self._steps.append((weight / centre, weight - 1))
+        (self._first_gain, _), *self._steps = chebyshev_steps(lowest, highest, reduction)
 
     def apply(self, _: PETSc.PC, residual: PETSc.Vec, solution: PETSc.Vec) -> None:
         pattern, add, step = self._matrix.pattern.c, self._matrix.halo.add, self._kernels.chebyshev_step

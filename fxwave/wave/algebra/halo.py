@@ -13,7 +13,7 @@ _TAG = 7401
 class Halo:
     """The chosen rows of a DOLFINx index map, numbered with the owned ones first."""
 
-    def __init__(self, comm: MPI.Comm, index_map: Any, chosen: np.ndarray) -> None:
+    def __init__(self, comm: MPI.Intracomm, index_map: Any, chosen: np.ndarray) -> None:
         self.comm = comm
         self.indices = np.flatnonzero(chosen).astype(np.int32)
         self.size = len(self.indices)
@@ -56,7 +56,12 @@ class Halo:
 
 class _Exchange:
     def __init__(
-        self, comm: MPI.Comm, rows: np.ndarray, borders: list[tuple[int, slice]], width: int, dtype: np.dtype
+        self,
+        comm: MPI.Intracomm,
+        rows: np.ndarray,
+        borders: list[tuple[int, slice]],
+        width: int,
+        dtype: np.dtype,
     ) -> None:
         self._rows = rows.astype(np.intp)
         self._sent, received = np.empty((2, len(rows), width), dtype)

@@ -112,6 +112,22 @@ void chebyshev_end(const Pattern *p, double scale, const float *restrict x, doub
     for (long i = 0, size = (long)p->owned * WIDTH; i < size; i++) solution[i] = scale * x[i];
 }
 
+/* As chebyshev_step, for a batch of columns that each have a matrix of their own. */
+void layered_step(const Pattern *pattern, const double *values, const double *jacobi, double gain,
+                  double momentum, const double *rhs, const double *x, double *previous)
+{
+    const Pattern p = *pattern;
+    const Batch *now = (Batch *)x;
+    Batch *next = (Batch *)previous;
+    for (long row = 0; row < p.rows; row++) {
+        Batch residual = ((Batch *)rhs)[row];
+        for (long j = p.starts[row]; j < p.starts[row + 1]; j++) residual -= ((Batch *)values)[j] * now[p.columns[j]];
+        Batch update = gain * ((Batch *)jacobi)[row] * residual;
+        if (row < p.owned) update += now[row] + momentum * (now[row] - next[row]);
+        next[row] = update;
+    }
+}
+
 /* values[b] = base + scale C(nodal[:, b]) for each step b of a batch. base may be null. */
 void form_matrices(const Coupling *coupling, const double *base, double scale, const double *nodal, long size,
                    double *values)

@@ -28,6 +28,9 @@ void chebyshev_step(const Pattern *p, const float *values, const float *jacobi, 
                     const float *rhs, const float *x, float *previous);
 void chebyshev_end(const Pattern *p, double scale, const float *x, double *solution);
 
+void layered_step(const Pattern *p, const double *values, const double *jacobi, double gain, double momentum,
+                  const double *rhs, const double *x, double *previous);
+
 void form_matrices(const Coupling *c, const double *base, double scale, const double *nodal, long size,
                    double *values);
 void pair_waves(const Coupling *c, const double *u, const double *z, int slot, double *pairs);

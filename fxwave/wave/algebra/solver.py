@@ -13,6 +13,7 @@ from fxwave.wave.algebra.shell import AssembledCopy, BlockMatrix
 _POLYNOMIAL_CONDITION = 300  # beyond it, the polynomial costs more than a factorisation
 _SINGLE_PRECISION = 3e-6  # the reduction that one pass of the polynomial can be trusted with
 _SPECTRUM_MARGIN = 1.02
+_HUGE = 1e100  # leaves room for the squares in inner products
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
 
@@ -53,12 +54,15 @@ class BlockSolver:
             self._between = between
             tolerance = min(max(self.ksp.rtol, 1e-16), 0.5)
             passes = math.ceil(math.log(tolerance) / math.log(_SINGLE_PRECISION))
-            self._polynomial.aim(*np.multiply(between, self.spectrum), tolerance ** (1 / passes))
+            lowest, highest = np.multiply(between, self.spectrum)
+            self._polynomial.aim(lowest, highest, tolerance ** (1 / passes))
 
     def solve(self) -> None:
         """`rhs` holds partial sums. The solution has its ghosts."""
         self._matrix.halo.add(self.rhs)
         self._b.stateIncrease()  # PETSc remembers norms
+        if not self._b.norm() < _HUGE:
+            raise OverflowError
         self.ksp.solve(self._b, self._x)
         self._check()
         self._matrix.halo.share(self.solution)
@@ -118,11 +122,8 @@ class BlockSolver:
             residual.destroy()
         else:
             solved = reason >= 0 and math.isfinite(self.ksp.getResidualNorm())
-        if solved:
-            return
-        if not math.isfinite(self._b.norm()):
-            raise OverflowError
-        raise SolverError(
-            f"the linear solver did not converge ({_REASONS[reason]} after {self.ksp.its} iterations). "
-            f"PETSC_OPTIONS can change it, under the prefix -{self._prefix}"
-        )
+        if not solved:
+            raise SolverError(
+                f"the linear solver did not converge ({_REASONS[reason]} after {self.ksp.its} iterations). "
+                f"PETSC_OPTIONS can change it, under the prefix -{self._prefix}"
+            )

@@ -1,0 +1,3 @@
+from fxwave.cli import main
+
+main()

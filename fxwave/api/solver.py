@@ -1,0 +1,55 @@
+"""The paper's REGINN for an operator of your own."""
+
+import math
+from dataclasses import dataclass
+
+from petsc4py import PETSc
+
+from fxwave.inverse import tolerances
+from fxwave.inverse.inner import conjugate_gradients
+from fxwave.inverse.misfit import Misfit
+from fxwave.inverse.operators import LinearMap, Operator
+from fxwave.inverse.reginn import Reginn
+from fxwave.inverse.rounds import Round
+from fxwave.inverse.stopping import StoppingRule
+
+
+@dataclass(frozen=True)
+class Solution:
+    x: PETSc.Vec
+    """The iterate with the least residual."""
+    converged: bool
+    stop_reason: str
+    residuals: list[float]
+    """Of the first guess and each iterate, relative to the data."""
+
+
+def reginn(
+    operator: Operator,
+    data: PETSc.Vec,
+    start: PETSc.Vec,
+    *,
+    noise: float,
+    tau: float = 2.0,
+    riesz: LinearMap | None = None,
+    gram: LinearMap | None = None,
+    max_outer: int = 100,
+    max_inner: int = 500,
+) -> Solution:
+    """Solve operator(x) = data until the residual is at most τ × noise × ‖data‖.
+
+    `operator.linearize(x)` returns the value and a derivative, which can be called and has `transpose`.
+    `gram` applies the Gram matrix of the data and `riesz` the inverse of that of x; both default to the
+    identity. All of these return new vectors.
+    """
+    riesz, gram = riesz or PETSc.Vec.copy, gram or PETSc.Vec.copy
+    if not (norm := math.sqrt(gram(data).dot(data))) > 0:
+        raise ValueError("the data are zero or not finite")
+    stop, run, best = StoppingRule(tau * noise, max_outer), Round(), start
+    tolerance = tolerances.adaptive(target=tau * noise)
+    solver = Reginn(operator, Misfit(data, gram, norm), riesz, conjugate_gradients, tolerance, max_inner)
+    for x, leads in run.follow(solver, start.copy(), stop):
+        if leads:
+            best = x
+    assert run.reason
+    return Solution(best, run.reason.is_regular, str(run.reason), [step.residual.whole for step in run.steps])

@@ -1,0 +1,65 @@
+"""Solvers for the linearised problem Φ' s = b. Each yields s and b − Φ' s, and changes them in place.
+
+`riesz` is the inverse of the Gram matrix of the unknowns, so that Φ'* = riesz ∘ Φ'ᵀ ∘ weigh.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+from petsc4py import PETSc
+
+from fxwave.inverse.operators import Derivative, LinearMap
+
+Iterates = Iterator[tuple[PETSc.Vec, PETSc.Vec]]
+InnerSolver = Callable[[Derivative, LinearMap, LinearMap, PETSc.Vec], Iterates]
+
+
+def conjugate_gradients(derivative: Derivative, riesz: LinearMap, weigh: LinearMap, b: PETSc.Vec) -> Iterates:
+    """CG on the normal equations."""
+    residual = b.copy()
+    direction, slope = _descent(derivative, riesz, weigh, residual)
+    step = _zeros_like(direction)
+    while slope > 0:
+        image = derivative(direction)
+        length = slope / weigh(image).dot(image)
+        step.axpy(length, direction)
+        residual.axpy(-length, image)
+        yield step, residual
+        previous = slope
+        steepest, slope = _descent(derivative, riesz, weigh, residual)
+        direction.aypx(slope / previous, steepest)
+        steepest.destroy()
+
+
+def landweber(derivative: Derivative, riesz: LinearMap, weigh: LinearMap, b: PETSc.Vec) -> Iterates:
+    """Its step length is 1 / ‖Φ'‖², with that norm estimated from the directions met so far."""
+    residual, length = b.copy(), math.inf
+    direction, slope = _descent(derivative, riesz, weigh, residual)
+    step = _zeros_like(direction)
+    while slope > 0:
+        image = derivative(direction)
+        length = min(length, slope / weigh(image).dot(image))
+        step.axpy(length, direction)
+        residual.axpy(-length, image)
+        yield step, residual
+        direction, slope = _descent(derivative, riesz, weigh, residual)
+
+
+INNER_SOLVERS: dict[str, InnerSolver] = {"cg": conjugate_gradients, "landweber": landweber}
+
+
+def _descent(
+    derivative: Derivative, riesz: LinearMap, weigh: LinearMap, residual: PETSc.Vec
+) -> tuple[PETSc.Vec, float]:
+    """Φ'* r and the square of its norm."""
+    gradient = derivative.transpose(weigh(residual))
+    direction = riesz(gradient)
+    slope = gradient.dot(direction)
+    gradient.destroy()
+    return direction, slope
+
+
+def _zeros_like(vector: PETSc.Vec) -> PETSc.Vec:
+    zeros = vector.duplicate()
+    zeros.zeroEntries()
+    return zeros

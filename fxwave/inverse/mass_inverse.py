@@ -1,0 +1,32 @@
+"""The paper's inner product in space: L², for potentials that vanish on the fixed boundary."""
+
+import numpy as np
+
+from fxwave.wave.algebra.shell import BlockMatrix
+from fxwave.wave.algebra.solver import BlockSolver
+from fxwave.wave.vertices import Vertices
+
+_WIDTH = 8
+
+
+class MassInverse:
+    def __init__(self, vertices: Vertices, free: np.ndarray) -> None:
+        pattern, self._owned = vertices.pattern, vertices.halo.owned
+        self._free = free[: self._owned, None]
+        rows = pattern.rows()
+        values = vertices.mass * ((free[rows] & free[pattern.columns]) | (rows == pattern.columns))
+        matrix = BlockMatrix(pattern, vertices.halo, values, _WIDTH)
+        self._solver = BlockSolver(matrix, prefix="fxwave_mass_", tolerance=1e-12, may_factor=False)
+
+    def solve(self, values: np.ndarray) -> None:
+        """Replace the rows of (time, owned vertex) by M⁻¹ times them."""
+        solver = self._solver
+        for start in range(0, len(values), _WIDTH):
+            part = values[start : start + _WIDTH]
+            solver.rhs[:] = 0
+            solver.rhs[: self._owned, : len(part)] = part.T * self._free
+            solver.solve()
+            part[:] = (solver.solution[: self._owned, : len(part)] * self._free).T
+
+    def close(self) -> None:
+        self._solver.close()

@@ -1,0 +1,14 @@
+"""The record of an outer step."""
+
+from dataclasses import dataclass
+
+from fxwave.inverse.misfit import Sizes
+
+
+@dataclass(frozen=True)
+class Step:
+    """A run starts with a step of no inner iterations, which records the first guess."""
+
+    residual: Sizes
+    tolerance: float | None = None
+    inner: int = 0

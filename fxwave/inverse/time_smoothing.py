@@ -1,0 +1,50 @@
+"""The inner product of potentials in time, (a, b) + α (a', b') + β (a'', b''), and its inverse.
+
+Its Gram matrix G = W + α Δt D₁ᵀD₁ + β Δt D₂ᵀD₂ is what remains of the paper's system for M_c* when the four
+ghost nodes are eliminated. Every node has the same G, so smoothing needs no communication.
+"""
+
+import math
+
+import numpy as np
+from scipy import linalg, sparse
+
+from fxwave.wave.windows import trapezoid
+
+_NODES_AT_ONCE = 2048  # bounds the copy that LAPACK works on
+_LAYERS_PER_SCALE = 4
+
+
+class TimeSmoother:
+    def __init__(self, times: np.ndarray, alpha: float, beta: float) -> None:
+        self.times, self.weights, dt = times, trapezoid(times), times[1] - times[0]
+        self._scale = max(math.sqrt(alpha), beta**0.25)
+        identity = sparse.eye_array(len(times), format="csr")
+        first = (identity[1:] - identity[:-1]) / dt
+        second = (first[1:] - first[:-1]) / dt
+        self.gram = sparse.diags_array(self.weights) + dt * (
+            alpha * first.T @ first + beta * second.T @ second
+        )
+        bands = [np.pad(self.gram.diagonal(band), (band, 0))[: len(times)] for band in (2, 1, 0)]
+        self._factor = linalg.cholesky_banded(bands)
+
+    def solve(self, values: np.ndarray) -> None:
+        """Replace the columns of (time, node) by G⁻¹ times them."""
+        for start in range(0, values.shape[1], _NODES_AT_ONCE):
+            part = values[:, start : start + _NODES_AT_ONCE]
+            part[:] = linalg.cho_solve_banded((self._factor, False), part, check_finite=False)
+
+    def layers(self) -> tuple[np.ndarray, np.ndarray]:
+        """A few times that resolve what G lets through, as two matrices of (time, layer).
+
+        The first takes means around those times. The second is an H with H Hᵀ ≈ G⁻¹ whose columns are
+        bumps around them, so that a prior can put a different operator in space between Hᵀ and H at each.
+        """
+        end, intervals = self.times[-1], len(self.times) - 1
+        count = min(intervals, math.ceil(_LAYERS_PER_SCALE * end / self._scale)) if self._scale else intervals
+        hats = np.maximum(1 - np.abs(self.times[:, None] * count / end - np.arange(count + 1)), 0)
+        means = self.weights[:, None] * hats / (self.weights @ hats)
+        roots = np.sqrt(self.weights)[:, None]
+        values, modes = linalg.eigh(self.gram.toarray() / roots / roots.T)
+        root = (modes / np.sqrt(values)) @ modes.T / roots
+        return means, root @ (roots * hats / np.sqrt(self.weights @ hats))

@@ -1,0 +1,32 @@
+"""What a job tells about its progress."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state of a reconstruction after an outer step. Residuals are relative to the data."""
+
+    round: int
+    """Counted from 1."""
+    outer: int
+    """The outer steps of this round so far. At 0, the residual is that of the first guess."""
+    inner: int
+    """The inner iterations of this step."""
+    residual: float
+    held_out: float | None
+    """The residual of the readings that are held out of the fit, if any are."""
+    target: float | None
+    """The residual at which the discrepancy principle stops, if it applies."""
+
+
+class Monitor:
+    """Every rank calls these at the same points. This one stays silent."""
+
+    def stage(self, name: str) -> None: ...
+
+    def say(self, sentence: str) -> None: ...
+
+    def sweep(self, fraction: float) -> None: ...
+
+    def step(self, progress: Progress) -> None: ...

@@ -1,0 +1,78 @@
+"""Space-time fields pass through the first rank one time slice after another, never whole."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from fxwave.errors import OutputError
+from fxwave.results.cells import SHAPES
+from fxwave.results.folder import OutputFolder
+from fxwave.results.record import Grid, Layout
+from fxwave.runtime.ranks import on_root, together
+from fxwave.wave.inputs import Inputs
+from fxwave.wave.potentials import Potentials
+from fxwave.wave.vertices import Vertices
+
+Streams = Mapping[str, Iterator[np.ndarray]]
+
+
+@contextmanager
+def claimed(comm: MPI.Intracomm, folder: OutputFolder) -> Iterator[OutputFolder]:
+    with ExitStack() as stack:
+        with together(comm):
+            if comm.rank == 0:
+                stack.enter_context(folder)
+        yield folder
+
+
+def slices(potentials: Potentials, potential: PETSc.Vec) -> Iterator[np.ndarray]:
+    return (potentials.vertices.gather(values) for values in potentials.read(potential))
+
+
+def write_streams[T](comm: MPI.Intracomm, streams: Streams, write: Callable[[Streams], T]) -> T:
+    """All ranks run the streams, which communicate, to their ends, even if the first fails to write them."""
+
+    def drain() -> None:
+        for stream in streams.values():
+            for _ in stream:
+                pass
+
+    def write_and_drain() -> T:
+        try:
+            return write(streams)
+        except OutputError:
+            drain()
+            raise
+
+    if comm.rank != 0:
+        drain()
+    return on_root(comm, write_and_drain)
+
+
+def read_stream(comm: MPI.Intracomm, potentials: Potentials, stream: Iterator[np.ndarray]) -> PETSc.Vec:
+    """The first rank of each source group reads the stream."""
+    potential = potentials.zeros()
+    for out in potentials.write(potential):
+        with together(comm):
+            values = next(stream) if potentials.comm.rank == 0 else None
+        out[:] = potentials.vertices.scatter(values)
+    return potential
+
+
+def grid(vertices: Vertices) -> Grid:
+    """Whole on the first rank."""
+    cell_type = vertices.specimen.mesh.topology.cell_name()
+    ours = vertices.specimen.reference_corners.tolist()
+    order = [ours.index(corner) for corner in SHAPES[cell_type].corners.tolist()]
+    return Grid(vertices.gather(vertices.points), vertices.gather_cells()[:, order], cell_type)
+
+
+def layouts(inputs: Inputs) -> tuple[Layout, Layout | None]:
+    sources, sensors, case = inputs.sources, inputs.sensors, inputs.case
+    return (
+        Layout(sources.names, sources.coordinates, case.sources.radius),
+        Layout(sensors.names, sensors.coordinates, case.sensors.radius) if sensors else None,
+    )

@@ -1,0 +1,91 @@
+"""Full-field data from a file, carried to the mesh's vertices."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+from fxwave.case.tables.field import open_field
+from fxwave.errors import InputError
+from fxwave.runtime.ranks import on_root, together
+from fxwave.wave.field import FieldData
+from fxwave.wave.inputs import Inputs
+
+_SAME_POINT = 1e-3  # of a cell's size
+
+
+def field_times(inputs: Inputs, path: Path) -> np.ndarray:
+    def read() -> np.ndarray:
+        with open_field(path, **_expected(inputs)) as file:
+            return file.times
+
+    return on_root(inputs.comm, read)
+
+
+def read_field(inputs: Inputs, path: Path, space: FieldData) -> PETSc.Vec:
+    """Vertices for which the file has no value are marked as absent in `space`."""
+    vertices, data = space.vertices, space.zeros()
+    points, leads = vertices.gather(vertices.points), vertices.halo.comm.rank == 0
+    with ExitStack() as stack:
+        with together(inputs.comm):
+            if leads:
+                file = stack.enter_context(open_field(path, **_expected(inputs)))
+                if (
+                    len(file.times) != len(space.times)
+                    or np.ptp(file.times - space.times) > 1e-6 * space.times[-1]
+                ):
+                    raise InputError(f"{path}: the baseline needs the same times as the data")
+                transfer = _transfer(file.points, points, vertices.specimen.spacing, path)
+                reached = np.where(np.diff(transfer.indptr) > 0, 1, np.nan)[:, None]
+        for index, out in enumerate(space.write(data)):
+            with together(inputs.comm):
+                values = reached * (transfer @ file.at(index)[:, space.team.sources]) if leads else None
+            out[:] = vertices.scatter(values)
+    space.present = space.present & ~np.isnan(space.read(data))
+    space.write(data)[~space.present] = 0
+    if space.count == 0:
+        raise InputError(f"{path}: no reading lies inside the mesh")
+    return data
+
+
+def _expected(inputs: Inputs) -> dict:
+    return {"sources": inputs.sources.names, "dimension": inputs.dimension, "end": inputs.case.time.end}
+
+
+def _transfer(given: np.ndarray, wanted: np.ndarray, spacing: float, path: Path) -> sparse.csr_array:
+    """Takes the value of a point that coincides, or else interpolates linearly inside the points' hull."""
+    from scipy.spatial import KDTree, QhullError
+
+    given, wanted = given / spacing, wanted / spacing
+    distance, nearest = KDTree(given).query(wanted)
+    same = distance < _SAME_POINT
+    rows, columns, weights = np.flatnonzero(same), nearest[same], np.ones(np.count_nonzero(same))
+    if not same.all() and len(set(columns)) < len(given):
+        try:
+            inside, corners, shares = _barycentric(given, wanted[~same])
+        except QhullError:
+            raise InputError(f"{path}: the points are no vertices of the mesh and span no area") from None
+        rows = np.append(rows, np.repeat(np.flatnonzero(~same)[inside], corners.shape[1]))
+        columns, weights = np.append(columns, corners), np.append(weights, shares)
+    return sparse.csr_array((weights, (rows, columns)), shape=(len(wanted), len(given)))
+
+
+def _barycentric(given: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which wanted points lie in a simplex of the given ones; its corners; their weights."""
+    from scipy.spatial import Delaunay
+
+    if given.shape[1] == 1:
+        order = np.argsort(given[:, 0])
+        right = np.searchsorted(given[order, 0], wanted[:, 0]).astype(int)
+        inside = (right > 0) & (right < len(order))
+        corners = order[np.stack([right[inside] - 1, right[inside]], axis=1)]
+    else:
+        triangulation = Delaunay(given)
+        simplex = triangulation.find_simplex(wanted)
+        inside = simplex >= 0
+        corners = triangulation.simplices[simplex[inside]]
+    edges = (given[corners[:, 1:]] - given[corners[:, :1]]).transpose(0, 2, 1)
+    shares = np.linalg.solve(edges, (wanted[inside] - given[corners[:, 0]])[..., None])[..., 0]
+    return inside, corners, np.column_stack([1 - shares.sum(axis=1), shares])

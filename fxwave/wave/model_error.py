@@ -1,0 +1,94 @@
+"""The error of the discrete model at the sensors, from refining space and time separately."""
+
+import math
+from dataclasses import dataclass, replace
+
+from petsc4py import PETSc
+
+from fxwave.wave.experiment import Experiment, Model
+from fxwave.wave.field import FieldData
+from fxwave.wave.potentials import Potentials
+from fxwave.wave.resolution import Freedom, Resolution, round_steps
+from fxwave.wave.sensors import SensorData
+
+
+@dataclass(frozen=True)
+class ModelError:
+    """Relative to the data. The two parts often have opposite signs, so `total` can be the smallest."""
+
+    space: float
+    time: float
+    total: float
+
+    def times(self, factor: float) -> "ModelError":
+        return ModelError(factor * self.space, factor * self.time, factor * self.total)
+
+
+class Predictions:
+    """The data of one potential under any model, each computed once."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        potentials: Potentials,
+        space: SensorData | FieldData,
+        potential: PETSc.Vec,
+    ) -> None:
+        self._experiment, self._potentials, self._potential = experiment, potentials, potential
+        self.space = space
+        self._known: dict[Model, PETSc.Vec] = {}
+
+    def __getitem__(self, model: Model) -> PETSc.Vec:
+        if model not in self._known:
+            with self._experiment.operator(model, self._potentials, self.space) as operator:
+                self._known[model] = operator(self._potential)
+        return self._known[model]
+
+    def refinements(self, resolution: Resolution) -> tuple[PETSc.Vec, PETSc.Vec]:
+        """What refining the fine model in space, and in time, would add to its data.
+
+        Neither depends much on the other direction, which therefore stays as cheap as the inner model's.
+        """
+        inner, fine = resolution.inner, resolution.fine
+        space = self[Model(fine.degree + 1, inner.steps)] - self[Model(fine.degree, inner.steps)]
+        self._experiment.forget(fine.degree + 1)
+        time = self[Model(inner.degree, 2 * fine.steps)] - self[Model(inner.degree, fine.steps)]
+        time.scale(1 / (1 - 2.0 ** -time_order(self._experiment.case.time.theta)))
+        return space, time
+
+
+def time_order(theta: float) -> int:
+    return 2 if theta == 0.5 else 1
+
+
+def model_error(
+    predictions: Predictions, resolution: Resolution, norm: float, baseline: Predictions | None = None
+) -> ModelError:
+    """A baseline measurement removes the error that the model makes at zero potential."""
+    space, time = predictions.refinements(resolution)
+    if baseline is not None:
+        space, time = (
+            part - known for part, known in zip((space, time), baseline.refinements(resolution), strict=True)
+        )
+    return ModelError(*(data_norm(predictions.space, part) / norm for part in (space, time, space + time)))
+
+
+def data_norm(space: SensorData | FieldData, data: PETSc.Vec) -> float:
+    return math.sqrt(space.gram(data).dot(data))
+
+
+def improved(
+    resolution: Resolution, error: ModelError, *, goal: float, free: Freedom, theta: float
+) -> Resolution:
+    """A resolution that should meet the goal, or the same if it does or nothing that is free would help."""
+    if error.total <= goal:
+        return resolution
+    degree, steps, each = resolution.fine.degree, resolution.fine.steps, 0.6 * goal
+    if free.steps and error.time > max(each, 0 if free.mesh or free.degree else error.space / 4):
+        steps = round_steps(steps * min(error.time / each, 1000) ** (1 / time_order(theta)))
+    if error.space > each and free.degree and degree < 3:
+        degree += 1
+    elif error.space > each and free.mesh:
+        factor = round((error.space / each) ** (1 / (2 * degree)) + 0.1, 1)
+        resolution = resolution.finer_mesh(min(factor, 4))
+    return replace(resolution, fine=Model(degree, steps))

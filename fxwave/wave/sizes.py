@@ -1,0 +1,47 @@
+"""The sizes of a discretisation, from the number of cells alone. They are exact for an endless box."""
+
+from dataclasses import dataclass
+from math import comb
+
+# For a vertex, an edge, a face and a cell: how many cells meet there, and how many vertices those have.
+_STARS = {
+    "interval": ((2, 3), (1, 2)),
+    "triangle": ((6, 7), (2, 4), (1, 3)),
+    "quadrilateral": ((4, 9), (2, 6), (1, 4)),
+    "tetrahedron": ((24, 15), (36 / 7, 50 / 7), (2, 5), (1, 4)),
+    "hexahedron": ((8, 27), (4, 18), (2, 12), (1, 8)),
+}
+
+
+@dataclass(frozen=True)
+class Sizes:
+    cells: float
+    vertices: float
+    nodes: float
+    entries: float  # of a matrix
+    weights: float  # of the map from the potential to the upper half of those
+    tensors: float  # the entries of all cells' own matrices
+
+
+def count_sizes(cell_type: str, cells: float, degree: int) -> Sizes:
+    stars = _STARS[cell_type]
+    dimension = len(stars) - 1
+    is_simplex = stars[-1][1] == dimension + 1
+
+    def faces(whole: int, part: int) -> int:
+        return comb(whole + 1, part + 1) if is_simplex else 2 ** (whole - part) * comb(whole, part)
+
+    def nodes(whole: int) -> int:
+        return comb(degree + whole, whole) if is_simplex else (degree + 1) ** whole
+
+    # pairs[k] counts the pairs of nodes on a k-dimensional face that share no smaller one.
+    pairs: list[int] = []
+    for whole in range(dimension + 1):
+        pairs.append(nodes(whole) ** 2 - sum(faces(whole, part) * pairs[part] for part in range(whole)))
+    entries = [cells * faces(dimension, k) * pairs[k] / around for k, (around, _) in enumerate(stars)]
+    vertices = cells * faces(dimension, 0) / stars[0][0]
+    weights = sum(count * reach for count, (_, reach) in zip(entries, stars, strict=True))
+    weights = (weights + vertices * degree**dimension * stars[0][1]) / 2
+    return Sizes(
+        cells, vertices, vertices * degree**dimension, sum(entries), weights, cells * nodes(dimension) ** 2
+    )

@@ -1,0 +1,10 @@
+"""Each test starts in a folder of its own, so that none can leave files in the checkout."""
+
+import pytest
+
+import fxwave  # noqa: F401  (it limits BLAS threads, which works only before NumPy is imported)
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
