@@ -10,20 +10,31 @@ from petsc4py import PETSc
 
 from fxwave.inverse.operators import Derivative, LinearMap
 
+REMEMBERED_VALUES = 2**25  # the most that CG's earlier images may hold
+
 Iterates = Iterator[tuple[PETSc.Vec, PETSc.Vec]]
 InnerSolver = Callable[[Derivative, LinearMap, LinearMap, PETSc.Vec], Iterates]
 
 
 def conjugate_gradients(derivative: Derivative, riesz: LinearMap, weigh: LinearMap, b: PETSc.Vec) -> Iterates:
-    """CG on the normal equations."""
-    residual = b.copy()
+    """CG on the normal equations.
+
+    Its residual is orthogonal to the images of all earlier directions. Left alone, rounding errors undo that
+    in a long run, which wastes sweeps and makes the result depend on the number of ranks.
+    """
+    residual, images = b.copy(), []
     direction, slope = _descent(derivative, riesz, weigh, residual)
     step = _zeros_like(direction)
     while slope > 0:
         image = derivative(direction)
-        length = slope / weigh(image).dot(image)
-        step.axpy(length, direction)
-        residual.axpy(-length, image)
+        square = weigh(image).dot(image)
+        step.axpy(slope / square, direction)
+        residual.axpy(-slope / square, image)
+        if (len(images) + 1) * b.size <= REMEMBERED_VALUES:
+            image.scale(square**-0.5)
+            images.append(image)
+        if images:
+            residual.maxpy(-weigh(residual).mDot(images), images)
         yield step, residual
         previous = slope
         steepest, slope = _descent(derivative, riesz, weigh, residual)

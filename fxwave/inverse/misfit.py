@@ -8,6 +8,8 @@ from petsc4py import PETSc
 
 from fxwave.inverse.operators import LinearMap
 
+_FEW = 40
+
 
 @dataclass(frozen=True)
 class Sizes:
@@ -16,11 +18,8 @@ class Sizes:
     whole: float
     fitted: float
     held_out: float | None
-
-    @property
-    def score(self) -> float:
-        """What tells a better estimate from a worse one."""
-        return self.fitted if self.held_out is None else self.held_out
+    score: float
+    """What tells a better estimate from a worse one."""
 
 
 @dataclass(frozen=True)
@@ -50,11 +49,12 @@ class Misfit:
         weighted = self.gram(residual)
         whole = weighted.dot(residual) / self.norm**2
         if self.holdout is None:
-            return Sizes(math.sqrt(whole), math.sqrt(whole), None)
+            return Sizes(math.sqrt(whole), math.sqrt(whole), None, math.sqrt(whole))
         fitted, share = self._without_held(weighted).dot(residual) / self.norm**2, self.holdout.share
-        return Sizes(
-            math.sqrt(whole), math.sqrt(fitted / (1 - share)), math.sqrt(max(whole - fitted, 0) / share)
-        )
+        fitted, held_out = fitted / (1 - share), max(whole - fitted, 0) / share
+        # A few held-out readings are an erratic judge, so the fitted ones then get a smaller vote too.
+        vote = _FEW / (_FEW + self.holdout.count)
+        return Sizes(*map(math.sqrt, (whole, fitted, held_out, (held_out + vote * fitted) / (1 + vote))))
 
     def _without_held(self, data: PETSc.Vec) -> PETSc.Vec:
         if self.holdout is not None:

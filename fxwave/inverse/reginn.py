@@ -15,7 +15,7 @@ from fxwave.inverse.steps import Step
 from fxwave.inverse.tolerances import ToleranceRule
 
 _PATIENCE = 3  # inner iterations that may pass without a better prediction of the held-out readings
-_OVERFLOW = Sizes(math.inf, math.inf, None)
+_OVERFLOW = Sizes(math.inf, math.inf, None, math.inf)
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,8 @@ class StoppingRule:
     def __call__(self, steps: Sequence[Step]) -> Reason | None:
         sizes = [step.residual for step in steps]
         last, scores = sizes[-1], [size.score for size in sizes]
-        if self.target is not None and (last.score if self.on_held_out else last.whole) <= self.target:
+        residual = last.held_out if self.on_held_out and last.held_out is not None else last.whole
+        if self.target is not None and residual <= self.target:
             return Reason.DISCREPANCY
         if not last.fitted < _DIVERGENCE * min(size.fitted for size in sizes):
             return Reason.DIVERGED
