@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from fxwave.cli.paper import paper
 from fxwave.version import __version__
 
 app = typer.Typer(
@@ -141,3 +142,6 @@ def report(
     from fxwave.cli import actions
 
     actions.report(folder, images=png, animation=animation)
+
+
+app.command()(paper)
