@@ -9,6 +9,8 @@ from petsc4py import PETSc
 from fxwave.inverse.operators import LinearMap
 
 _FEW = 40
+# By so many variances of a reading, one estimate must beat another for that to be more than chance.
+_EVIDENCE = 4.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,11 @@ class Holdout:
     mask: np.ndarray  # of the local entries; the inner product must not couple these with the others
     count: int
     share: float
+
+    @property
+    def margin(self) -> float:
+        """The least ratio of two scores that is significant."""
+        return math.sqrt(1 + _EVIDENCE / (_FEW + self.count))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """An inversion: one or more rounds of REGINN, each with priors and data refined by the one before."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -11,9 +10,6 @@ from fxwave.inverse.misfit import Misfit, Sizes
 from fxwave.inverse.reginn import Reginn
 from fxwave.inverse.steps import Step
 from fxwave.inverse.stopping import Reason, StoppingRule
-
-# By so many variances of a reading, a later round must predict the held-out ones better than the first.
-_EVIDENCE = 4.0
 
 
 @dataclass
@@ -109,8 +105,9 @@ class Inversion:
         assert current.residual and best.residual and current.reason
         if misfit.holdout is None:
             return current.reason.is_regular
-        margin = _EVIDENCE / misfit.holdout.count if state.chosen == 0 else 0
-        return current.residual.score * math.sqrt(1 + margin) < best.residual.score
+        # The first round's prior assumes least, so it stands unless the data clearly prefer another.
+        margin = misfit.holdout.margin if state.chosen == 0 else 1
+        return current.residual.score * margin < best.residual.score
 
 
 def _zeros(state: State) -> PETSc.Vec:

@@ -1,0 +1,144 @@
+"""Runs fxwave and a textbook DOLFINx sweep in turn, and prints their ratios. Use an idle machine.
+
+    .venv/bin/python scripts/benchmark.py [sweeps] [degrees] [process] [ranks] [scaling] [large]
+
+Without arguments it runs the first three, which take about three minutes.
+"""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fxwave import examples
+
+SCRIPTS = Path(__file__).parent
+MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+CUBE = "paper-hat-3d-grid"
+MIB = 2**20
+
+
+def python(*arguments: object, ranks: int = 1, statuses: tuple[int, ...] = (0,)) -> str:
+    command = [MPIRUN, "-n", ranks] * (ranks > 1) + [sys.executable, *arguments]
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=3600, check=False)
+    if done.returncode not in statuses:
+        sys.exit(done.stdout + done.stderr)
+    return done.stdout
+
+
+def baseline(dimension: int, cells: int) -> float:
+    return float(python(SCRIPTS / "textbook_sweep.py", dimension, cells).split()[-1])
+
+
+def measure(kind: str, example: str, *overrides: str) -> dict[str, Any]:
+    return json.loads(python(SCRIPTS / "measure.py", kind, example, *overrides))
+
+
+def command(name: str, *overrides: str, options: tuple[object, ...] = (), ranks: int = 1) -> str:
+    settings = [word for override in overrides for word in ("--set", override)]
+    arguments = ("-m", "fxwave", name, examples.case_file(CUBE), *settings, *options)
+    return python(*arguments, ranks=ranks, statuses=(0, 3))
+
+
+def whole_process(*overrides: str, ranks: int = 1) -> tuple[float, dict[str, Any]]:
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        command("reconstruct", *overrides, options=("-o", folder, "--no-report"), ranks=ranks)
+        return time.perf_counter() - start, json.loads(Path(folder, "summary.json").read_text())
+
+
+def predicted_memory(*overrides: str) -> float:
+    size, unit = re.findall(r"Peak memory: about ([\d.,]+) (\w)iB", command("check", *overrides))[0]
+    return float(size.replace(",", "")) * {"M": MIB, "G": 1024 * MIB}[unit]
+
+
+def sweeps() -> None:
+    """A sweep on the paper's meshes."""
+    for dimension, cells in ((2, 32), (3, 16)):
+        textbook = baseline(dimension, cells)
+        ours = measure("sweeps", f"paper-hat-{dimension}d-grid")
+        textbook, forward = min(textbook, baseline(dimension, cells)), ours["forward"]
+        print(
+            f"{dimension}D: baseline {textbook:.2f} s, fxwave {forward:.3f} s: {textbook / forward:.1f} times as "
+            f"fast, {textbook / ours['forward without forming']:.1f} without forming the step matrices. Linearised "
+            f"{ours['linearised'] / forward:.2f} and adjoint {ours['adjoint'] / forward:.2f} forward sweeps"
+        )
+
+
+def degrees() -> None:
+    """A sweep at higher degrees, with the same number of unknowns."""
+    for dimension, nodes in ((2, 48), (3, 18)):
+        times = [
+            measure("sweeps", f"paper-hat-{dimension}d-grid", f"mesh.degree={p}", f"mesh.cells={nodes // p}")[
+                "forward"
+            ]
+            for p in (1, 2, 3)
+        ]
+        print(
+            f"{dimension}D: degree 2 takes {times[1] / times[0]:.1f} and degree 3 {times[2] / times[0]:.1f} times degree 1"
+        )
+
+
+def process() -> None:
+    """The whole process for the paper's 3D hat from the sensor grid."""
+    split = measure("run", CUBE)["split"]  # this also warms the compile caches
+    textbook, (took, summary) = baseline(3, 16), whole_process()
+    print(
+        f"{took:.1f} s, or {took / textbook:.2f} baseline sweeps, for {summary['sweeps']} sweeps of the inversion; "
+        f"{summary['peak_memory'] / MIB:.0f} MiB, predicted {predicted_memory() / MIB:.0f}"
+    )
+    print(", ".join(f"{name} {seconds / sum(split.values()):.0%}" for name, seconds in split.items()))
+
+
+def ranks() -> None:
+    """The whole process on 32 cells a side, on two ranks and on one."""
+    whole_process("mesh.cells=4", ranks=2)
+    one, _ = whole_process("mesh.cells=32")
+    two, _ = whole_process("mesh.cells=32", ranks=2)
+    print(f"one rank {one:.0f} s, two ranks {two:.0f} s: {one / two:.2f} times as fast")
+
+
+def scaling() -> None:
+    """Ten times each size of the 3D case: a forward, a linearised and an adjoint sweep together."""
+    random = np.random.default_rng(0)
+    variants = {
+        "nodes": "mesh.cells=33",  # 9.7 times the unknowns
+        "steps": "time.step=0.001",
+        "sources": f"sources.positions={random.uniform(0.2, 0.8, (80, 3)).tolist()}",
+        "sensors": f"sensors.positions={random.uniform(0.1, 0.9, (1250, 3)).round(4).tolist()}",
+    }
+    kinds, base = ("forward", "linearised", "adjoint"), measure("sweeps", CUBE)
+    for name, override in variants.items():
+        large = measure("sweeps", CUBE, override)
+        time_ratio = sum(large[kind] for kind in kinds) / sum(base[kind] for kind in kinds)
+        print(
+            f"{name}: {time_ratio:.1f} times the time, {large['memory'] / base['memory']:.1f} times the memory"
+        )
+
+
+def large() -> None:
+    """One outer step on 64 cells a side with 400 steps, within 4 GiB."""
+    case = ("mesh.cells=64", "time.step=0.005", "inversion.max_outer=1", "parallel.memory=4 GiB")
+    took, summary = whole_process(*case)
+    print(
+        f"{summary['outer_iterations']} outer step in {took:.0f} s and {summary['peak_memory'] / MIB:.0f} MiB, "
+        f"predicted {predicted_memory(*case) / MIB:.0f}"
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (sweeps, degrees, process, ranks, scaling, large)}
+    wanted = sys.argv[1:] or list(parts)[:3]
+    if not set(wanted) <= set(parts):
+        sys.exit(__doc__)
+    for name in wanted:
+        print(f"\n{parts[name].__doc__}", flush=True)
+        parts[name]()

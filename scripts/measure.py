@@ -1,0 +1,102 @@
+"""One measurement for benchmark.py, in a process of its own. Prints it as JSON.
+
+Usage: measure.py sweeps|run EXAMPLE [table.key=value ...]
+"""
+
+import time
+
+STARTED = time.perf_counter()
+
+import collections
+import json
+import sys
+import tempfile
+from typing import Any
+
+import fxwave
+from fxwave import examples
+from fxwave.inverse import mass_inverse, time_smoothing
+from fxwave.jobs import reconstruct, saving, setup
+from fxwave.runtime.memory import peak_memory
+from fxwave.wave import experiment, matrices, stepper
+from fxwave.wave.algebra import solver
+
+from mpi4py import MPI  # isort: skip  (fxwave starts it)
+
+REPEATS = 3
+seconds: dict[str, float] = collections.defaultdict(float)
+running = ["other"]
+
+
+def charge(owner: Any, name: str, account: str) -> None:
+    """Book the time in a function to an account. Solves for smoothing stay with smoothing."""
+    function = getattr(owner, name)
+
+    def timed(*args: Any, **kwargs: Any) -> Any:
+        running.append("smoothing" if running[-1] == "smoothing" else account)
+        start = time.perf_counter()
+        try:
+            return function(*args, **kwargs)
+        finally:
+            took = time.perf_counter() - start
+            seconds[running.pop()] += took
+            seconds[running[-1]] -= took
+
+    setattr(owner, name, timed)
+
+
+def sweeps(case: fxwave.Case) -> dict[str, float]:
+    """The least time of each kind of sweep."""
+    charge(matrices.StepMatrices, "_form", "forming")
+    best: dict[str, float] = collections.defaultdict(lambda: float("inf"))
+
+    def timed(name: str, function: Any, argument: Any) -> Any:
+        seconds.clear()
+        start = time.perf_counter()
+        value = function(argument)
+        took = time.perf_counter() - start
+        best[name] = min(best[name], took)
+        best[f"{name} without forming"] = min(best[f"{name} without forming"], took - seconds["forming"])
+        return value
+
+    with fxwave.forward_operator(case) as phi:
+        potential = phi.potential(case.truth.potential)
+        for _ in range(REPEATS):
+            timed("forward", phi, potential)
+            data, jacobian = phi.linearize(potential)
+            timed("linearised", jacobian, potential)
+            timed("adjoint", jacobian.transpose, data)
+    return dict(best)
+
+
+def run(case: fxwave.Case) -> dict[str, Any]:
+    """A whole reconstruction without the report, and where its time goes."""
+    for account, functions in {
+        "set-up": [(setup.Setup, "__init__"), (experiment.Experiment, "operator")],
+        "forming matrices": [(matrices.StepMatrices, "_form")],
+        "products": [(stepper.March, "advance")],
+        "solves": [(solver.BlockSolver, "solve")],
+        "gradient": [(matrices.Gradient, "add")],
+        "smoothing": [(mass_inverse.MassInverse, "solve"), (time_smoothing.TimeSmoother, "solve")],
+        "output": [
+            (saving.Checkpoint, "save"),
+            (reconstruct, "save_result"),
+            (reconstruct, "write_paraview"),
+        ],
+    }.items():
+        for owner, name in functions:
+            charge(owner, name, account)
+    start = time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder:
+        summary = fxwave.reconstruct(case, MPI.COMM_WORLD.bcast(folder), report=False).summary
+        MPI.COMM_WORLD.barrier()
+    seconds["other"] += time.perf_counter() - start
+    return {"split": {"start-up": start - STARTED, **seconds}, "summary": summary}
+
+
+if __name__ == "__main__":
+    kind, example, *overrides = sys.argv[1:]
+    result = {"sweeps": sweeps, "run": run}[kind](fxwave.load_case(examples.case_file(example), overrides))
+    result["memory"] = peak_memory(MPI.COMM_WORLD)
+    if MPI.COMM_WORLD.rank == 0:
+        print(json.dumps(result))

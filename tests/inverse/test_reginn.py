@@ -1,0 +1,184 @@
+"""REGINN on a 10 × 10 matrix, where each claim can be checked with NumPy."""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+from petsc4py import PETSc
+
+import fxwave.runtime.stack  # noqa: F401
+from fxwave.errors import WaveOverflowError
+from fxwave.inverse import tolerances
+from fxwave.inverse.bounds import Bounded
+from fxwave.inverse.diagnostics import dot_test, taylor_test
+from fxwave.inverse.inner import conjugate_gradients, landweber
+from fxwave.inverse.misfit import Holdout, Misfit, Sizes
+from fxwave.inverse.reginn import Reginn
+from fxwave.inverse.rounds import Round
+from fxwave.inverse.steps import Step
+from fxwave.inverse.stopping import Reason, StoppingRule
+
+RANDOM = np.random.default_rng(0)
+LEFT, RIGHT = (np.linalg.qr(RANDOM.standard_normal((10, 10)))[0] for _ in range(2))
+MATRIX = LEFT @ np.diag(0.6 ** np.arange(10)) @ RIGHT
+TRUTH = RANDOM.uniform(0.2, 1, 10)
+SAME = PETSc.Vec.copy
+
+
+def vec(values):
+    return PETSc.Vec().createWithArray(np.array(values, float), comm=PETSc.COMM_SELF)
+
+
+@dataclass
+class Linear:
+    matrix: np.ndarray
+
+    def __call__(self, change):
+        return vec(self.matrix @ change.array_r)
+
+    def transpose(self, data):
+        return vec(self.matrix.T @ data.array_r)
+
+
+class Exponential:
+    def linearize(self, x):
+        if x.array_r.max() > 50:
+            raise WaveOverflowError
+        return vec(MATRIX @ np.expm1(x.array_r)), Linear(MATRIX * np.exp(x.array_r))
+
+
+def solver(truth=TRUTH, target=1e-4, **changes):
+    data = vec(MATRIX @ np.expm1(truth))
+    rule = tolerances.adaptive(target=target)
+    plain = Reginn(Exponential(), Misfit(data, SAME, data.norm()), SAME, conjugate_gradients, rule, 500)
+    return replace(plain, **changes)
+
+
+def solve(reginn, target=1e-4, max_outer=100):
+    run = Round()
+    leaders = [
+        x for x, leads in run.follow(reginn, vec(np.zeros(10)), StoppingRule(target, max_outer)) if leads
+    ]
+    return run, leaders[-1].array_r
+
+
+def record(*residuals, held_out=False):
+    return [Step(Sizes(size, size, size if held_out else None, size)) for size in residuals]
+
+
+def test_cg_minimises_the_residual_over_the_krylov_space_of_the_given_inner_products():
+    gram, riesz, b = np.linspace(1, 2, 10), np.linspace(3, 1, 10), MATRIX @ TRUTH
+    iterates = conjugate_gradients(
+        Linear(MATRIX), lambda v: vec(riesz * v.array_r), lambda v: vec(gram * v.array_r), vec(b)
+    )
+    basis = [riesz * (MATRIX.T @ (gram * b))]
+    for step, residual in itertools.islice(iterates, 4):
+        space = np.array(basis).T
+        best = space @ np.linalg.lstsq(np.sqrt(gram)[:, None] * (MATRIX @ space), np.sqrt(gram) * b)[0]
+        assert step.array_r == pytest.approx(best, rel=1e-7)
+        assert residual.array_r == pytest.approx(b - MATRIX @ best, abs=1e-9)
+        basis.append(riesz * (MATRIX.T @ (gram * (MATRIX @ basis[-1]))))
+
+
+def test_cg_ends_in_ten_iterations_despite_rounding():
+    iterates = conjugate_gradients(Linear(MATRIX), SAME, SAME, vec(MATRIX @ TRUTH))
+    step, _ = next(itertools.islice(iterates, 9, None))
+    assert step.array_r == pytest.approx(TRUTH, rel=1e-8)
+
+
+def test_landweber_settles_on_a_step_of_one_over_the_norm_squared():
+    b = vec(LEFT[:, 0] + 1e-3 * LEFT[:, 2])
+    sizes = [residual.norm() for _, residual in itertools.islice(landweber(Linear(MATRIX), SAME, SAME, b), 8)]
+    assert sizes[-1] / sizes[-2] == pytest.approx(1 - 0.6**4, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("inner", "target", "error"), [(conjugate_gradients, 1e-7, 1e-4), (landweber, 1e-3, 0.3)]
+)
+def test_reginn_stops_at_the_first_iterate_below_the_target(inner, target, error):
+    run, x = solve(solver(target=target, inner=inner), target)
+    assert run.reason == Reason.DISCREPANCY
+    assert run.steps[-1].residual.whole <= target < min(step.residual.whole for step in run.steps[:-1])
+    assert np.linalg.norm(x - TRUTH) < error * np.linalg.norm(TRUTH)
+
+
+def test_the_inner_iteration_stops_at_the_first_iterate_below_its_tolerance():
+    reginn = solver(tolerance=tolerances.constant(0.1))
+    run, _ = solve(reginn, max_outer=1)
+    b = reginn.misfit.data
+    sizes = (residual.norm() / b.norm() for _, residual in conjugate_gradients(Linear(MATRIX), SAME, SAME, b))
+    assert run.steps[1].inner == next(count for count, size in enumerate(sizes, 1) if size < 0.1) > 1
+    assert run.reason == Reason.MAX_OUTER
+
+
+def test_the_cap_on_inner_iterations_holds():
+    run, _ = solve(solver(tolerance=tolerances.constant(1e-6), max_inner=3), max_outer=2)
+    assert [step.inner for step in run.steps] == [0, 3, 3]
+
+
+def test_the_adaptive_rule_is_the_papers():
+    rule, size = tolerances.adaptive(target=0.02), Sizes(0.5, 0.5, None, 0.5)
+    start = [Step(size), Step(size, 0.7, 2)]
+    assert rule(start[:1]) == rule(start) == 0.7
+    assert rule([*start, Step(size, 0.7, 2)]) == pytest.approx(0.99 * 0.9 * 0.7)
+    assert rule([*start, Step(size, 0.7, 5)]) == pytest.approx(0.99 * (1 - 2 / 5 * 0.3))
+    assert rule([*start, Step(Sizes(0.025, 0.025, None, 0.025), 0.7, 1)]) == pytest.approx(0.99 * 0.8)
+
+
+@pytest.mark.parametrize("truth", [3 * TRUTH, 7 * TRUTH], ids=["overshoots", "overflows"])
+def test_a_diverging_run_keeps_its_best_iterate(truth):
+    run, x = solve(solver(truth, tolerance=tolerances.constant(0.01)))
+    assert run.reason == Reason.DIVERGED
+    assert not x.any()
+
+
+def test_halving_rescues_a_step_that_overshoots():
+    run, _ = solve(solver(3 * TRUTH, tolerance=tolerances.constant(0.1), halvings=4))
+    assert run.reason == Reason.DISCREPANCY
+
+
+@pytest.mark.parametrize(
+    ("steps", "reason"),
+    [
+        (record(1, 0.5, 0.4), None),
+        (record(1, 0.5, 0.1), Reason.DISCREPANCY),
+        (record(1, *[0.5] * 6), Reason.STALLED),
+        (record(1, 0.2, 0.7), Reason.DIVERGED),
+        (record(1, 0.5, 0.51, held_out=True), None),
+        (record(1, 0.5, 0.51, 0.5, held_out=True), Reason.HELD_OUT),
+    ],
+)
+def test_stopping_rule(steps, reason):
+    assert StoppingRule(0.1, max_outer=10)(steps) == reason
+
+
+def test_held_out_readings_do_not_steer_a_step():
+    holdout, steps = Holdout(np.arange(10) < 2, 2, 0.2), []
+    for offset in (0, 5):
+        misfit = Misfit(vec(MATRIX @ TRUTH + offset * holdout.mask), SAME, 1.0, holdout)
+        iterates = conjugate_gradients(Linear(MATRIX), SAME, misfit.weigh, misfit.data)
+        steps.append(next(itertools.islice(iterates, 2, None))[0].array_r.copy())
+    assert steps[0] == pytest.approx(steps[1], rel=1e-12)
+    sizes = misfit.sizes(vec([3, 3, *[1] * 8]))
+    assert (sizes.held_out, sizes.fitted, sizes.whole) == pytest.approx(np.sqrt([90, 10, 26]))
+
+
+def test_bounds_and_background_give_an_operator_with_an_exact_derivative():
+    bounded = Bounded(Exponential(), vec(np.full(10, 0.5)), 0.0, 1.0)
+    x, change = vec([-0.9, 0.9, *np.linspace(-0.3, 0.3, 8)]), vec(0.01 * TRUTH)
+    assert bounded.potential(x).array_r == pytest.approx([0, 1, *np.linspace(0.2, 0.8, 8)])
+    assert dot_test(bounded.linearize(x)[1], change, vec(LEFT[0])) < 1e-12
+    assert taylor_test(bounded, x, change, PETSc.Vec.norm)[0] == pytest.approx(2, abs=0.02)
+
+
+def test_the_diagnostics_expose_a_wrong_derivative():
+    class Wrong(Exponential):
+        def linearize(self, x):
+            return super().linearize(x)[0], Linear(1.1 * MATRIX)
+
+    class Untransposed(Linear):
+        transpose = Linear.__call__
+
+    assert taylor_test(Wrong(), vec(np.zeros(10)), vec(0.01 * TRUTH), PETSc.Vec.norm)[0] < 1.1
+    assert dot_test(Untransposed(MATRIX), vec(TRUTH), vec(LEFT[0])) > 0.01
