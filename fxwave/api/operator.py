@@ -57,20 +57,35 @@ class ForwardOperator:
         return self._setup.potentials.interpolate(formula, "potential")
 
     def __call__(self, potential: PETSc.Vec) -> PETSc.Vec:
-        return self._operator(potential)
+        return self._operator(self._checked_potential(potential))
 
     def linearize(self, potential: PETSc.Vec) -> tuple[PETSc.Vec, "Jacobian"]:
         """Φ(c) and Φ'(c). This makes the Jacobian of the call before stale, and using that raises."""
-        data, derivative = self._operator.linearize(potential)
+        data, derivative = self._operator.linearize(self._checked_potential(potential))
         return data, Jacobian(self, derivative)
 
     def gram(self, data: PETSc.Vec) -> PETSc.Vec:
         """G y, for the inner product yᵀ G z of data. G is the identity for sensors."""
-        return self._setup.space.gram(data)
+        return self._setup.space.gram(self._checked_data(data))
 
     def riesz(self, gradient: PETSc.Vec) -> PETSc.Vec:
         """The inverse of the Gram matrix of potentials, which is the case's prior, times a gradient."""
-        return self._riesz(gradient)
+        return self._riesz(self._checked_potential(gradient))
+
+    def _checked_potential(self, vector: PETSc.Vec) -> PETSc.Vec:
+        return self._checked(
+            vector, "a potential", len(self.times) * self._setup.potentials.vertices.halo.total
+        )
+
+    def _checked_data(self, vector: PETSc.Vec) -> PETSc.Vec:
+        return self._checked(vector, "a data vector", self.data.size)
+
+    def _checked(self, vector: PETSc.Vec, kind: str, size: int) -> PETSc.Vec:
+        """Further down, either mistake could abort MPI instead of raising."""
+        self._operator.require_open()
+        if vector.size != size:
+            raise ValueError(f"{kind} has {size} entries, not {vector.size}")
+        return vector
 
 
 class Jacobian:
@@ -80,11 +95,11 @@ class Jacobian:
         self._operator, self._derivative = operator, derivative
 
     def __call__(self, change: PETSc.Vec) -> PETSc.Vec:
-        return self._derivative(change)
+        return self._derivative(self._operator._checked_potential(change))
 
     def transpose(self, data: PETSc.Vec) -> PETSc.Vec:
         """The exact transpose, for the dot products of the vectors."""
-        return self._derivative.transpose(data)
+        return self._derivative.transpose(self._operator._checked_data(data))
 
     def adjoint(self, data: PETSc.Vec) -> PETSc.Vec:
         """The adjoint for the inner products of the method: riesz ∘ transpose ∘ gram."""

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from dolfinx import fem
-from dolfinx import mesh as meshes
 from mpi4py import MPI
 
 from fxwave.case import schema
@@ -55,5 +54,6 @@ def _select(specimen: Specimen, part: str, where: str) -> np.ndarray:
     if part in specimen.facet_groups or is_name:
         return np.isin(specimen.boundary, specimen.group(specimen.facet_groups, part, where))
     formula = Formula(part, variables="xyz"[: specimen.dimension], where=where)
-    centres = meshes.compute_midpoints(specimen.mesh, specimen.dimension - 1, specimen.boundary)
-    return formula(points=centres[:, : specimen.dimension]) != 0
+    corners = specimen.nodes[specimen.boundary_corners]
+    # A plain mean would round the coordinate that all corners share, and "x == 0.1" would miss the facet.
+    return formula(points=corners[:, 0] + (corners - corners[:, :1]).mean(axis=1)) != 0

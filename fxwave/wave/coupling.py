@@ -25,7 +25,7 @@ class Coupling:
 
         tensor_form = compiled(form)
         tensors = fem.create_matrix(tensor_form)
-        width = rows.shape[1]
+        width = np.diff(tensors.indptr)  # 0 in ghost cells, which their owners assemble
         row, column = np.repeat(row_of, width), row_of[tensors.indices]
         kept = (row >= 0) & (row <= column)
         places = _places(pattern, row[kept], column[kept])

@@ -14,6 +14,7 @@ from fxwave.wave.field import FieldData
 from fxwave.wave.inputs import Inputs
 
 _SAME_POINT = 1e-3  # of a cell's size
+_ROUNDING = 1e-6  # files may be of single precision
 
 
 def field_times(inputs: Inputs, path: Path) -> np.ndarray:
@@ -32,10 +33,7 @@ def read_field(inputs: Inputs, path: Path, space: FieldData) -> PETSc.Vec:
         with together(inputs.comm):
             if leads:
                 file = stack.enter_context(open_field(path, **_expected(inputs)))
-                if (
-                    len(file.times) != len(space.times)
-                    or np.ptp(file.times - space.times) > 1e-6 * space.times[-1]
-                ):
+                if not _same_times(file.times, space.times, inputs.case.time.end):
                     raise InputError(f"{path}: the baseline needs the same times as the data")
                 transfer = _transfer(file.points, points, vertices.specimen.spacing, path)
                 reached = np.where(np.diff(transfer.indptr) > 0, 1, np.nan)[:, None]
@@ -54,6 +52,10 @@ def _expected(inputs: Inputs) -> dict:
     return {"sources": inputs.sources.names, "dimension": inputs.dimension, "end": inputs.case.time.end}
 
 
+def _same_times(these: np.ndarray, those: np.ndarray, end: float) -> bool:
+    return len(these) == len(those) and np.abs(these - those).max() <= _ROUNDING * end
+
+
 def _transfer(given: np.ndarray, wanted: np.ndarray, spacing: float, path: Path) -> sparse.csr_array:
     """Takes the value of a point that coincides, or else interpolates linearly inside the points' hull."""
     from scipy.spatial import KDTree, QhullError
@@ -69,7 +71,8 @@ def _transfer(given: np.ndarray, wanted: np.ndarray, spacing: float, path: Path)
             raise InputError(f"{path}: the points are no vertices of the mesh and span no area") from None
         rows = np.append(rows, np.repeat(np.flatnonzero(~same)[inside], corners.shape[1]))
         columns, weights = np.append(columns, corners), np.append(weights, shares)
-    return sparse.csr_array((weights, (rows, columns)), shape=(len(wanted), len(given)))
+    used = np.abs(weights) > _ROUNDING  # even a weight of zero would pass a missing value on
+    return sparse.csr_array((weights[used], (rows[used], columns[used])), shape=(len(wanted), len(given)))
 
 
 def _barycentric(given: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -83,7 +86,7 @@ def _barycentric(given: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.
         corners = order[np.stack([right[inside] - 1, right[inside]], axis=1)]
     else:
         triangulation = Delaunay(given)
-        simplex = triangulation.find_simplex(wanted)
+        simplex = triangulation.find_simplex(wanted, tol=_SAME_POINT)
         inside = simplex >= 0
         corners = triangulation.simplices[simplex[inside]]
     edges = (given[corners[:, 1:]] - given[corners[:, :1]]).transpose(0, 2, 1)

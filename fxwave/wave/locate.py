@@ -65,18 +65,18 @@ def _search(
 def _pull_back(specimen: Specimen, points: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Reference coordinates, and how far they lie outside the reference cell."""
     element, centre = specimen.shape_functions, specimen.reference_corners.mean(axis=0)
-    is_simplex = len(specimen.reference_corners) == specimen.dimension + 1
     distinct, which = np.unique(cells, return_inverse=True)
     nodes = specimen.nodes[specimen.cell_nodes[distinct]]
     offsets = points - (element.tabulate(0, centre[None])[0, 0, :, 0] @ nodes)[which]
-    reference = centre + np.einsum("prx,px->pr", np.linalg.inv(specimen.jacobians(distinct))[which], offsets)
+    inverses = np.linalg.inv(specimen.jacobians(distinct))
+    reference = centre + np.einsum("prx,px->pr", inverses[which], offsets)
 
     def excess(x: np.ndarray) -> np.ndarray:
-        beyond = x.sum(axis=1) - 1 if is_simplex else x.max(axis=1) - 1
+        beyond = x.sum(axis=1) - 1 if specimen.is_simplex else x.max(axis=1) - 1
         return np.maximum(beyond, -x.min(axis=1))
 
     distance = excess(reference)
-    if element.degree > 1 or not is_simplex:
+    if element.degree > 1 or not specimen.is_simplex:
         near = np.flatnonzero(distance < 1)
         reference[near], converged = _newton(specimen, nodes[which[near]], points[near], reference[near])
         distance[near] = np.where(converged, excess(reference[near]), np.inf)

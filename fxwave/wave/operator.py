@@ -47,6 +47,7 @@ class WaveOperator:
         self.team, self.stepper, self.observation = team, stepper, observation
         self._excitation, self._counter = excitation, counter
         self._derivative: WaveDerivative | None = None
+        self._is_open = True
         self.segment = stepper.steps + 1
         """How many steps of the wave a derivative keeps in memory."""
 
@@ -55,11 +56,13 @@ class WaveOperator:
 
     def waves(self, potential: PETSc.Vec) -> Iterator[tuple[int, np.ndarray]]:
         """S: each step with its waves, which the next step overwrites."""
+        self.require_open()
         excitation = self._excitation
         return self.sweep(self.stepper.forwards(potential, excitation.load, excitation.initial))
 
     def linearize(self, potential: PETSc.Vec) -> tuple[PETSc.Vec, "WaveDerivative"]:
         """Φ(c) and Φ'(c). A derivative holds a whole wave, so this releases the one before."""
+        self.require_open()
         self.release()
         potential = potential.copy()
         march, load = March(self.stepper, potential), self._excitation.load
@@ -71,7 +74,12 @@ class WaveOperator:
 
     def sweep(self, waves: Waves) -> Iterator[tuple[int, np.ndarray]]:
         self.team.collect_garbage()
-        return self._counter.watch(waves, self.stepper.steps)
+        return self._counter.watch(self.team.in_step(waves), self.stepper.steps)
+
+    def require_open(self) -> None:
+        """PETSc would crash on a solver that has been destroyed."""
+        if not self._is_open:
+            raise RuntimeError("this operator is closed: its `with` block has ended")
 
     def release(self) -> None:
         if self._derivative:
@@ -82,6 +90,7 @@ class WaveOperator:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self._is_open = False
         self.release()
         self.stepper.close()
 

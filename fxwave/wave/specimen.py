@@ -72,10 +72,23 @@ class Specimen:
         return np.flatnonzero(cells.array[: cells.index_map.size_local] == 1).astype(np.int32)
 
     @functools.cached_property
+    def boundary_corners(self) -> np.ndarray:
+        """The nodes at the corners of each facet in `boundary`."""
+        count = len(basix.topology(self.mesh.basix_cell())[-2][0])
+        return meshes.entities_to_geometry(self.mesh, self.dimension - 1, self.boundary)[:, :count]
+
+    @property
+    def is_simplex(self) -> bool:
+        return len(self.reference_corners) == self.dimension + 1
+
+    @functools.cached_property
     def measure(self) -> float:
-        """Exact for straight simplices, and close for other cells."""
-        volumes = np.abs(np.linalg.det(self.jacobians(np.arange(self.cell_count))))
-        return self.comm.allreduce(volumes.sum()) * basix.cell.volume(self.mesh.basix_cell())
+        order, cells = self.shape_functions.degree, np.arange(self.cell_count)
+        degree = self.dimension * order - (self.dimension if self.is_simplex else 1)  # of the determinant
+        rule = zip(*basix.make_quadrature(self.mesh.basix_cell(), degree), strict=True)
+        return self.comm.allreduce(
+            sum(weight * np.abs(np.linalg.det(self.jacobians(cells, at))).sum() for at, weight in rule)
+        )
 
     @functools.cached_property
     def spacing(self) -> float:
@@ -84,10 +97,10 @@ class Specimen:
         per_cube = {"triangle": 4, "tetrahedron": 6}.get(self.mesh.topology.cell_name(), 1)
         return float(f"{(self.measure * per_cube / cells) ** (1 / self.dimension):.6g}")
 
-    def jacobians(self, cells: np.ndarray) -> np.ndarray:
-        """At the cells' centres."""
-        centre = self.reference_corners.mean(axis=0, keepdims=True)
-        slopes = self.shape_functions.tabulate(1, centre)[1:, 0, :, 0]
+    def jacobians(self, cells: np.ndarray, at: np.ndarray | None = None) -> np.ndarray:
+        """At one reference point, or else at the cells' centres."""
+        reference = self.reference_corners.mean(axis=0) if at is None else at
+        slopes = self.shape_functions.tabulate(1, reference[None])[1:, 0, :, 0]
         return np.einsum("cnx,rn->cxr", self.nodes[self.cell_nodes[cells]], slopes, optimize=True)
 
     def points_in_cells(self, reference: np.ndarray) -> np.ndarray:
@@ -112,7 +125,9 @@ def box_specimen(comm: MPI.Intracomm, corners: np.ndarray, cells: list[int]) -> 
         options["diagonal"] = meshes.DiagonalType.crossed
     create = (meshes.create_unit_interval, meshes.create_unit_square, meshes.create_unit_cube)[len(cells) - 1]
     specimen = Specimen(comm, create(comm, *cells, **options))
-    specimen.nodes[:] = low + specimen.nodes * (high - low)
+    # The far sides must lie exactly where the case puts them, for formulas such as "x == 0.3".
+    is_far = specimen.nodes > 1 - 0.25 / np.array(cells)
+    specimen.nodes[:] = np.where(is_far, high, low + specimen.nodes * (high - low))
     return specimen
 
 
@@ -130,7 +145,7 @@ def file_specimen(comm: MPI.Intracomm, data: MeshData | None, origin: Path | Non
 
     cell_groups, facet_groups = comm.bcast(data and (data.cell_groups, data.facet_groups))
     original = bare.mesh.topology.original_cell_index
-    corners = _boundary_corners(bare)
+    corners = _as_keys(bare.mesh.geometry.input_global_indices[bare.boundary_corners])
     return Specimen(
         comm,
         bare.mesh,
@@ -147,12 +162,6 @@ def require_same_partition(specimen: Specimen, across: MPI.Intracomm) -> None:
     with together(across):
         if not np.array_equal(mine, first):
             raise InputError("parallel.source_groups: the partitioner splits the mesh differently each time")
-
-
-def _boundary_corners(specimen: Specimen) -> np.ndarray:
-    facet_corners = len(basix.topology(specimen.mesh.basix_cell())[-2][0])
-    nodes = meshes.entities_to_geometry(specimen.mesh, specimen.dimension - 1, specimen.boundary)
-    return _as_keys(specimen.mesh.geometry.input_global_indices[nodes[:, :facet_corners]])
 
 
 def _as_keys(corners: np.ndarray) -> np.ndarray:

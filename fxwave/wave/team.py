@@ -1,10 +1,13 @@
 """How the ranks share the work: groups split the sources, and the ranks of a group split the mesh."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
 from fxwave.errors import InputError
+from fxwave.runtime.ranks import together
 from fxwave.wave.algebra.kernels import padded
 
 
@@ -26,6 +29,19 @@ class Team:
     def join_sources(self, columns: np.ndarray) -> np.ndarray:
         """The columns of all groups side by side, in the first group."""
         return np.hstack(self.across.gather(columns) or [columns])
+
+    def in_step[T](self, steps: Iterable[T]) -> Iterator[T]:
+        """A step that fails in one group fails in all, so that none is left waiting."""
+        if self.groups == 1:
+            yield from steps
+            return
+        remaining = iter(steps)
+        while True:
+            with together(self.across):
+                step = next(remaining, None)
+            if step is None:
+                return
+            yield step
 
     def collect_garbage(self) -> None:
         """PETSc keeps the parallel objects that Python has dropped until all ranks release them together."""
