@@ -11,6 +11,7 @@ import ufl
 from dolfinx import fem
 from mpi4py import MPI
 from scipy import sparse
+from ufl.corealg.dag_traverser import DAGTraverser
 
 from fxwave.runtime.cache import cached
 from fxwave.wave.algebra.halo import Halo
@@ -26,7 +27,20 @@ def compiled(form: ufl.Form) -> fem.Form:
 
     versions = (dolfinx.__version__, basix.__version__, ffcx.__version__, ufl.__version__)
     settings = (ffcx.get_options(), sysconfig.get_config_vars("SOABI", "CFLAGS"))
-    return load(cached("form", f"{form.signature()} {versions} {settings}", load))
+    loaded = load(cached("form", f"{form.signature()} {versions} {settings}", load))
+    _forget_traversers(DAGTraverser)
+    return loaded
+
+
+def _forget_traversers(kind: type) -> None:
+    """In early releases of Python 3.13 a `singledispatchmethod` keeps each object that it was called on.
+
+    UFL's traversers would then hold every mesh for ever, and MPI would run out of communicators.
+    """
+    if cache := getattr(vars(kind).get("process"), "_method_cache", None):
+        cache.clear()
+    for subclass in kind.__subclasses__():
+        _forget_traversers(subclass)
 
 
 class Assembler:
