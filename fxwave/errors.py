@@ -1,5 +1,7 @@
 """The failures that fxwave explains to its user in one message, without a traceback."""
 
+import signal
+
 
 class FxwaveError(Exception):
     """A failure whose message says all that the user needs."""
@@ -28,6 +30,9 @@ class OutputError(FxwaveError):
 class InterruptError(FxwaveError):
     """A signal asked the run to stop."""
 
-    def __init__(self, signal_number: int, message: str) -> None:
-        super().__init__(message)
-        self.signal_number, self.status = signal_number, 128 + signal_number
+    def __init__(self, signal_number: int, advice: str = "") -> None:
+        super().__init__(signal_number, advice)  # from which pickle rebuilds it on other ranks
+        self.signal_number, self.status, self._advice = signal_number, 128 + signal_number, advice
+
+    def __str__(self) -> str:
+        return f"stopped by {signal.Signals(self.signal_number).name}. {self._advice}".rstrip()

@@ -1,15 +1,24 @@
 """The `fxwave` command. Heavy libraries are imported by the commands that use them."""
 
 import sys
+import time
 
-from fxwave.cli.commands import app
-from fxwave.cli.messages import complain
+from fxwave.cli.messages import GRACE, complain, prepare_streams
 from fxwave.errors import FxwaveError
+from fxwave.runtime.interrupts import hold_signals
+from fxwave.runtime.launcher import is_first_copy
 
 
 def main() -> None:
+    hold_signals()
+    prepare_streams(speaks=is_first_copy())
+    from fxwave.cli.commands import app
+
     try:
         app(prog_name="fxwave")
-    except FxwaveError as error:  # before MPI has started
-        complain(f"error: {error}")
+    except FxwaveError as error:  # the processes have no MPI in common, and each finds this on its own
+        if is_first_copy():
+            complain(f"error: {error}")
+        else:
+            time.sleep(GRACE)
         sys.exit(error.status)

@@ -2,22 +2,28 @@
 
 import itertools
 import json
-from collections.abc import Sequence
+import os
+import shlex
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from fxwave.cli.session import end_if_untrusted, session  # isort: skip  (it starts MPI in the right order)
+from fxwave.cli.session import end_if_untrusted, session
+
+# isort: split
 from mpi4py import MPI
 
 from fxwave import examples
 from fxwave.case.load import load_case
 from fxwave.case.meshes.describe import describe
 from fxwave.case.meshes.read import read_mesh
+from fxwave.case.phrases import counted
 from fxwave.case.schema import Case
 from fxwave.errors import InputError
 from fxwave.jobs import check as check_job
 from fxwave.jobs import reconstruct as reconstruct_job
 from fxwave.jobs import simulate as simulate_job
 from fxwave.results.report.page import PAGE, write_report
+from fxwave.runtime.interrupts import interruptible, raise_if_interrupted
 from fxwave.runtime.ranks import on_root
 from fxwave.wave.inputs import Inputs, read_inputs
 
@@ -27,10 +33,18 @@ _WORLD = MPI.COMM_WORLD
 def reconstruct(
     case: Path, overrides: Sequence[str], output: Path, *, report: bool, resume: bool, overwrite: bool
 ) -> None:
-    with session() as terminal:
+    again = _command(
+        *("reconstruct", case, "-o", output),
+        *(word for override in overrides for word in ("--set", override)),
+        *["--no-report"] * (not report),
+        *["--overwrite"] * overwrite,
+        "--resume",
+    )
+    with session(f"Every finished outer step is saved. To go on:\n  {again}") as terminal:
         summary = reconstruct_job.reconstruct(
             _inputs(case, overrides), output, terminal, resume=resume, overwrite=overwrite, report=report
         )
+        raise_if_interrupted(_WORLD)
         terminal.conclude(summary)
         views = f"{output / PAGE} in a browser, or " * report + f"{output / 'potential.vtkhdf'} in ParaView"
         terminal.say(f"The results are in {output}. Open {views}.")
@@ -40,7 +54,7 @@ def reconstruct(
 def demo(overrides: Sequence[str], output: Path | None, *, report: bool, overwrite: bool) -> None:
     names = itertools.chain(["fxwave-demo"], (f"fxwave-demo-{number}" for number in itertools.count(2)))
     output = output or on_root(
-        _WORLD, lambda: next(Path(name) for name in names if overwrite or not Path(name).exists())
+        _WORLD, lambda: next(Path(name) for name in names if overwrite or not os.path.lexists(name))
     )
     reconstruct(
         examples.case_file("plate"), overrides, output, report=report, resume=False, overwrite=overwrite
@@ -66,37 +80,49 @@ def check(case: Path, overrides: Sequence[str], *, derivatives: bool) -> None:
 def example(name: str | None, output: Path | None, *, overwrite: bool) -> None:
     with session() as terminal:
         if name is None:
-            for title, description in examples.catalogue().items():
-                terminal.say(f"{title:28}{description}")
+            catalogue = examples.catalogue()
+            for title, description in catalogue.items():
+                terminal.say(f"{title:{max(map(len, catalogue))}}  {description}")
             return
         case = on_root(_WORLD, lambda: examples.copy(name, output or Path(name), overwrite=overwrite))
-        terminal.say(
-            f"Copied to {case.parent}. Run it with: fxwave reconstruct {case} -o {case.parent / 'out'}"
-        )
+        terminal.say(f"Copied to {case.parent}. To run it:")
+        terminal.say(f"  {_command('reconstruct', case, '-o', case.parent / 'out')}")
 
 
 def mesh(file: Path, *, as_json: bool) -> None:
     with session() as terminal:
-        facts = on_root(_WORLD, lambda: describe(read_mesh(file)))
+        facts = _alone(lambda: describe(read_mesh(file)))
         if as_json:
             terminal.say(json.dumps(facts, indent=2))
             return
-        groups = facts.pop("groups")
-        for key, value in facts.items():
+        groups, bounds = facts.pop("groups"), zip(*facts["bounds"], strict=True)
+        facts["measure"] = f"{facts['measure']:.6g}"
+        facts["bounds"] = " × ".join(f"[{low:.6g}, {high:.6g}]" for low, high in bounds)
+        for key, value in (facts | {"groups": len(groups)}).items():
             terminal.say(f"{key.replace('_', ' '):12}{value}")
-        terminal.say(f"{'groups':12}{len(groups)}")
         for name, group in groups.items():
-            kind = "cells" if group["dimension"] == facts["dimension"] else "facets"
-            terminal.say(
-                f"  {name}: {group['count']:,} {kind}"
-                + f", {group.get('facets')} facets" * ("facets" in group)
-            )
+            counts = [
+                counted(group["count"], "cell" if group["dimension"] == facts["dimension"] else "facet")
+            ]
+            if "facets" in group:
+                counts.append(counted(group["facets"], "facet"))
+            terminal.say(f"  {name}: {', '.join(counts)}")
 
 
 def report(folder: Path, *, images: bool, animation: bool) -> None:
     with session() as terminal:
-        for path in on_root(_WORLD, lambda: write_report(folder, images=images, animation=animation)):
+        for path in _alone(lambda: write_report(folder, images=images, animation=animation)):
             terminal.say(f"Wrote {path}")
+
+
+def _command(*words: object) -> str:
+    launcher = ["mpirun", "-n", _WORLD.size] * (_WORLD.size > 1)
+    return shlex.join(map(str, [*launcher, "fxwave", *words]))
+
+
+def _alone[T](task: Callable[[], T]) -> T:
+    """On the first rank, which a signal stops at once."""
+    return on_root(_WORLD, interruptible()(task))
 
 
 def _inputs(case: Path, overrides: Sequence[str], *, simulating: bool = False) -> Inputs:
@@ -108,4 +134,4 @@ def _inputs(case: Path, overrides: Sequence[str], *, simulating: bool = False) -
                 raise
             return load_case(case, [*overrides, "data.file=", "data.baseline="])  # they may be yet to make
 
-    return read_inputs(on_root(_WORLD, load), _WORLD, simulating=simulating)
+    return read_inputs(_alone(load), _WORLD, simulating=simulating)

@@ -1,58 +1,69 @@
 """Progress on a terminal, or plain lines in a log. Only the first rank prints."""
 
+import sys
 import time
 from typing import Any
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from fxwave.cli.messages import printable
+from fxwave.cli.messages import discard, printable
 from fxwave.jobs import monitor
 from fxwave.jobs.verdict import percent
 
-_REDRAW = 0.1  # seconds
+_REDRAWS = 5  # a second
 _LOG_SILENCE = 30.0  # seconds after which a log hears how far a sweep has come
 
 
 class Terminal(monitor.Monitor):
     def __init__(self, *, speaks: bool) -> None:
         # Names from users' files must stay text, so nothing here is read as markup.
-        self._console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, quiet=not speaks)
-        self._live = speaks and self._console.is_terminal
-        columns = (TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
-        self._bar = Progress(*columns, console=self._console, transient=True, auto_refresh=False)
+        self._console = _Console(markup=False, highlight=False, emoji=False, soft_wrap=True, quiet=not speaks)
+        self._live = speaks and self._console.is_interactive
+        self._bar = Progress(
+            SpinnerColumn(),
+            TextColumn("{task.description}", markup=False),
+            BarColumn(bar_width=20),
+            TimeElapsedColumn(),
+            console=self._console,
+            transient=True,
+            refresh_per_second=_REDRAWS,
+        )
         self._task = self._bar.add_task("", total=1)
-        self._stage, self._shown = "", time.monotonic()
+        self._stage, self._spoken = "", time.monotonic()
 
     def stage(self, name: str) -> None:
         if name == self._stage:
             return
         self._stage = name
         if self._live:
+            self._bar.update(self._task, description=self._title, completed=0)
             self._bar.start()
-            self._bar.update(self._task, description=name.capitalize(), completed=0, refresh=True)
         else:
-            self.say(f"{name.capitalize()} ...")
+            self.say(f"{self._title} ...")
 
     def say(self, sentence: str, style: str | None = None) -> None:
-        self._console.print(printable(sentence), style=style)
-        self._shown = time.monotonic()
+        try:
+            self._console.print(printable(sentence), style=style)
+        except OSError:  # a log on a full disk
+            self._console.on_broken_pipe()
+        self._spoken = time.monotonic()
 
     def sweep(self, fraction: float) -> None:
-        waited = time.monotonic() - self._shown
-        if self._live and waited > _REDRAW:
-            self._bar.update(self._task, completed=fraction, refresh=True)
-            self._shown = time.monotonic()
-        elif waited > _LOG_SILENCE:
+        if self._live:
+            self._bar.update(self._task, completed=fraction)
+        elif time.monotonic() - self._spoken > _LOG_SILENCE:
             self.say(f"  {self._stage}: a sweep is {fraction:.0%} done")
 
     def step(self, progress: monitor.Progress) -> None:
-        line = f"  round {progress.round}, step {progress.outer:2}: residual {percent(progress.residual):>8}"
+        parts = [f"residual {percent(progress.residual):>7}"]
         if progress.held_out is not None:
-            line += f", held out {percent(progress.held_out):>8}"
+            parts.append(f"held out {percent(progress.held_out):>7}")
         if progress.target is not None:
-            line += f", target {percent(progress.target)}"
-        self.say(line + f", {progress.inner} inner" * (progress.inner > 0))
+            parts.append(f"target {percent(progress.target)}")
+        if progress.inner:
+            parts.append(f"{progress.inner:2} inner")
+        self.say(f"  round {progress.round}, step {progress.outer:2}: {', '.join(parts)}")
 
     def conclude(self, summary: dict[str, Any]) -> None:
         self.close()
@@ -62,12 +73,22 @@ class Terminal(monitor.Monitor):
             style="bold",
         )
         if summary.get("error_l2") is not None:
-            self.say(
-                f"Error against the truth: {percent(summary['error_l2'])} in L², {percent(summary['error_h2'])} in H²"
-            )
+            errors = f"{percent(summary['error_l2'])} in L², {percent(summary['error_h2'])} in H²"
+            self.say(f"Error against the truth: {errors}")
         for note in summary["notes"]:
             self.say(f"Note: {note}")
 
     def close(self) -> None:
         if self._bar.live.is_started:
             self._bar.stop()
+
+    @property
+    def _title(self) -> str:
+        return self._stage[:1].upper() + self._stage[1:]
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich would leave, but a run is worth more than its log."""
+        self.quiet = True
+        discard(sys.stdout.fileno())

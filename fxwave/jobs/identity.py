@@ -2,17 +2,18 @@
 
 import hashlib
 import importlib
-import json
 import platform
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
-
-from mpi4py import MPI
 
 from fxwave.case.keys import dotted, leaves
 from fxwave.case.load import input_files
 from fxwave.case.meshes.read import mesh_files
+from fxwave.case.phrases import shortened
 from fxwave.case.schema import Case
+from fxwave.errors import InputError
+from fxwave.runtime.launcher import mpi_library
 from fxwave.version import __version__
 
 _LIBRARIES = ("dolfinx", "ufl", "basix", "ffcx", "petsc4py", "mpi4py", "numpy", "scipy", "h5py")
@@ -21,8 +22,11 @@ _LIBRARIES = ("dolfinx", "ufl", "basix", "ffcx", "petsc4py", "mpi4py", "numpy", 
 def checksum(*paths: Path) -> str:
     digest = hashlib.sha256()
     for path in paths:
-        with path.open("rb") as file:
-            hashlib.file_digest(file, lambda: digest)
+        try:
+            with path.open("rb") as file:
+                hashlib.file_digest(file, lambda: digest)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read: {error.strerror}") from error
     return digest.hexdigest()
 
 
@@ -35,23 +39,31 @@ def checksums(case: Case) -> dict[str, str]:
 
 def provenance(sums: dict[str, str], ranks: int) -> dict[str, Any]:
     versions = {name: importlib.import_module(name).__version__ for name in _LIBRARIES}
-    mpi = " ".join(MPI.Get_library_version().splitlines()[0].split())
-    versions = {"fxwave": __version__, "python": platform.python_version(), **versions, "mpi": mpi}
+    versions = {"fxwave": __version__, "python": platform.python_version(), **versions, "mpi": mpi_library()}
     return {"versions": versions, "ranks": ranks, "sha256": sums}
 
 
 def fingerprint(case: Case, sums: dict[str, str]) -> dict[str, Any]:
-    """Every key that steers the inversion, with files known by their content."""
+    """Every key that steers the inversion, with files known by their content.
+
+    Defaults are left out, so that a key which a later fxwave adds does not spoil older checkpoints.
+    """
     idle = ("parallel.", "inversion.max_outer", *(("truth", "sensors.times") if case.data.file else ()))
-    keys = {dotted(key): value for key, value in leaves(case) if value is not None} | sums
-    return json.loads(json.dumps({key: value for key, value in keys.items() if not key.startswith(idle)}))
+    given = case.model_dump(mode="json", exclude_defaults=True)
+    keys = {dotted(key): value for key, value in leaves(given)} | sums
+    return {key: value for key, value in keys.items() if not key.startswith(idle)}
 
 
-def differences(then: dict[str, Any], now: dict[str, Any], sums: dict[str, str]) -> list[str]:
+def differences(then: dict[str, Any], now: dict[str, Any], files: Collection[str] = ()) -> list[str]:
+    """`files` are the keys whose values are checksums."""
+
+    def shown(values: dict[str, Any], key: str) -> str:
+        return shortened(str(values.get(key, "left at its default")))
+
     return [
         f"the content of {key} has changed"
-        if key in sums and key in then
-        else f"{key} was {then.get(key, 'not set')} and is now {now.get(key, 'not set')}"
+        if key in files and key in then
+        else f"{key} was {shown(then, key)} and is now {shown(now, key)}"
         for key in then | now
         if then.get(key) != now.get(key)
     ]

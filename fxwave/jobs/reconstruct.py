@@ -1,10 +1,11 @@
 """The main job: from a case to a folder of results."""
 
+import os
 import time
 from pathlib import Path
 from typing import Any
 
-from fxwave.errors import InterruptError
+from fxwave.case.phrases import counted
 from fxwave.inverse.rounds import Inversion, State
 from fxwave.jobs.assessment import assess
 from fxwave.jobs.identity import checksums
@@ -20,13 +21,13 @@ from fxwave.results.folder import OutputFolder
 from fxwave.results.paraview import series_files, write_layout, write_paraview
 from fxwave.results.report.page import REPORT_FILES, write_report
 from fxwave.results.resultfile import RESULT_FILE, write_summary
+from fxwave.runtime.interrupts import interruptible
 from fxwave.runtime.ranks import on_root
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.specimen import Specimen
 
 SUMMARY_FILE = "summary.json"
-_OWN_FILES = (RESULT_FILE, SUMMARY_FILE, CHECKPOINT_FILE)
-_PRODUCTS = (*_OWN_FILES, *series_files("potential"), *REPORT_FILES)
+_PRODUCTS = (RESULT_FILE, CHECKPOINT_FILE, SUMMARY_FILE, *series_files("potential"), *REPORT_FILES)
 
 
 def reconstruct(
@@ -41,29 +42,25 @@ def reconstruct(
 ) -> dict[str, Any]:
     """Returns the summary. With `resume` and no checkpoint yet, the run starts from the beginning."""
     started, comm = time.monotonic(), inputs.comm
-    resume = resume and on_root(comm, (output / CHECKPOINT_FILE).exists)
-    with claimed(
-        comm, OutputFolder(output, products=_PRODUCTS, overwrite=overwrite, resume=resume)
-    ) as folder:
+    resume = resume and on_root(comm, lambda: os.path.lexists(output / CHECKPOINT_FILE))
+    folder = OutputFolder(output, products=_PRODUCTS, overwrite=overwrite, resume=resume)
+    with claimed(comm, folder):
         sums = on_root(comm, lambda: checksums(inputs.case))
         checkpoint = Checkpoint(output / CHECKPOINT_FILE, inputs, sums, resume=resume)
-        try:
-            with set_up(inputs, monitor, own=own) as setup:
-                summary = _solve(Problem(setup), checkpoint, output, sums, started)
-        except InterruptError as error:
-            saved = "The last outer step is saved." if checkpoint.exists else "Nothing had been computed yet."
-            message = f"{error}. {saved} Run the same command with --resume to go on"
-            raise InterruptError(error.signal_number, message) from None
+        with set_up(inputs, monitor, own=own) as setup:
+            summary = _solve(Problem(setup), checkpoint, output, sums, started)
 
         def write_views() -> None:
+            # First of all, or after a failure an earlier run's views would pass for those of this result.
+            folder.remove_stale(keep=[RESULT_FILE, CHECKPOINT_FILE])
             write_summary(output / SUMMARY_FILE, summary)
-            folder.remove_stale(keep=[*_OWN_FILES, *write_paraview(output)])
             write_layout(output, *layouts(inputs))
+            write_paraview(output)
 
         on_root(comm, write_views)
         if report:
             monitor.stage("drawing the report")
-            on_root(comm, lambda: write_report(output))
+            on_root(comm, interruptible()(lambda: write_report(output)))
     return summary
 
 
@@ -74,6 +71,8 @@ def _solve(
     true_potential(setup, setup.experiment.potentials(2))  # a faulty formula must not wait for the end
     setup.monitor.say(f"Resolution: {setup.resolution.describe()}")
     state, sweeps_before = checkpoint.restore(setup), setup.counter.sweeps - checkpoint.earlier.sweeps
+    if done := sum(len(entry.steps[1:]) for entry in state.rounds):
+        setup.monitor.say(f"Resuming after {counted(done, 'outer step')}")
 
     def effort() -> Effort:
         seconds = checkpoint.earlier.seconds + time.monotonic() - started

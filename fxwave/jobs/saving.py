@@ -30,8 +30,8 @@ class Checkpoint:
     def __init__(self, path: Path, inputs: Inputs, sums: dict[str, str], *, resume: bool) -> None:
         """With `resume`, refuses at once a file that belongs to another case."""
         self._path, self._comm, self._case = path, inputs.comm, fingerprint(inputs.case, sums)
-        self._header = on_root(self._comm, lambda: read_header(path) if resume and path.exists() else None)
-        self.exists, self.earlier = self._header is not None, Effort()
+        self._header = on_root(self._comm, lambda: read_header(path)) if resume else None
+        self.earlier = Effort()
         if self._header is not None:
             with explaining_damage(path, "checkpoint"):
                 self._refuse(differences(self._header["case"], self._case, sums))
@@ -43,20 +43,17 @@ class Checkpoint:
         if header is None:
             return State(potentials.zeros())
         with explaining_damage(self._path, "checkpoint"):
-            if (then := header["resolution"]) != _resolution(setup):
-                self._refuse([f"the resolution was {then} and is now {_resolution(setup)}"])
-            rounds, names, chosen = (
-                [_round(entry) for entry in header["rounds"]],
-                header["vectors"],
-                header["chosen"],
-            )
+            changes = differences(header["resolution"], _resolution(setup))
+            self._refuse([f"the resolution's {change}" for change in changes])
+            rounds = [_round(entry) for entry in header["rounds"]]
+            names, chosen = header["vectors"], header["chosen"]
         stored = {
             name: read_stream(self._comm, potentials, read_slices(self._path, name, _shape(setup)))
             for name in dict.fromkeys(names.values())
         }
         last = rounds[-1]
         if last.reason == Reason.MAX_OUTER and len(last.steps) <= setup.case.inversion.max_outer:
-            last.reason = last.residual = None
+            last.reason = last.residual = None  # the cap has been raised
         return State(rounds=rounds, chosen=chosen, **{name: stored[names[name]] for name in names})
 
     def save(self, setup: Setup, state: State, effort: Effort) -> None:
@@ -77,7 +74,6 @@ class Checkpoint:
         write_streams(
             self._comm, streams, lambda fields: write_checkpoint(self._path, header, _shape(setup), fields)
         )
-        self.exists = True
 
     def _refuse(self, changes: list[str]) -> None:
         if changes:
@@ -92,8 +88,16 @@ def _shape(setup: Setup) -> tuple[int, int]:
 
 
 def _resolution(setup: Setup) -> dict[str, Any]:
-    resolution = setup.resolution
-    return asdict(resolution) | {"cells": resolution.cells and list(resolution.cells)}
+    """What fxwave chose may depend on the machine's memory, and a mesh from Python is in no case."""
+    resolution, (times, vertices) = setup.resolution, _shape(setup)
+    return {
+        "cells": resolution.cells and list(resolution.cells),
+        "refine": resolution.refine,
+        **asdict(resolution.fine),
+        **{f"inner_{key}": value for key, value in asdict(resolution.inner).items()},
+        "intervals": times - 1,
+        "vertices": vertices,
+    }
 
 
 def _round(entry: dict[str, Any]) -> Round:

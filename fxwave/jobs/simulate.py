@@ -25,7 +25,7 @@ from fxwave.wave.inputs import Inputs
 from fxwave.wave.specimen import Specimen
 
 _TABLE, _FIELD = "data.csv", "data.h5"
-_SERIES = (*series_files("waves"), *series_files("truth"))
+_PRODUCTS = (_TABLE, _FIELD, NOTE_FILE, *series_files("waves"), *series_files("truth"))
 _MOST_FRAMES = 200  # intervals between the waves that are written
 
 
@@ -33,12 +33,13 @@ def simulate(
     inputs: Inputs, output: Path, monitor: Monitor, *, own: Specimen | None = None, overwrite: bool = False
 ) -> Path:
     """Returns the data file."""
-    comm, products = inputs.comm, (_TABLE, _FIELD, NOTE_FILE, *_SERIES)
+    comm = inputs.comm
     with (
-        claimed(comm, OutputFolder(output, products=products, overwrite=overwrite)) as folder,
+        claimed(comm, OutputFolder(output, products=_PRODUCTS, overwrite=overwrite)) as folder,
         set_up(inputs, monitor, own=own, inverting=False) as setup,
     ):
-        if setup.simulation_resolution() and setup.free:
+        setup.simulation_resolution()  # a case without a truth must not wait for the refinement
+        if setup.free:
             setup.refine()
         resolution = setup.simulation_resolution()
         monitor.say(f"Resolution: {resolution.describe()}")
@@ -47,16 +48,17 @@ def simulate(
         monitor.stage("simulating")
         with simulator(setup) as simulation:
             data = add_noise(setup, simulation.operator(simulation.truth))
+            file = _write_data(output, setup, data)
+
+            def accompany() -> None:
+                # First of all, or after a failure an earlier run's waves would pass for those of these data.
+                folder.remove_stale(keep=[file.name])
+                leave_note(file, inputs.case, resolution)
+                write_layout(output, *layouts(inputs))
+
+            on_root(comm, accompany)
             monitor.stage("writing the waves")
             _write_series(output, inputs, simulation)
-        file = _write_data(output, setup, data)
-
-        def finish() -> None:
-            leave_note(file, inputs.case, resolution)
-            write_layout(output, *layouts(inputs))
-            folder.remove_stale(keep=[file.name, NOTE_FILE, *_SERIES])
-
-        on_root(comm, finish)
     return file
 
 

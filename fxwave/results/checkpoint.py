@@ -12,6 +12,7 @@ from fxwave.results.hdf5 import write_block
 
 CHECKPOINT_FILE = "checkpoint.h5"
 FORMAT_VERSION = 1
+_CHUNK = 2**16  # values
 
 
 def write_checkpoint(
@@ -19,9 +20,11 @@ def write_checkpoint(
 ) -> None:
     """Each field of (times, vertices) yields its values time by time, and is used up before the next."""
     with create_versioned(path, kind="checkpoint", version=FORMAT_VERSION) as file:
-        file["header"] = json.dumps(header)
+        # With checksums, since a run that went on from damaged numbers would not notice.
+        file.create_dataset("header", data=np.array([json.dumps(header)], "S"), fletcher32=True)
+        chunks = (1, min(shape[1], _CHUNK))
         for name, slices in fields.items():
-            dataset = file.create_dataset(name, shape, np.float64)
+            dataset = file.create_dataset(name, shape, np.float64, chunks=chunks, fletcher32=True)
             for time, values in zip(range(shape[0]), slices, strict=True):
                 write_block(dataset, (time, 0), values[None])
 
@@ -31,7 +34,7 @@ def read_header(path: Path) -> dict[str, Any]:
         open_versioned(path, kind="checkpoint", newest=FORMAT_VERSION) as file,
         explaining_damage(path, "checkpoint"),
     ):
-        return json.loads(file["header"][()])
+        return json.loads(file["header"][0])
 
 
 def read_slices(path: Path, name: str, shape: tuple[int, int]) -> Iterator[np.ndarray]:

@@ -41,6 +41,13 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         partial.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
 
 
+def remove(stale: Path) -> None:
+    try:
+        stale.unlink(missing_ok=True)
+    except OSError as error:
+        raise OutputError(f"{stale}: an earlier run's file cannot be removed: {error.strerror}") from error
+
+
 def _sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:

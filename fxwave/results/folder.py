@@ -7,8 +7,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Self
 
-from fxwave.errors import InputError, OutputError
-from fxwave.results.files import PARTIAL_SUFFIX
+from fxwave.errors import InputError
+from fxwave.results.checkpoint import CHECKPOINT_FILE
+from fxwave.results.files import PARTIAL_SUFFIX, remove
 
 LOCK_FILE = ".fxwave-lock"
 
@@ -48,20 +49,17 @@ class OutputFolder:
 
     def remove_stale(self, keep: Collection[str]) -> None:
         """Delete the products of earlier runs: all but those in `keep`."""
-        for stale in (self.path / name for name in self._products if name not in keep):
-            try:
-                stale.unlink(missing_ok=True)
-            except OSError as error:
-                raise OutputError(
-                    f"{stale}: an earlier run's file cannot be removed: {error.strerror}"
-                ) from error
+        for name in self._products:
+            if name not in keep:
+                remove(self.path / name)
 
     def _refuse_to_replace(self) -> None:
         present = [name for name in self._products if (self.path / name).exists()]
         if present and not self._may_replace:
+            resuming = "go on with --resume, " * (CHECKPOINT_FILE in present)
             raise InputError(
                 f"{self.path} already holds {', '.join(present)}. "
-                "Choose another folder, or replace them with --overwrite."
+                f"Choose another folder, {resuming}or replace them with --overwrite."
             )
         for name in present:
             if (self.path / name).is_dir():

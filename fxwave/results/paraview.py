@@ -10,7 +10,7 @@ import numpy as np
 
 from fxwave.results import hdf5
 from fxwave.results.cells import SHAPES, shape_of_vtk_type
-from fxwave.results.files import write_atomically
+from fxwave.results.files import remove, write_atomically
 from fxwave.results.lagrange import positively_oriented
 from fxwave.results.record import Grid, Layout
 from fxwave.results.resultfile import open_result
@@ -68,6 +68,8 @@ def write_layout(folder: Path, sources: Layout, sensors: Layout | None) -> list[
         if layout is not None:
             write_atomically(folder / name, layout_as_vtp(layout))
             written.append(name)
+        else:
+            remove(folder / name)
     return written
 
 
