@@ -92,8 +92,7 @@ class Inversion:
 
         if self._is_best(state, misfit):
             state.best, state.chosen = state.leader, len(state.rounds) - 1
-        out_of_gains = len(state.rounds) - state.chosen > 2
-        if len(state.rounds) < self.rounds and not out_of_gains and current.reason != Reason.MAX_OUTER:
+        if len(state.rounds) < self.rounds and _is_gaining(state.rounds):
             state.rounds.append(Round())
             state.unknown, state.guide, state.leader = _zeros(state), state.leader, None
         return misfit
@@ -108,6 +107,13 @@ class Inversion:
         # The first round's prior assumes least, so it stands unless the data clearly prefer another.
         margin = misfit.holdout.margin if state.chosen == 0 else 1
         return current.residual.score * margin < best.residual.score
+
+
+def _is_gaining(rounds: list[Round]) -> bool:
+    if rounds[-1].reason == Reason.MAX_OUTER:
+        return False
+    scores = [run.residual.score for run in rounds if run.residual and run.residual.held_out is not None]
+    return len(scores) < 2 or scores[-1] < scores[-2]
 
 
 def _zeros(state: State) -> PETSc.Vec:

@@ -14,6 +14,8 @@ _POLYNOMIAL_CONDITION = 300  # beyond it, the polynomial costs more than a facto
 _SINGLE_PRECISION = 3e-6  # the reduction that one pass of the polynomial can be trusted with
 _SPECTRUM_MARGIN = 1.02
 _HUGE = 1e100  # leaves room for the squares in inner products
+# Rounding makes the polynomial slightly nonlinear, which other methods would not notice.
+_FLEXIBLE = ("richardson", "fgmres", "fcg", "gcr")
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
 
@@ -76,9 +78,14 @@ class BlockSolver:
     def _configure(self, tolerance: float, may_factor: bool) -> None:
         ksp, pc = self.ksp, self.ksp.getPC()
         well_conditioned = self.spectrum[1] < _POLYNOMIAL_CONDITION * self.spectrum[0]
-        default = "python" if well_conditioned else "lu" if may_factor else "jacobi"
-        chosen = PETSc.Options(self._prefix).getString("pc_type", "")
-        kind = chosen or default
+        options = PETSc.Options(self._prefix)
+        method, chosen = options.getString("ksp_type", ""), options.getString("pc_type", "")
+        if chosen:
+            kind = chosen
+        elif well_conditioned:
+            kind = "python" if not method or method in _FLEXIBLE else "jacobi"
+        else:
+            kind = "lu" if may_factor else "jacobi"
 
         if kind not in ("python", "jacobi", "none"):
             self._assembled = AssembledCopy(self._matrix)
@@ -90,7 +97,7 @@ class BlockSolver:
         if kind == "python":
             self._follower = self._polynomial = Chebyshev(self._matrix)
             pc.setPythonContext(self._polynomial)
-        if not PETSc.Options(self._prefix).hasName("ksp_type"):
+        if not method:
             ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
         ksp.setTolerances(rtol=tolerance, atol=0)
         ksp.setFromOptions()
