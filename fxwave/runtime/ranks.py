@@ -1,4 +1,4 @@
-"""Work on some ranks whose failure must reach all of them."""
+"""Keeps the ranks together: a failure on some must reach all of them."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -25,3 +25,36 @@ def on_root[T](comm: MPI.Intracomm, task: Callable[[], T]) -> T:
     with together(comm):
         value = task() if comm.rank == 0 else None
     return comm.bcast(value)
+
+
+def all_are_here(error: object) -> bool:
+    """Whether a block that ends with this error, or with None, may communicate to release its objects.
+
+    Any other error than fxwave's may be one rank's alone, which would then wait for ever. PETSc takes over
+    what is not released, and destroys it on all ranks together once all have dropped it.
+    """
+    return error is None or isinstance(error, FxwaveError)
+
+
+def split(world: MPI.Intracomm, groups: int) -> tuple[MPI.Intracomm, MPI.Intracomm]:
+    """This rank's group, and the ranks that have its place in the other groups.
+
+    Both last as long as `world`, because PETSc objects on them may outlive any one problem.
+    """
+    if groups == 1:
+        return world, MPI.COMM_SELF
+    if (splits := world.Get_attr(_SPLITS)) is None:
+        world.Set_attr(_SPLITS, splits := {})
+    if groups not in splits:
+        group, member = divmod(world.rank, world.size // groups)
+        splits[groups] = MPI.Intracomm(world.Split(group, member)), MPI.Intracomm(world.Split(member, group))
+    return splits[groups]
+
+
+def _free_splits(world: MPI.Comm, key: int, splits: dict[int, tuple[MPI.Intracomm, MPI.Intracomm]]) -> None:
+    for pair in splits.values():
+        for comm in pair:
+            comm.Free()
+
+
+_SPLITS = MPI.Comm.Create_keyval(delete_fn=_free_splits)
