@@ -8,6 +8,7 @@ from mpi4py import MPI
 from fxwave.case.load import load_case
 from fxwave.case.schema import Case
 from fxwave.errors import InputError
+from fxwave.runtime.launcher import refuse_foreign_launcher
 from fxwave.runtime.ranks import on_root
 from fxwave.wave.inputs import Inputs, read_inputs
 from fxwave.wave.specimen import Specimen
@@ -18,6 +19,7 @@ def prepare(
 ) -> tuple[Inputs, Specimen | None]:
     if comm is None:
         comm = MPI.COMM_WORLD
+        refuse_foreign_launcher(comm)
     loaded = case if isinstance(case, Case) else on_root(comm, lambda: load_case(case))
     if mesh is None:
         return read_inputs(loaded, comm, simulating=simulating), None

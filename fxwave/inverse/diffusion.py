@@ -49,12 +49,14 @@ class Diffusion:
             layers[part] = self._iterate(matrices, layers[part], steps)
 
     def slopes(self, layers: np.ndarray) -> np.ndarray:
-        """|∇c| as (layer, cell), relative to its largest value."""
+        """|∇c| as (layer, cell), relative to its largest value. Single precision halves this large array."""
         vertices, specimen = self._vertices, self._vertices.specimen
         centre = specimen.reference_corners.mean(axis=0, keepdims=True)
         reference = vertices.space.element.basix_element.tabulate(1, centre)[1:, 0, :, 0]
         gradients = reference.T @ np.linalg.inv(specimen.jacobians(np.arange(len(vertices.cells))))
-        slopes = np.empty((len(layers), len(vertices.cells)))
+        gradients *= specimen.spacing
+        layers = layers / (vertices.halo.comm.allreduce(np.abs(layers).max(initial=0), op=MPI.MAX) or 1)
+        slopes = np.empty((len(layers), len(vertices.cells)), np.float32)
         for layer, out in zip(layers, slopes, strict=True):
             corners = vertices.ghosted(layer[:, None])[vertices.cells, 0]
             out[:] = np.linalg.norm(np.einsum("cv,cvx->cx", corners, gradients), axis=1)

@@ -6,7 +6,7 @@ from typing import Any
 from fxwave.case.schema import Case
 
 # Above so many values in a potential, its intervals span several time steps. It is smooth in time anyway.
-_MOST_VALUES = 25_000_000
+_MOST_VALUES = 12_000_000
 _ROUNDS = 4
 
 

@@ -17,6 +17,7 @@ from fxwave.inverse.mass_inverse import MassInverse
 from fxwave.inverse.method import Method
 from fxwave.inverse.operators import LinearMap
 from fxwave.inverse.time_smoothing import TimeSmoother
+from fxwave.runtime.ranks import all_are_here
 from fxwave.wave.potentials import Potentials
 
 _EDGE_POWERS = {"total-variation": 1, "sharp": 2}  # the penalty grows as |∇c|, or as its logarithm
@@ -55,8 +56,8 @@ class Priors:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        if isinstance(self._space, MassInverse):
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        if isinstance(self._space, MassInverse) and all_are_here(error):
             self._space.close()
 
     def _spread(self, guide: np.ndarray | None) -> np.ndarray:
@@ -74,9 +75,9 @@ class Priors:
         means, root = self._time.layers()
         length, weights = self._method.smoothing, None
         if guide is not None and self._method.edges in _EDGE_POWERS:
-            weights = (1 + (diffusion.slopes(means.T @ guide) / _FLAT) ** 2) ** (
-                -_EDGE_POWERS[self._method.edges] / 2
-            )
+            weights, power = diffusion.slopes(means.T @ guide), _EDGE_POWERS[self._method.edges]
+            for layer in weights:
+                layer[:] = np.hypot(1, layer / _FLAT) ** -power
             length *= _STIFFENING
 
         def smooth(values: np.ndarray) -> None:

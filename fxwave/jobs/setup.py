@@ -161,4 +161,4 @@ def set_up(
         raise InputError("parallel.source_groups: a mesh that is passed from Python lives on all ranks")
     team = Team(inputs.comm, groups=groups, sources=len(inputs.sources.names))
     yield Setup(inputs, team, monitor, own, inverting)
-    team.close()
+    team.collect_garbage()

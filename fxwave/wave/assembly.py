@@ -4,6 +4,7 @@ import sysconfig
 from pathlib import Path
 
 import basix
+import cffi
 import dolfinx
 import ffcx
 import numpy as np
@@ -13,6 +14,7 @@ from mpi4py import MPI
 from scipy import sparse
 from ufl.corealg.dag_traverser import DAGTraverser
 
+from fxwave.errors import FxwaveError
 from fxwave.runtime.cache import cached
 from fxwave.wave.algebra.halo import Halo
 from fxwave.wave.algebra.sparse import Pattern
@@ -23,7 +25,13 @@ def compiled(form: ufl.Form) -> fem.Form:
     form = ufl.algorithms.expand_derivatives(form)
 
     def load(folder: Path) -> fem.Form:
-        return fem.form(form, jit_options={"cache_dir": folder}, jit_comm=MPI.COMM_SELF)
+        try:
+            return fem.form(form, jit_options={"cache_dir": folder}, jit_comm=MPI.COMM_SELF)
+        except cffi.VerificationError as error:
+            raise FxwaveError(
+                f"the forms cannot be compiled ({error}). That takes a C compiler, which CC can name, "
+                f"Python's header files, and room in {folder.parent}"
+            ) from None
 
     versions = (dolfinx.__version__, basix.__version__, ffcx.__version__, ufl.__version__)
     settings = (ffcx.get_options(), sysconfig.get_config_vars("SOABI", "CFLAGS"))

@@ -8,6 +8,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from fxwave.runtime.ranks import all_are_here
 from fxwave.wave.history import History
 from fxwave.wave.matrices import Gradient, StepMatrices
 from fxwave.wave.observation import Observation, Waves
@@ -89,10 +90,11 @@ class WaveOperator:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
         self._is_open = False
         self.release()
-        self.stepper.close()
+        if all_are_here(error):
+            self.stepper.close()
 
 
 class WaveDerivative:

@@ -7,7 +7,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from fxwave.errors import InputError
-from fxwave.runtime.ranks import together
+from fxwave.runtime.ranks import split, together
 from fxwave.wave.algebra.kernels import padded
 
 
@@ -18,12 +18,10 @@ class Team:
                 f"parallel.source_groups: {groups} groups must divide the number of ranks ({world.size}) "
                 f"and not exceed the number of sources ({sources})"
             )
-        group, member = divmod(world.rank, world.size // groups)
         self.world, self.groups, self.source_count = world, groups, sources
-        self.group = MPI.Intracomm(world.Split(group, member)) if groups > 1 else world
-        self.across = MPI.Intracomm(world.Split(member, group)) if groups > 1 else MPI.COMM_SELF
-        """Joins the ranks that hold the same part of the mesh."""
-        self.sources = np.array_split(np.arange(sources), groups)[group]
+        self.group, self.across = split(world, groups)
+        """`across` joins the ranks that hold the same part of the mesh."""
+        self.sources = np.array_split(np.arange(sources), groups)[self.across.rank]
         self.width = padded(len(self.sources))
 
     def join_sources(self, columns: np.ndarray) -> np.ndarray:
@@ -48,9 +46,3 @@ class Team:
         PETSc.garbage_cleanup(self.group)
         if self.groups > 1:
             PETSc.garbage_cleanup(self.world)
-
-    def close(self) -> None:
-        self.collect_garbage()
-        if self.groups > 1:
-            self.group.Free()
-            self.across.Free()
