@@ -47,7 +47,8 @@ class Vertices:
         """Owned values on the first rank, in the order of the labels. Other ranks get none."""
         parts = self.halo.comm.gather(values)
         order = self._order
-        return np.concatenate(parts)[order] if parts else values[:0]
+        # A view that outlives its PETSc vector destroys it on this rank alone, and PETSc hangs at the exit.
+        return np.concatenate(parts)[order] if parts else values[:0].copy()
 
     def scatter(self, values: np.ndarray | None) -> np.ndarray:
         """The inverse of `gather`."""
