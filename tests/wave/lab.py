@@ -1,0 +1,149 @@
+"""Sets small cases up, and gives their vectors a form that does not depend on the partition."""
+
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+from scipy.spatial import KDTree
+
+from fxwave.case.load import build_case
+from fxwave.case.meshes.data import MeshData
+from fxwave.wave.chance import uniform
+from fxwave.wave.experiment import Experiment, Model
+from fxwave.wave.field import FieldData
+from fxwave.wave.inputs import read_inputs
+from fxwave.wave.operator import SweepCounter
+from fxwave.wave.resolution import build_specimen, count_steps
+from fxwave.wave.specimen import Specimen, file_specimen, require_same_partition
+from fxwave.wave.team import Team
+
+WORLD, SELF = MPI.COMM_WORLD, MPI.COMM_SELF
+
+
+def scattered(count, dimension, seed=0):
+    return np.random.default_rng(seed).uniform(0.1, 0.9, (count, dimension)).tolist()
+
+
+def box(dimension, cells, **keys):
+    return {"box": [[0] * dimension, [1] * dimension], "cells": cells, **keys}
+
+
+def tables(dimension, *, count=2, **changes):
+    """A case on the unit box with `count` sources. A change is merged into its table."""
+    usual = {
+        "time": {"end": 0.9, "step": 0.1},
+        "sources": {
+            "positions": scattered(count, dimension),
+            "radius": 0.15,
+            "signal": [f"cos({3 + source}*t)" for source in range(count)],
+        },
+        "sensors": {
+            "positions": scattered(3, dimension, seed=1),
+            "radius": 0.1,
+            "time_radius": 0.07,
+            "times": [0.02, 0.31, 0.5, 0.77, 0.9],
+        },
+        "truth": {"potential": "3+2*x*sin(4*t)"},
+    }
+    if changes.get("sensors", {}).get("field"):
+        del usual["sensors"]
+    return {name: usual.get(name, {}) | changes.get(name, {}) for name in usual | changes}
+
+
+@dataclass
+class Rig:
+    """The forward operator of a case, with its parts and the case's true potential."""
+
+    experiment: Experiment
+    data: object
+    operator: object
+
+    def __post_init__(self):
+        self.case, self.team, self.stepper = self.experiment.case, self.experiment.team, self.operator.stepper
+        self.space, self.potentials = self.stepper.space, self.stepper.potentials
+        self.truth = self.potentials.interpolate(self.case.truth.potential, "truth.potential")
+
+    def random_potential(self, seed):
+        potential, (knots, owned) = self.potentials.zeros(), self.potentials.shape
+        labels = self.experiment.vertices.labels[:owned]
+        self.potentials.write(potential)[:] = 2 * uniform(seed, np.arange(knots)[:, None], labels) - 1
+        return potential
+
+    def whole_potential(self, potential):
+        """As (knot, vertex), on all ranks."""
+        gathered = self.experiment.vertices.gather(self.potentials.read(potential).T)
+        return self.team.world.bcast(gathered.T.copy())
+
+    def whole_data(self, data):
+        if not isinstance(self.data, FieldData):
+            return self.data.collect(data)
+        gathered = self.experiment.vertices.gather(self.data.read(data).transpose(1, 2, 0))
+        return self.team.world.bcast(self.team.join_sources(gathered))
+
+    def stacked(self, waves):
+        """As (step, local node, source of this group)."""
+        steps = {step: u[:, : len(self.team.sources)].copy() for step, u in waves}
+        return np.array([steps[step] for step in range(self.stepper.steps + 1)])
+
+    def nodes(self):
+        """Where the local rows lie."""
+        points = np.pad(self.space.points()[self.space.halo.indices], ((0, 0), (0, 4 - self.dimension)))
+        self.space.halo.share(points := np.ascontiguousarray(points))
+        return points[:, : self.dimension]
+
+    def rows_in(self, other):
+        return KDTree(other.nodes()).query(self.nodes())[1]
+
+    @property
+    def dimension(self):
+        return self.experiment.specimen.dimension
+
+
+@contextmanager
+def rig(case_tables, mesh=None, *, comm=WORLD, intervals=None):
+    """`mesh`, as arrays or from DOLFINx, takes the place of the case's."""
+    case = build_case(case_tables)
+    dimension = mesh and (mesh.dimension if isinstance(mesh, MeshData) else mesh.topology.dim)
+    inputs = read_inputs(case, comm, dimension=dimension)
+    team = Team(comm, groups=case.parallel.source_groups, sources=len(inputs.sources.names))
+    if mesh is None:
+        cells = case.mesh.cells and tuple(np.broadcast_to(case.mesh.cells, inputs.dimension).tolist())
+        specimen = build_specimen(inputs, team.group, cells, 0)
+    elif isinstance(mesh, MeshData):
+        specimen = file_specimen(team.group, mesh if team.group.rank == 0 else None, None)
+    else:
+        specimen = Specimen(comm, mesh)
+    require_same_partition(specimen, team.across)
+
+    experiment = Experiment(inputs, team, specimen, SweepCounter())
+    steps = count_steps(case.time.end, case.time.step)
+    data = experiment.data_space(np.linspace(0, case.time.end, steps + 1))
+    model, potentials = Model(case.mesh.degree or 1, steps), experiment.potentials(intervals or steps)
+    with experiment.operator(model, potentials, data) as operator:
+        yield Rig(experiment, data, operator)
+    team.collect_garbage()
+
+
+def outputs(case_tables, mesh=None, **options):
+    """Φ(c), Φ'(c) h and Φ'(c)ᵀ G y for the true c and seeded h and y, whole on all ranks."""
+    with rig(case_tables, mesh, **options) as lab:
+        value, derivative = lab.operator.linearize(lab.truth)
+        slope = derivative(lab.random_potential(1))
+        gradient = derivative.transpose(lab.data.gram(lab.data.noise(2)))
+        return lab.whole_data(value), lab.whole_data(slope), lab.whole_potential(gradient)
+
+
+def distance(computed, expected):
+    """The largest difference, relative to the largest expected value."""
+    return np.abs(computed - expected).max(initial=0) / np.abs(expected).max()
+
+
+def assert_same(computed, expected, tolerance=1e-7):
+    for ours, theirs in zip(computed, expected, strict=True):
+        assert distance(ours, theirs) < tolerance
+
+
+def order(errors):
+    """Observed between the last two of errors at halved sizes."""
+    return np.log2(errors[-2] / errors[-1])
