@@ -7,6 +7,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
+from fxwave.case.phrases import counted
 from fxwave.cli.messages import discard, printable
 from fxwave.jobs import monitor
 from fxwave.jobs.verdict import percent
@@ -18,7 +19,7 @@ _LOG_SILENCE = 30.0  # seconds after which a log hears how far a sweep has come
 class Terminal(monitor.Monitor):
     def __init__(self, *, speaks: bool) -> None:
         # Names from users' files must stay text, so nothing here is read as markup.
-        self._console = _Console(markup=False, highlight=False, emoji=False, soft_wrap=True, quiet=not speaks)
+        self._console = _Console(markup=False, highlight=False, emoji=False, quiet=not speaks)
         self._live = speaks and self._console.is_interactive
         self._bar = Progress(
             SpinnerColumn(),
@@ -44,14 +45,16 @@ class Terminal(monitor.Monitor):
 
     def say(self, sentence: str, style: str | None = None) -> None:
         try:
-            self._console.print(printable(sentence), style=style)
+            # On a screen prose breaks between words. Indented lines are tables, or commands to copy.
+            keep_whole = not self._live or sentence.startswith(" ")
+            self._console.print(printable(sentence), style=style, soft_wrap=keep_whole)
         except OSError:  # a log on a full disk
             self._console.on_broken_pipe()
         self._spoken = time.monotonic()
 
     def sweep(self, fraction: float) -> None:
         if self._live:
-            self._bar.update(self._task, completed=fraction)
+            self._bar.update(self._task, completed=min(fraction, 0.999))  # at 1, Rich stops its clock
         elif time.monotonic() - self._spoken > _LOG_SILENCE:
             self.say(f"  {self._stage}: a sweep is {fraction:.0%} done")
 
@@ -68,7 +71,7 @@ class Terminal(monitor.Monitor):
     def conclude(self, summary: dict[str, Any]) -> None:
         self.close()
         self.say(
-            f"Residual {percent(summary['residual'])} after {summary['outer_iterations']} outer steps, "
+            f"Residual {percent(summary['residual'])} after {counted(summary['outer_iterations'], 'outer step')}, "
             f"{summary['sweeps']} sweeps and {summary['seconds']:.1f} s (stop: {summary['stop_reason']})",
             style="bold",
         )

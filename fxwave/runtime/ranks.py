@@ -43,7 +43,8 @@ def split(world: MPI.Intracomm, groups: int) -> tuple[MPI.Intracomm, MPI.Intraco
     """
     if groups == 1:
         return world, MPI.COMM_SELF
-    if (splits := world.Get_attr(_SPLITS)) is None:
+    splits = world.Get_attr(_SPLITS)
+    if not isinstance(splits, dict):
         world.Set_attr(_SPLITS, splits := {})
     if groups not in splits:
         group, member = divmod(world.rank, world.size // groups)

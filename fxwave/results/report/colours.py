@@ -55,7 +55,7 @@ def potential_scale(low: float, high: float) -> ColourScale:
 
 
 def coverage_scale() -> ColourScale:
-    return ColourScale("coverage", 1e-3, 1.0, _colours("viridis"), logarithmic=True)
+    return ColourScale("coverage", 1e-2, 1.0, _colours("viridis"), logarithmic=True)
 
 
 def misfit_scale(high: float) -> ColourScale:

@@ -96,7 +96,7 @@ class Figures:
         return (self._result.at(name, t) for t in np.linspace(times[0], times[-1], _SPACE_TIME_ROWS))
 
     def _most_notable_point(self, size: np.ndarray) -> np.ndarray:
-        """Where the potential is largest. Of equal vertices, as in a constant field, the most central."""
+        """The most central of the vertices where the potential is large: for a moving body, mid-way."""
         points = self._record.grid.points
-        largest = points[size >= 0.999 * size.max()]
+        largest = points[size >= 0.4 * size.max()]
         return largest[np.linalg.norm(largest - largest.mean(axis=0), axis=1).argmin()]

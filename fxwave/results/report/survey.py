@@ -13,10 +13,12 @@ class Survey:
     mean_size: np.ndarray
     """The mean over time of the absolute value, at each vertex."""
     strongest_step: int
+    usual_peak: float
+    """The largest size at a time, averaged so that neither a brief spike nor a long calm decides."""
 
     def half_peaks(self) -> list[float]:
-        """Half the largest size, with each sign for which the field reaches it."""
-        half = max(-self.low, self.high) / 2
+        """Half the usual peak, with each sign for which the field reaches it."""
+        half = self.usual_peak / 2
         return [level for level in (-half, half) if self.low < level < self.high]
 
 
@@ -28,4 +30,5 @@ def survey(slices: Iterable[np.ndarray]) -> Survey:
         low, high = min(low, values.min()), max(high, values.max())
         total = total + np.abs(values)
         strengths.append(np.abs(values).max())
-    return Survey(float(low), float(high), total / len(strengths), int(np.argmax(strengths)))
+    usual = float(np.average(strengths, weights=strengths)) if any(strengths) else 0.0
+    return Survey(float(low), float(high), total / len(strengths), int(np.argmax(strengths)), usual)
