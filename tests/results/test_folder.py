@@ -23,10 +23,10 @@ def failing_with(number):
     return fail
 
 
-def test_a_new_folder_is_made_and_left_empty(tmp_path):
+def test_a_new_folder_is_made_and_goes_again_if_nothing_was_written(tmp_path):
     with OutputFolder(tmp_path / "a" / "b", products=PRODUCTS) as folder:
-        assert folder.path == tmp_path / "a" / "b"
-    assert contents(folder.path) == {}
+        assert (tmp_path / "a" / "b").is_dir()
+    assert not folder.path.exists()
 
 
 def test_earlier_results_are_refused_and_untouched(tmp_path):

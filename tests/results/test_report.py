@@ -140,13 +140,18 @@ for name in order["levels"]:
 
 def test_a_solid_gets_slices_and_the_frames_of_the_renderer(tmp_path, monkeypatch):
     monkeypatch.setattr(isosurface, "RENDERER", [sys.executable, "-c", FAKE_RENDERER])
-    write_ramp(tmp_path, unit_box("tetrahedron", 2), **BARE)
+    grid = unit_box("tetrahedron", 4)
+    # A body that moves along x, and is twice as strong at first.
+    body = [
+        size * np.isclose(grid.points, [x, 0, 1]).all(axis=1) for x, size in ((0.25, 8), (0.5, 4), (0.75, 4))
+    ]
+    write_result(tmp_path / "result.h5", make_record(grid, np.arange(3.0)), {"potential": body})
     write_report(tmp_path)
     page = Page(tmp_path)
-    assert {f"Reconstruction, {plane}" for plane in ("x = 1", "y = 0", "z = 1")} <= set(
+    assert {f"Reconstruction, {plane}" for plane in ("x = 0.5", "y = 0", "z = 1")} <= set(
         page.labels("potential")
     )
-    assert "Reconstruction, c = 7.5" in page.labels("isosurface")
+    assert "Reconstruction, c = 3" in page.labels("isosurface")
     assert [frame.mean() for frame in page.frames("isosurface")] == pytest.approx([0, 100, 200], abs=2)
 
 
