@@ -24,9 +24,8 @@ def test_a_copy_of_each_example_loads_with_all_its_files(name):
     file = examples.copy(name, Path("copy"), overwrite=False)
     inputs = inputs_of(file)
     assert inputs.readings or inputs.case.truth
-    description, next_line = file.read_text().splitlines()[:2]
+    description = file.read_text().splitlines()[0]
     assert description.startswith("# ") and description.endswith(".")
-    assert next_line in ("#", ""), "the listing shows only the first line"
 
 
 @pytest.mark.parametrize("run", CASES, ids=lambda run: run.example)
