@@ -24,7 +24,7 @@ def test_two_ranks():
 
 
 def test_three_ranks():
-    chosen = "agree_with_one and 2-sensors"
+    chosen = "all_ranks_agree or every_border"
     assert_all_passed(pytest_on(3, HERE / "test_partitions.py", "-k", chosen, timeout=300), 3)
 
 
