@@ -40,7 +40,7 @@ def compiled(form: ufl.Form) -> fem.Form:
     return loaded
 
 
-def _forget_traversers(kind: type) -> None:
+def _forget_traversers(kind: type[DAGTraverser]) -> None:
     """In early releases of Python 3.13 a `singledispatchmethod` keeps each object that it was called on.
 
     UFL's traversers would then hold every mesh for ever, and MPI would run out of communicators.
