@@ -37,6 +37,20 @@ def cached(name: str, key: str, build: Callable[[Path], object]) -> Path:
     return entry
 
 
+def avoid_unreadable_settings() -> None:
+    """FFCx and DOLFINx fail on a home that they cannot look into, as in a container under another user."""
+    try:
+        Path(_xdg_folder("XDG_CONFIG_HOME", "~/.config"), "ffcx").stat()
+    except FileNotFoundError:
+        pass
+    except OSError:
+        os.environ["XDG_CONFIG_HOME"] = str(_root())
+
+
+def _xdg_folder(variable: str, default: str) -> str:
+    return os.environ.get(variable) or os.path.expanduser(default)  # noqa: PTH111  (Path's raises without a home)
+
+
 def _is_filled(entry: Path) -> bool:
     """Programs that clean temporary folders delete old files and leave their folders."""
     return any(entry.glob("*"))
@@ -64,7 +78,7 @@ def _remove_abandoned_drafts(root: Path) -> None:
 
 @functools.cache
 def _root() -> Path:
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111  (it never raises)
+    home = _xdg_folder("XDG_CACHE_HOME", "~/.cache")
     for folder in (Path(home, "fxwave"), Path(tempfile.gettempdir(), f"fxwave-{os.getuid()}")):
         if folder.is_absolute() and _claim(folder):
             return folder

@@ -4,6 +4,9 @@ import importlib
 import importlib.util
 
 from fxwave.errors import FxwaveError
+from fxwave.runtime.cache import avoid_unreadable_settings
+
+avoid_unreadable_settings()
 
 # The DOLFINx wheel must load its own MPI first. Conda, Spack and system builds have no such module.
 if importlib.util.find_spec("dolfinx_solver"):

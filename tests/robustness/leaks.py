@@ -65,8 +65,8 @@ def problems(groups):
             if number % 2:
                 raise KeyError
         # Python collects its garbage at different times on the ranks.
-        if number % 7 == WORLD.rank:
-            gc.collect(1)
+        if number % 10 == 5 * WORLD.rank:
+            gc.collect()
 
     return losses(build, warm_up=20, count=100)
 

@@ -17,7 +17,8 @@ from fxwave.wave.algebra import kernels
 def places(tmp_path, monkeypatch):
     """The cache at home and the one among the temporary files, both yet to be made."""
     Path("tmp").mkdir()
-    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    for name in ("XDG_CACHE_HOME", "XDG_CONFIG_HOME"):
+        monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
     monkeypatch.setenv("TMPDIR", str(tmp_path / "tmp"))
     monkeypatch.setattr("tempfile.tempdir", None)
@@ -31,8 +32,7 @@ def build(folder):
 
 def test_first_runs_on_two_ranks_recover_from_a_killed_build_without_a_writable_home(places):
     """Forms and kernels alike, and nothing is compiled outside the private folder."""
-    Path("home").mkdir()
-    Path("home/.cache").write_text("stops root too, which permissions would not")
+    Path("home").write_text("stops root too, which permissions would not")
     fault = """
     import cffi
     before(cffi.FFI, "compile", lambda: os.kill(os.getpid(), signal.SIGKILL))

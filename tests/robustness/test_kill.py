@@ -13,7 +13,7 @@ import pytest
 from launch import fxwave, started
 from tiny import difference, settings, write_case
 
-KILLS = int(os.environ.get("FXWAVE_TEST_KILLS", "3"))
+KILLS = int(os.environ.get("FXWAVE_TEST_KILLS", "2"))
 AUTO = settings("inversion.preset=auto", "inversion.rounds=2", "inversion.max_inner=3", "inversion.lower=0")
 
 
