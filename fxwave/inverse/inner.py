@@ -22,7 +22,8 @@ def conjugate_gradients(derivative: Derivative, riesz: LinearMap, weigh: LinearM
     Its residual is orthogonal to the images of all earlier directions. Left alone, rounding errors undo that
     in a long run, which wastes sweeps and makes the result depend on the number of ranks.
     """
-    residual, images = b.copy(), []
+    residual = b.copy()
+    images: list[PETSc.Vec] = []
     direction, slope = _descent(derivative, riesz, weigh, residual)
     step = _zeros_like(direction)
     while slope > 0:

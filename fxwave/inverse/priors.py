@@ -20,8 +20,12 @@ from fxwave.inverse.time_smoothing import TimeSmoother
 from fxwave.runtime.ranks import all_are_here
 from fxwave.wave.potentials import Potentials
 
-_EDGE_POWERS = {"total-variation": 1, "sharp": 2}  # the penalty grows as |∇c|, or as its logarithm
-_FLAT = 0.1  # slopes and values below this share of the largest count as zero
+# The weight of |∇c|², by the slope relative to the largest. The penalty then grows as |∇c|, or as its logarithm.
+_EDGE_WEIGHTS = {
+    "total-variation": lambda slope: 1 / np.hypot(1, 100 * slope),
+    "sharp": lambda slope: 1 / (1 + 100 * slope**2),
+}
+_FLAT = 0.1  # values below this share of the largest count as zero
 _STIFFENING = 5.0  # where edges are free to form, the rest can be smoothed over a greater length
 
 
@@ -74,10 +78,10 @@ class Priors:
     def _by_layers(self, diffusion: Diffusion, guide: np.ndarray | None) -> Callable[[np.ndarray], None]:
         means, root = self._time.layers()
         length, weights = self._method.smoothing, None
-        if guide is not None and self._method.edges in _EDGE_POWERS:
-            weights, power = diffusion.slopes(means.T @ guide), _EDGE_POWERS[self._method.edges]
+        if guide is not None and self._method.edges in _EDGE_WEIGHTS:
+            weights = diffusion.slopes(means.T @ guide)
             for layer in weights:
-                layer[:] = np.hypot(1, layer / _FLAT) ** -power
+                layer[:] = _EDGE_WEIGHTS[self._method.edges](layer)
             length *= _STIFFENING
 
         def smooth(values: np.ndarray) -> None:

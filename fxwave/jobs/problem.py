@@ -49,6 +49,16 @@ class Problem:
         error, limit = self.setup.expected_error, self.tolerable_error
         return self.setup.baseline is None and error is not None and limit is not None and error.total > limit
 
+    @functools.cached_property
+    def shows_model_error(self) -> bool:
+        """Whether the model is too coarse, and the data lie nearer to a finer one."""
+        if not self.is_unresolved:
+            return False
+        setup = self.setup
+        residual = self.measured - setup.at_zero[setup.resolution.fine]
+        space, time = setup.at_zero.refinements(setup.resolution)
+        return data_norm(setup.space, residual - space - time) < data_norm(setup.space, residual)
+
     def baseline_offset(self) -> PETSc.Vec:
         """What the baseline shows the fine model to miss."""
         setup = self.setup
@@ -100,7 +110,7 @@ class Problem:
         # The first round's data are corrected only at the first guess.
         rounds = max(method.rounds, 2 if self.setup.resolution.fine != self.setup.resolution.inner else 1)
         with Priors(self.setup.potentials, method) as priors:
-            yield Inversion(bounded, correct, solver, self.stop, 1 if self.is_unresolved else rounds)
+            yield Inversion(bounded, correct, solver, self.stop, 1 if self.shows_model_error else rounds)
 
     def _settle_resolution(self) -> bool:
         setup, truth = self.setup, self.case.truth
@@ -147,8 +157,10 @@ class Problem:
         if self.noise is None:
             return StoppingRule(None, most)
         level = math.hypot(self.noise, error.total if error else 0)
-        if self.is_unresolved:
+        if self.shows_model_error:
             return StoppingRule(2 * level, most)  # fitting further would only turn model error into potential
+        if self.is_unresolved:
+            level = self.noise
         if tau is None and self.holdout:
             sampling_error = 1 / math.sqrt(2 * self.holdout.count)
             target = level * (1 - _DOUBT * sampling_error)

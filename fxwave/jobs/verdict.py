@@ -41,7 +41,7 @@ def judge(problem: Problem, state: State, error: ModelError | None) -> Verdict:
     verdict = Verdict(str(reason), notes=_notes(problem, residual))
 
     limit = residual if problem.tolerable_error is None else problem.tolerable_error
-    if error and (error.total > limit or problem.is_unresolved):
+    if error and error.total > limit:
         verdict.stop_reason = "model_error"
         verdict.warnings.append(too_coarse(problem, error, limit))
     elif error is None and not problem.inverse_crime and problem.case.inversion.check_model:
@@ -81,6 +81,8 @@ def too_coarse(problem: Problem, error: ModelError, limit: float) -> str:
         changes += ["measure a baseline"]
     if problem.noise is None:
         changes += ["state data.noise"]
+    if setup.from_file and problem.is_unresolved and not problem.shows_model_error:
+        changes += ["set inversion.check_model = false if this very model simulated the data"]
     return (
         f"The resolution ({setup.resolution.describe()}) is too coarse for these data: the model error is about "
         f"{percent(error.total)} (mesh {percent(error.space)}, time step {percent(error.time)}), above the "

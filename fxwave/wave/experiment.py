@@ -83,9 +83,10 @@ class Experiment:
         mine = self.team.sources
         shapes = Matrix(self._sources.rows(stepper.space)[mine].T)
         amplitudes, out = np.zeros((len(mine), stepper.width)), stepper.block()
+        diagonal, signals = amplitudes.ravel()[:: stepper.width + 1], signals[:, mine]
 
         def load(step: int) -> np.ndarray:
-            np.fill_diagonal(amplitudes, signals[step, mine])
+            diagonal[:] = signals[step]
             return shapes.multiply(amplitudes, out)
 
         return load

@@ -3,6 +3,8 @@
 Forming them anew in each sweep is as fast as reading stored ones from memory.
 """
 
+import functools
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -25,9 +27,11 @@ class StepMatrices:
         base: np.ndarray | None = None,
     ) -> None:
         self._space, self._potentials, self._steps = space, potentials, steps
-        self._potential, self._base, self._scale = potentials.read(potential), base, scale
+        self._potential = potentials.read(potential)
         self._values = np.zeros((BATCH, space.pattern.size))
-        self._held = -1
+        self._nodal, self._held = block(potentials.vertices.halo.size, BATCH), -1
+        arguments = (pointer(base), scale, pointer(self._nodal), space.pattern.size, pointer(self._values))
+        self._fill = functools.partial(kernels(BATCH).form_matrices, space.coupling.c, *arguments)
 
     def __getitem__(self, step: int) -> np.ndarray:
         batch, slot = divmod(step, BATCH)
@@ -37,12 +41,10 @@ class StepMatrices:
 
     def _form(self, batch: int) -> None:
         knots, weights = self._potentials.batch(batch, self._steps)
-        nodal = self._potentials.vertices.ghosted(self._potential[knots].T @ weights)
-        kernels(BATCH).form_matrices(
-            self._space.coupling.c,
-            *(pointer(self._base), self._scale, pointer(nodal)),
-            *(self._space.pattern.size, pointer(self._values)),
-        )
+        halo = self._potentials.vertices.halo
+        np.matmul(self._potential[knots].T, weights, out=self._nodal[: halo.owned])
+        halo.share(self._nodal)
+        self._fill()
         self._held = batch
 
 

@@ -1,5 +1,7 @@
 """Potentials as PETSc vectors: values at the vertices, linear in time between equidistant knots."""
 
+import functools
+
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -42,9 +44,11 @@ class Potentials:
 
     def batch(self, index: int, steps: int) -> tuple[slice, np.ndarray]:
         """The knots on which a batch of time steps depends, and their weights as (knot, step)."""
-        intervals = len(self.times) - 1
-        positions = np.minimum(index * BATCH + np.arange(BATCH), steps) * intervals / steps
-        first, last = int(positions[0]), int(np.ceil(positions[-1]))
-        return slice(first, last + 1), np.maximum(
-            1 - np.abs(np.arange(first, last + 1)[:, None] - positions), 0
-        )
+        return _batch(index, steps, len(self.times) - 1)
+
+
+@functools.lru_cache(maxsize=4096)
+def _batch(index: int, steps: int, intervals: int) -> tuple[slice, np.ndarray]:
+    positions = np.minimum(index * BATCH + np.arange(BATCH), steps) * intervals / steps
+    knots = np.arange(int(positions[0]), int(np.ceil(positions[-1])) + 1)
+    return slice(knots[0], knots[-1] + 1), np.maximum(1 - np.abs(knots[:, None] - positions), 0)

@@ -27,7 +27,7 @@ Initial = tuple[np.ndarray, np.ndarray]
 """Displacement and velocity at t = 0."""
 
 # Each solve is for the second difference of u, so the error that this leaves does not grow as Δt shrinks.
-_TOLERANCE = 2e-10
+_TOLERANCE = 1e-9
 _LARGEST_3D_FACTORISATION = 200_000
 _TOO_NEGATIVE = 0.9  # as −q c / ρ nears 1, B becomes singular
 
@@ -98,7 +98,16 @@ class March:
         self.state = block(4 * space.halo.size, stepper.width).reshape(4, space.halo.size, stepper.width)
         # The guess extrapolates u to the next step; the carry is what y_{i+1} takes from step i − 1.
         self.u, self._guess, self._y, self._carry = self.state
-        self._pointers = [pointer(array) for array in (*self.state, stepper.solver.rhs)]
+        # On a small mesh, taking these anew would cost as much as the products do.
+        self._scheme = (
+            space.pattern.c,
+            pointer(stepper.now),
+            pointer(stepper.before),
+            stepper.kappa,
+            stepper.q,
+        )
+        self._blocks = [pointer(array) for array in (*self.state, stepper.solver.rhs)]
+        self._ending = (len(self.u), pointer(stepper.solver.solution), *self._blocks[:2])
         self._kernels = kernels(stepper.width)
 
         lowest, highest = stepper.potentials.extremes(potential)
@@ -125,11 +134,7 @@ class March:
 
     def advance(self, step: int, load: np.ndarray) -> np.ndarray:
         stepper, solver, values = self._stepper, self._stepper.solver, self._matrices[step]
-        self._kernels.begin_step(
-            stepper.space.pattern.c,
-            *(pointer(stepper.now), pointer(stepper.before), pointer(values)),
-            *(stepper.kappa, stepper.q, pointer(load), *self._pointers),
-        )
+        self._kernels.begin_step(*self._scheme, pointer(values), pointer(load), *self._blocks)
         solver.use(values, between=self._expected)
         try:
             solver.solve()
@@ -140,5 +145,5 @@ class March:
             ) from None
         except SolverError as error:
             raise SolverError(f"time step {step}: {error}") from None
-        self._kernels.end_step(len(self.u), pointer(solver.solution), *self._pointers[:2])
+        self._kernels.end_step(*self._ending)
         return self.u

@@ -1,7 +1,6 @@
-"""A polynomial preconditioner in single precision.
+"""A polynomial preconditioner, which needs no inner products and does the same on any partition.
 
-It needs no inner products, does the same on any partition, and moves half the bytes of a product in
-double precision. The Krylov method around it restores the full accuracy.
+For wide blocks it works in single precision, and the Krylov method around it restores the full accuracy.
 """
 
 import math
@@ -10,10 +9,12 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from fxwave.wave.algebra.kernels import block, kernels, pointer
+from fxwave.wave.algebra.kernels import block, kernels, pointer, working_precision
 from fxwave.wave.algebra.shell import BlockMatrix
 
 _MAX_DEGREE = 2000
+_ROUNDING_MARGIN = 25  # one pass is trusted with a reduction of so many rounding errors
+_SAFETY = 3  # a near miss would cost a whole pass more
 
 
 def chebyshev_steps(lowest: float, highest: float, reduction: float) -> list[tuple[float, float]]:
@@ -32,27 +33,30 @@ class Chebyshev:
 
     def __init__(self, matrix: BlockMatrix) -> None:
         self._matrix, halo = matrix, matrix.halo
-        diagonal = matrix.diagonal()
+        self._type, diagonal = working_precision(matrix.width), matrix.diagonal()
         # Single precision has little range, so the matrix and the residual are scaled to size 1.
         self._unit = halo.comm.allreduce(diagonal.max(initial=0), op=MPI.MAX)
-        self._jacobi = pointer((self._unit / diagonal).astype(np.float32))
-        self._values = np.empty(matrix.pattern.size, np.float32)
-        self._rhs = pointer(block(halo.size, matrix.width, np.float32))
-        iterates = [block(halo.size, matrix.width, np.float32) for _ in range(2)]
+        self._jacobi = pointer((self._unit / diagonal).astype(self._type))
+        self._values = pointer(np.empty(matrix.pattern.size, self._type))
+        self._rhs = pointer(block(halo.size, matrix.width, self._type))
+        iterates = [block(halo.size, matrix.width, self._type) for _ in range(2)]
         self._iterates = [(iterate, pointer(iterate)) for iterate in iterates]
         self._kernels = kernels(matrix.width)
         self.update()
 
     def update(self) -> None:
-        np.multiply(self._matrix.values, 1 / self._unit, out=self._values, casting="same_kind")
+        values = self._matrix.values
+        self._kernels.round_values(len(values), 1 / self._unit, pointer(values), self._values)
 
-    def aim(self, lowest: float, highest: float, reduction: float) -> None:
-        """Choose the polynomial that gives this reduction on this spectrum."""
+    def aim(self, lowest: float, highest: float, tolerance: float) -> None:
+        """Choose the polynomial that meets the tolerance on this spectrum in the fewest passes."""
+        passes = math.ceil(math.log(tolerance) / math.log(_ROUNDING_MARGIN * np.finfo(self._type).eps))
+        reduction = (tolerance / _SAFETY) ** (1 / passes)
         (self._first_gain, _), *self._steps = chebyshev_steps(lowest, highest, reduction)
 
     def apply(self, _: PETSc.PC, residual: PETSc.Vec, solution: PETSc.Vec) -> None:
         pattern, add, step = self._matrix.pattern.c, self._matrix.halo.add, self._kernels.chebyshev_step
-        values, jacobi, rhs = pointer(self._values), self._jacobi, self._rhs
+        values, jacobi, rhs = self._values, self._jacobi, self._rhs
         (x, x_c), (other, other_c) = self._iterates
         size = residual.norm()
 

@@ -67,7 +67,7 @@ class _Exchange:
         self._sent, received = np.empty((2, len(rows), width), dtype)
         self._requests = [comm.Recv_init(received[part], rank, _TAG) for rank, part in borders]
         self._requests += [comm.Send_init(self._sent[part], rank, _TAG) for rank, part in borders]
-        self._add = kernels(width).add_floats if dtype == np.float32 else kernels(width).add_doubles
+        self._add = kernels(width).add_doubles if dtype == np.float64 else kernels(width).add_reals
         self._received = (len(rows), pointer(rows), pointer(received))
 
     def __call__(self, block: np.ndarray) -> None:

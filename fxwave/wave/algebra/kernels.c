@@ -1,4 +1,4 @@
-/* WIDTH (1, 2 or a multiple of 4) and BATCH come from the compiler's command line. */
+/* WIDTH (1, 2 or a multiple of 4), BATCH and the type Real come from the compiler's command line. */
 #include "kernels.h"
 
 #ifdef __AVX512F__
@@ -13,7 +13,7 @@
 #define VECTOR(type, lanes) __attribute__((vector_size(lanes * sizeof(type)), aligned(sizeof(type)), may_alias))
 
 typedef double Doubles VECTOR(double, LANES(double));
-typedef float Floats VECTOR(float, LANES(float));
+typedef Real Reals VECTOR(Real, LANES(Real));
 typedef double Batch VECTOR(double, BATCH); /* one value at consecutive time steps */
 
 #define PARTS(Vector) ((long)(WIDTH * sizeof(((Vector *)0)[0][0]) / sizeof(Vector)))
@@ -45,8 +45,8 @@ void product(const Pattern *pattern, const double *values, const double *x, doub
 }
 
 /* Advances the recurrence for y, and leaves the residual of the guess in rhs. See stepper.py. */
-void begin_step(const Pattern *pattern, const double *now, const double *before, const double *step,
-                double kappa, double q, const double *load, const double *u, const double *guess, double *y,
+void begin_step(const Pattern *pattern, const double *now, const double *before, double kappa, double q,
+                const double *step, const double *load, const double *u, const double *guess, double *y,
                 double *carry, double *rhs)
 {
     const Pattern p = *pattern;
@@ -76,38 +76,43 @@ void end_step(int rows, const double *restrict correction, double *restrict u, d
     }
 }
 
-void chebyshev_start(const Pattern *pattern, const float *restrict jacobi, double scale, float gain,
-                     const double *restrict residual, float *restrict rhs, float *restrict x,
-                     float *restrict previous)
+void round_values(long size, double scale, const double *restrict values, Real *restrict rounded)
+{
+    for (long i = 0; i < size; i++) rounded[i] = scale * values[i];
+}
+
+void chebyshev_start(const Pattern *pattern, const Real *restrict jacobi, double scale, double gain,
+                     const double *restrict residual, Real *restrict rhs, Real *restrict x,
+                     Real *restrict previous)
 {
     /* Ahead of a wave front the values fall off to subnormal numbers, on which many processors crawl. */
     const double floor = 1e-22;
     const Pattern p = *pattern;
     for (long i = 0; i < (long)p.owned * WIDTH; i++) rhs[i] = scale * residual[i] + floor;
-    for (long row = 0; row < p.rows; row++) EACH(k, Floats) {
-        ROW(Floats, x, row)[k] = gain * jacobi[row] * ROW(Floats, rhs, row)[k];
-        ROW(Floats, previous, row)[k] = (Floats){0};
+    for (long row = 0; row < p.rows; row++) EACH(k, Reals) {
+        ROW(Reals, x, row)[k] = (Real)gain * jacobi[row] * ROW(Reals, rhs, row)[k];
+        ROW(Reals, previous, row)[k] = (Reals){0};
     }
 }
 
 /* Overwrites the previous iterate with the next. A ghost row gets only its share of the product. */
-void chebyshev_step(const Pattern *pattern, const float *values, const float *jacobi, float gain,
-                    float momentum, const float *rhs, const float *x, float *previous)
+void chebyshev_step(const Pattern *pattern, const Real *values, const Real *jacobi, double gain,
+                    double momentum, const Real *rhs, const Real *x, Real *previous)
 {
     const Pattern p = *pattern;
     for (long row = 0; row < p.rows; row++) {
-        ROW_PRODUCT(Floats, sum, p, row, values, x)
-        const Floats *now = ROW(Floats, x, row);
-        Floats *next = ROW(Floats, previous, row);
-        EACH(k, Floats) {
-            Floats update = gain * jacobi[row] * (ROW(Floats, rhs, row)[k] - sum[k]);
-            if (row < p.owned) update += now[k] + momentum * (now[k] - next[k]);
+        ROW_PRODUCT(Reals, sum, p, row, values, x)
+        const Reals *now = ROW(Reals, x, row);
+        Reals *next = ROW(Reals, previous, row);
+        EACH(k, Reals) {
+            Reals update = (Real)gain * jacobi[row] * (ROW(Reals, rhs, row)[k] - sum[k]);
+            if (row < p.owned) update += now[k] + (Real)momentum * (now[k] - next[k]);
             next[k] = update;
         }
     }
 }
 
-void chebyshev_end(const Pattern *p, double scale, const float *restrict x, double *restrict solution)
+void chebyshev_end(const Pattern *p, double scale, const Real *restrict x, double *restrict solution)
 {
     for (long i = 0, size = (long)p->owned * WIDTH; i < size; i++) solution[i] = scale * x[i];
 }
@@ -171,7 +176,7 @@ void add_doubles(int count, const int *rows, const double *received, double *blo
     for (long i = 0; i < count; i++) EACH(k, Doubles) ROW(Doubles, block, rows[i])[k] += ROW(Doubles, received, i)[k];
 }
 
-void add_floats(int count, const int *rows, const float *received, float *block)
+void add_reals(int count, const int *rows, const Real *received, Real *block)
 {
-    for (long i = 0; i < count; i++) EACH(k, Floats) ROW(Floats, block, rows[i])[k] += ROW(Floats, received, i)[k];
+    for (long i = 0; i < count; i++) EACH(k, Reals) ROW(Reals, block, rows[i])[k] += ROW(Reals, received, i)[k];
 }

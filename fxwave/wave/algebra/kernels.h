@@ -1,4 +1,5 @@
-/* The compiled kernels. A block has WIDTH columns, stored row by row. */
+/* The compiled kernels. A block has WIDTH columns, stored row by row.
+   Real is the preconditioner's type, float or double. */
 
 typedef struct {
     int rows, owned;
@@ -17,16 +18,17 @@ typedef struct {
 
 void product(const Pattern *p, const double *values, const double *x, double *y);
 
-void begin_step(const Pattern *p, const double *now, const double *before, const double *step, double kappa,
-                double q, const double *load, const double *u, const double *guess, double *y, double *carry,
+void begin_step(const Pattern *p, const double *now, const double *before, double kappa, double q,
+                const double *step, const double *load, const double *u, const double *guess, double *y, double *carry,
                 double *rhs);
 void end_step(int rows, const double *correction, double *u, double *guess);
 
-void chebyshev_start(const Pattern *p, const float *jacobi, double scale, float gain, const double *residual,
-                     float *rhs, float *x, float *previous);
-void chebyshev_step(const Pattern *p, const float *values, const float *jacobi, float gain, float momentum,
-                    const float *rhs, const float *x, float *previous);
-void chebyshev_end(const Pattern *p, double scale, const float *x, double *solution);
+void round_values(long size, double scale, const double *values, Real *rounded);
+void chebyshev_start(const Pattern *p, const Real *jacobi, double scale, double gain, const double *residual,
+                     Real *rhs, Real *x, Real *previous);
+void chebyshev_step(const Pattern *p, const Real *values, const Real *jacobi, double gain, double momentum,
+                    const Real *rhs, const Real *x, Real *previous);
+void chebyshev_end(const Pattern *p, double scale, const Real *x, double *solution);
 
 void layered_step(const Pattern *p, const double *values, const double *jacobi, double gain, double momentum,
                   const double *rhs, const double *x, double *previous);
@@ -37,4 +39,4 @@ void pair_waves(const Coupling *c, const double *u, const double *z, int slot, d
 void spread_pairs(const Coupling *c, const double *pairs, double *nodal);
 
 void add_doubles(int count, const int *rows, const double *received, double *block);
-void add_floats(int count, const int *rows, const float *received, float *block);
+void add_reals(int count, const int *rows, const Real *received, Real *block);

@@ -22,13 +22,18 @@ _HEADER = Path(__file__).with_suffix(".h").read_text(encoding="utf-8")
 _POINTERS = {"float64": "double[]", "float32": "float[]", "int32": "int[]", "int64": "long[]"}
 
 ffi = cffi.FFI()
-ffi.cdef(_HEADER)
+ffi.cdef(_HEADER.replace("Real *", "void *"))
 _POINTER_TYPES = {np.dtype(name): ffi.typeof(pointer) for name, pointer in _POINTERS.items()}
 
 
 def padded(columns: int) -> int:
     """The narrowest width of block that holds so many columns."""
     return columns if columns <= 2 else -(-columns // 4) * 4
+
+
+def working_precision(width: int) -> np.dtype:
+    """Of the preconditioner. Single precision pays only where a row of doubles overflows a register."""
+    return np.dtype(np.float32 if width > 4 else np.float64)
 
 
 def block(rows: int, width: int, dtype: DTypeLike = np.float64) -> np.ndarray:
@@ -49,6 +54,7 @@ def kernels(width: int) -> Any:
     command = [
         *shlex.split(os.environ.get("CC") or "cc"),
         *("-O3", "-shared", "-fPIC", f"-DWIDTH={width}", f"-DBATCH={BATCH}"),
+        "-DReal=" + _POINTERS[working_precision(width).name].removesuffix("[]"),
         *shlex.split(os.environ.get("FXWAVE_CFLAGS", "-march=native")),
     ]
 

@@ -11,10 +11,9 @@ from fxwave.wave.algebra.kernels import block
 from fxwave.wave.algebra.shell import AssembledCopy, BlockMatrix
 
 _POLYNOMIAL_CONDITION = 300  # beyond it, the polynomial costs more than a factorisation
-_SINGLE_PRECISION = 3e-6  # the reduction that one pass of the polynomial can be trusted with
 _SPECTRUM_MARGIN = 1.02
 _HUGE = 1e100  # leaves room for the squares in inner products
-# Rounding makes the polynomial slightly nonlinear, which other methods would not notice.
+# Single precision makes the polynomial slightly nonlinear, which other methods would not notice.
 _FLEXIBLE = ("richardson", "fgmres", "fcg", "gcr")
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
@@ -54,10 +53,8 @@ class BlockSolver:
             self._shell.stateIncrease()
         elif between != self._between:
             self._between = between
-            tolerance = min(max(self.ksp.rtol, 1e-16), 0.5)
-            passes = math.ceil(math.log(tolerance) / math.log(_SINGLE_PRECISION))
             lowest, highest = np.multiply(between, self.spectrum)
-            self._polynomial.aim(lowest, highest, tolerance ** (1 / passes))
+            self._polynomial.aim(lowest, highest, min(max(self.ksp.rtol, 1e-16), 0.5))
 
     def solve(self) -> None:
         """`rhs` holds partial sums. The solution has its ghosts."""
