@@ -1,0 +1,46 @@
+"""Imports go one way, as docs/architecture.md draws them."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import fxwave
+
+PACKAGE = Path(fxwave.__file__).parent
+BASE = {"errors", "limits", "version"}
+MAY_IMPORT = {
+    "runtime": set(),
+    "case": set(),
+    "results": set(),
+    "examples": {"results"},
+    "wave": {"runtime", "case", "forms"},
+    "inverse": {"runtime", "case", "forms", "wave"},
+    "jobs": {"runtime", "case", "wave", "inverse", "results"},
+    "paper": {"runtime", "case", "wave", "jobs", "results", "examples"},
+    "api": {"runtime", "case", "wave", "inverse", "jobs", "results"},
+    "cli": {"runtime", "case", "wave", "jobs", "results", "examples", "paper"},
+}
+
+
+def imports(layer):
+    for path in (PACKAGE / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.split(".") for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_a_layer_imports_only_those_below_it(layer):
+    assert {name[1] for name in imports(layer) if name[0] == "fxwave"} <= MAY_IMPORT[layer] | BASE | {layer}
+
+
+@pytest.mark.parametrize("layer", ["case", "results"])
+def test_cases_and_results_need_neither_dolfinx_nor_mpi(layer):
+    assert not {name[0] for name in imports(layer)} & {"dolfinx", "ufl", "petsc4py", "mpi4py"}
+
+
+def test_every_layer_is_listed():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(MAY_IMPORT)

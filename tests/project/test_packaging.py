@@ -1,0 +1,36 @@
+import re
+import tomllib
+from pathlib import Path
+
+import yaml
+
+import fxwave
+
+ROOT = Path(__file__).parents[2]
+PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+PROJECT = PYPROJECT["project"]
+
+
+def test_the_conda_environment_agrees_with_pyproject():
+    conda = set(yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"])
+    release = re.search(r"==(\d+\.\d+)", PROJECT["optional-dependencies"]["binary"][0])[1]
+    stack = {f"python{PROJECT['requires-python']}", f"fenics-dolfinx={release}", "petsc=*=*real*", "petsc4py"}
+    assert conda == {*PROJECT["dependencies"], *stack, "mpi4py", "mpich", "c-compiler", "pip"}
+
+
+def test_every_requirement_is_pinned():
+    pinned = {line.split("==")[0].lower() for line in (ROOT / "scripts/pins.txt").read_text().splitlines()}
+    wanted = [
+        *PROJECT["dependencies"],
+        *(name for extra in PROJECT["optional-dependencies"].values() for name in extra),
+    ]
+    assert {re.split("[<>=]", name)[0] for name in wanted} <= pinned
+
+
+def test_every_package_is_installed():
+    found = {".".join(path.parent.relative_to(ROOT).parts) for path in (ROOT / "fxwave").rglob("__init__.py")}
+    assert set(PYPROJECT["tool"]["setuptools"]["packages"]) == found | {"fxwave.forms"}
+
+
+def test_the_citation_names_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == fxwave.__version__
