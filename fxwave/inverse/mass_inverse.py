@@ -16,7 +16,13 @@ class MassInverse:
         rows = pattern.rows()
         values = vertices.mass * ((free[rows] & free[pattern.columns]) | (rows == pattern.columns))
         matrix = BlockMatrix(pattern, vertices.halo, values, _WIDTH)
-        self._solver = BlockSolver(matrix, prefix="fxwave_mass_", tolerance=1e-12, may_factor=False)
+        self._solver = BlockSolver(
+            matrix,
+            vertices.points / vertices.specimen.spacing,
+            prefix="fxwave_mass_",
+            tolerance=1e-12,
+            may_factor=False,
+        )
 
     def solve(self, values: np.ndarray) -> None:
         """Replace the rows of (time, owned vertex) by M⁻¹ times them."""

@@ -7,7 +7,8 @@ from fxwave.case.schema import Case
 
 # Above so many values in a potential, its intervals span several time steps. It is smooth in time anyway.
 _MOST_VALUES = 12_000_000
-_ROUNDS = 4
+_ROUNDS, _ROUNDS_IF_COSTLY = 4, 2
+_COSTLY = 5e8  # the second round gains most, and beyond this much work a sweep takes seconds
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,14 @@ class Method:
     max_inner: int
     halvings: int
     """How often a step that raises the residual is halved."""
+    derivative_slack: float
+    """The tolerance of the solves inside an inner iteration, if it is looser than that of the wave."""
     pinned: bool
     """Whether the unknown vanishes on the fixed boundary."""
 
 
-def resolve_method(case: Case, *, diameter: float) -> Method:
-    """`diameter` is the side of a cube with the specimen's measure."""
+def resolve_method(case: Case, *, diameter: float, work: float = 0) -> Method:
+    """`diameter` is the side of a cube with the specimen's measure; `work` is entries × sources × steps."""
     table = case.inversion
     given = {key: value for key, value in table if value is not None and key in Method.__annotations__}
     keys = _preset(case, diameter) | given
@@ -40,7 +43,8 @@ def resolve_method(case: Case, *, diameter: float) -> Method:
         keys["smoothing"] = 0.1 * diameter
     if keys["smoothing"] == 0:
         keys["edges"] = "none"
-    keys.setdefault("rounds", _ROUNDS if keys["edges"] != "none" or keys["exponent"] < 2 else 1)
+    rounds = _ROUNDS_IF_COSTLY if work > _COSTLY else _ROUNDS
+    keys.setdefault("rounds", rounds if keys["edges"] != "none" or keys["exponent"] < 2 else 1)
     if keys["holdout"] == 0 and keys["tau"] is None:
         keys["tau"] = 1.0
     return Method(**keys)
@@ -70,10 +74,22 @@ def _preset(case: Case, diameter: float) -> dict[str, Any]:
         return shared | {
             **{"smoothing": 0.0, "edges": "none", "exponent": 2.0, "pinned": True},
             **{"tau": 2.0 if known else None, "holdout": 0.0 if known else 0.1},
-            **{"tolerance": "adaptive", "mu_start": 0.7, "max_inner": 500, "halvings": 0},
+            **{
+                "tolerance": "adaptive",
+                "mu_start": 0.7,
+                "max_inner": 500,
+                "halvings": 0,
+                "derivative_slack": 0,
+            },
         }
     return shared | {
         **{"smoothing": 0.1 * diameter, "edges": "sharp", "exponent": 1.5, "pinned": False},
         **{"tau": None, "holdout": 0.1},
-        **{"tolerance": "constant", "mu_start": 0.5, "max_inner": 12, "halvings": 2},
+        **{
+            "tolerance": "constant",
+            "mu_start": 0.5,
+            "max_inner": 12,
+            "halvings": 2,
+            "derivative_slack": 3e-4,
+        },
     }

@@ -45,6 +45,11 @@ class Budget:
                 break
         return plan
 
+    def work(self, resolution: Resolution) -> float:
+        """Of a sweep of the inner model: matrix entries × sources × steps."""
+        inner = resolution.inner
+        return self._sizes(resolution, inner.degree).entries * self._team.source_count * inner.steps
+
     def allows(self, plan: Plan) -> bool:
         return plan.peak <= self.bytes
 

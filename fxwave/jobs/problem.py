@@ -30,9 +30,12 @@ _DOUBT = 4.0  # standard deviations by which a held-out residual must undercut t
 
 class Problem:
     def __init__(self, setup: Setup) -> None:
-        self.setup, self.case, specimen = setup, setup.case, setup.experiment.specimen
-        self.method = resolve_method(self.case, diameter=specimen.measure ** (1 / specimen.dimension))
+        self.setup, self.case = setup, setup.case
         self.inverse_crime = self._settle_resolution()
+        specimen, work = setup.experiment.specimen, setup.budget.work(setup.resolution)
+        self.method = resolve_method(
+            self.case, diameter=specimen.measure ** (1 / specimen.dimension), work=work
+        )
         self.background = self._background()
         self.measured = observed_data(setup)
         self.norm = require_signal(setup, self.measured)
@@ -90,6 +93,7 @@ class Problem:
     @contextmanager
     def inversion(self, operator: WaveOperator) -> Iterator[Inversion]:
         table, method = self.case.inversion, self.method
+        operator.derivative_slack = method.derivative_slack
         bounded = Bounded(operator, self.background, table.lower, table.upper)
         tolerance = tolerances.constant(method.mu_start)
         if method.tolerance == "adaptive":

@@ -11,6 +11,8 @@ from fxwave.wave.potentials import Potentials
 from fxwave.wave.resolution import Freedom, Resolution, round_steps
 from fxwave.wave.sensors import SensorData
 
+_ESTIMATE_SLACK = 5e-6  # leaves an error of about 2e-5 in the estimate, at half the cost
+
 
 @dataclass(frozen=True)
 class ModelError:
@@ -36,13 +38,19 @@ class Predictions:
     ) -> None:
         self._experiment, self._potentials, self._potential = experiment, potentials, potential
         self.space = space
-        self._known: dict[Model, PETSc.Vec] = {}
+        self._known: dict[Model, tuple[PETSc.Vec, float]] = {}
 
     def __getitem__(self, model: Model) -> PETSc.Vec:
-        if model not in self._known:
+        return self._predict(model, 0)
+
+    def _predict(self, model: Model, slack: float) -> PETSc.Vec:
+        if model not in self._known or self._known[model][1] > slack:
             with self._experiment.operator(model, self._potentials, self.space) as operator:
-                self._known[model] = operator(self._potential)
-        return self._known[model]
+                self._known[model] = operator(self._potential, slack=slack), slack
+        return self._known[model][0]
+
+    def _change(self, coarse: Model, finer: Model) -> PETSc.Vec:
+        return self._predict(finer, _ESTIMATE_SLACK) - self._predict(coarse, _ESTIMATE_SLACK)
 
     def refinements(self, resolution: Resolution) -> tuple[PETSc.Vec, PETSc.Vec]:
         """What refining the fine model in space, and in time, would add to its data.
@@ -50,9 +58,9 @@ class Predictions:
         Neither depends much on the other direction, which therefore stays as cheap as the inner model's.
         """
         inner, fine = resolution.inner, resolution.fine
-        space = self[Model(fine.degree + 1, inner.steps)] - self[Model(fine.degree, inner.steps)]
+        space = self._change(Model(fine.degree, inner.steps), Model(fine.degree + 1, inner.steps))
         self._experiment.forget(fine.degree + 1)
-        time = self[Model(inner.degree, 2 * fine.steps)] - self[Model(inner.degree, fine.steps)]
+        time = self._change(Model(inner.degree, fine.steps), Model(inner.degree, 2 * fine.steps))
         time.scale(1 / (1 - 2.0 ** -time_order(self._experiment.case.time.theta)))
         return space, time
 

@@ -51,15 +51,17 @@ class WaveOperator:
         self._is_open = True
         self.segment = stepper.steps + 1
         """How many steps of the wave a derivative keeps in memory."""
+        self.derivative_slack = 0.0
+        """A looser tolerance for the linearised and adjoint marches."""
 
-    def __call__(self, potential: PETSc.Vec) -> PETSc.Vec:
-        return self.observation.read(self.waves(potential))
+    def __call__(self, potential: PETSc.Vec, *, slack: float = 0) -> PETSc.Vec:
+        return self.observation.read(self.waves(potential, slack=slack))
 
-    def waves(self, potential: PETSc.Vec) -> Iterator[tuple[int, np.ndarray]]:
+    def waves(self, potential: PETSc.Vec, *, slack: float = 0) -> Iterator[tuple[int, np.ndarray]]:
         """S: each step with its waves, which the next step overwrites."""
         self.require_open()
         excitation = self._excitation
-        return self.sweep(self.stepper.forwards(potential, excitation.load, excitation.initial))
+        return self.sweep(self.stepper.forwards(potential, excitation.load, excitation.initial, slack=slack))
 
     def linearize(self, potential: PETSc.Vec) -> tuple[PETSc.Vec, "WaveDerivative"]:
         """Φ(c) and Φ'(c). A derivative holds a whole wave, so this releases the one before."""
@@ -104,16 +106,16 @@ class WaveDerivative:
 
     def __call__(self, change: PETSc.Vec) -> PETSc.Vec:
         operator = self._operator
-        waves = operator.stepper.forwards(self._potential, self.load(change))
+        waves = operator.stepper.forwards(self._potential, self.load(change), slack=operator.derivative_slack)
         return operator.observation.read(operator.sweep(waves))
 
     def transpose(self, data: PETSc.Vec) -> PETSc.Vec:
         return self.gradient(self.adjoint_waves(data))
 
     def adjoint_waves(self, data: PETSc.Vec) -> Waves:
-        operator = self._operator
+        operator, load = self._operator, self._operator.observation.transpose(data)
         return operator.sweep(
-            operator.stepper.backwards(self._potential, operator.observation.transpose(data))
+            operator.stepper.backwards(self._potential, load, slack=operator.derivative_slack)
         )
 
     def load(self, change: PETSc.Vec) -> Load:

@@ -21,7 +21,7 @@ _DISPERSION = ((2.7e-2, 4.5e-4, 3.2e-6), (1.1e-2, 1e-4, 3e-7), (3e-2, 4.6e-4, 2.
 _TIME_DISPERSION = 0.054  # the same, of (ω Δt)²
 # What the model of the inner iterations may miss, by dimension: the costlier a sweep, the more.
 _SPACE_ERROR = (0.002, 0.03, 0.18)
-_TIME_ERROR = (0.02, 0.08, 0.2)
+_TIME_ERROR = (0.02, 0.08, 0.25)
 _FEWEST_CELLS = (64, 24, 14)  # along a side, so that the potential is resolved too
 _FEWEST_STEPS = 100
 _SIGNAL_SAMPLES = 2**14

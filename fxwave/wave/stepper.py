@@ -53,6 +53,7 @@ class Stepper:
         self.before = (self.kappa**2 - 1) * space.mass + self.kappa * damping if has_delay else None
         self.solver = BlockSolver(
             BlockMatrix(space.pattern, space.halo, self.base, width),
+            space.points()[space.halo.indices[: space.halo.owned]] / space.specimen.spacing,
             prefix="fxwave_step_",
             tolerance=_TOLERANCE,
             may_factor=space.specimen.dimension < 3 or space.halo.total * width < _LARGEST_3D_FACTORISATION,
@@ -62,18 +63,20 @@ class Stepper:
         return block(self.space.halo.size, self.width)
 
     def forwards(
-        self, potential: PETSc.Vec, load: Load, initial: Initial | None = None
+        self, potential: PETSc.Vec, load: Load, initial: Initial | None = None, *, slack: float = 0
     ) -> Iterator[tuple[int, np.ndarray]]:
         """L_c: each step with its wave, which the next step overwrites."""
-        march = March(self, potential)
+        march = March(self, potential, slack)
         march.start(load(0), initial)
         yield 0, march.u
         for step in range(1, self.steps + 1):
             yield step, march.advance(step, load(step))
 
-    def backwards(self, potential: PETSc.Vec, load: Load) -> Iterator[tuple[int, np.ndarray]]:
+    def backwards(
+        self, potential: PETSc.Vec, load: Load, *, slack: float = 0
+    ) -> Iterator[tuple[int, np.ndarray]]:
         """The transpose of `forwards`."""
-        march = March(self, potential)
+        march = March(self, potential, slack)
         # f_0 acts through y_0 and y_1, as the loads κ (−κ)^(i−1) f_0 at the steps i ≥ 1 would.
         first = self.block()
         for step in range(self.steps, 0, -1):
@@ -90,8 +93,9 @@ class Stepper:
 class March:
     """One wave on its way through time."""
 
-    def __init__(self, stepper: Stepper, potential: PETSc.Vec) -> None:
-        self._stepper, space = stepper, stepper.space
+    def __init__(self, stepper: Stepper, potential: PETSc.Vec, slack: float = 0) -> None:
+        """`slack` is a looser tolerance for its solves. The wave is then off by some ten times that."""
+        self._stepper, self._slack, space = stepper, slack, stepper.space
         self._matrices = StepMatrices(
             space, stepper.potentials, potential, steps=stepper.steps, scale=stepper.q, base=stepper.base
         )
@@ -135,7 +139,7 @@ class March:
     def advance(self, step: int, load: np.ndarray) -> np.ndarray:
         stepper, solver, values = self._stepper, self._stepper.solver, self._matrices[step]
         self._kernels.begin_step(*self._scheme, pointer(values), pointer(load), *self._blocks)
-        solver.use(values, between=self._expected)
+        solver.use(values, between=self._expected, slack=self._slack)
         try:
             solver.solve()
         except OverflowError:

@@ -21,7 +21,10 @@ _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items()
 class BlockSolver:
     """Fill `rhs`, call `solve`, read `solution`. PETSc options under `prefix` override every choice."""
 
-    def __init__(self, matrix: BlockMatrix, *, prefix: str, tolerance: float, may_factor: bool) -> None:
+    def __init__(
+        self, matrix: BlockMatrix, places: np.ndarray, *, prefix: str, tolerance: float, may_factor: bool
+    ) -> None:
+        """`places` are the coordinates of the owned rows, in units of a cell."""
         self._matrix, self._prefix, halo = matrix, prefix, matrix.halo
         self.rhs, self.solution = block(halo.size, matrix.width), block(halo.size, matrix.width)
         self._b, self._x = (
@@ -32,7 +35,7 @@ class BlockSolver:
         self._polynomial: Chebyshev | None = None
         self._assembled: AssembledCopy | None = None
         self._follower: Chebyshev | AssembledCopy | None = None
-        self.spectrum = self._estimate_spectrum()
+        self.spectrum = self._estimate_spectrum(places)
         self.ksp = PETSc.KSP().create(halo.comm)
         self.ksp.setOptionsPrefix(prefix)
         try:
@@ -41,20 +44,23 @@ class BlockSolver:
             self.close()
             cause = str(error).splitlines()[-1].partition("] ")[2]
             raise InputError(f"PETSC_OPTIONS: PETSc refuses the options under -{prefix}: {cause}") from None
-        self._between = (math.nan, math.nan)
+        self._tolerance, self._aim = self.ksp.rtol, (math.nan, math.nan, math.nan)
+        self._may_loosen = not PETSc.Options(prefix).hasName("ksp_rtol")
         self.use(matrix.values, between=(1, 1))
 
-    def use(self, values: np.ndarray, *, between: tuple[float, float]) -> None:
-        """Change to a matrix that lies between these multiples of the first."""
+    def use(self, values: np.ndarray, *, between: tuple[float, float], slack: float = 0) -> None:
+        """Change to a matrix between these multiples of the first. `slack` is a looser tolerance that will do."""
         self._matrix.values = values
         if self._follower:
             self._follower.update()
         if self._polynomial is None:
             self._shell.stateIncrease()
-        elif between != self._between:
-            self._between = between
-            lowest, highest = np.multiply(between, self.spectrum)
-            self._polynomial.aim(lowest, highest, min(max(self.ksp.rtol, 1e-16), 0.5))
+        if (*between, slack) != self._aim:
+            self._aim, tolerance = (*between, slack), max(self._tolerance, slack * self._may_loosen)
+            self.ksp.setTolerances(rtol=tolerance)
+            if self._polynomial:
+                lowest, highest = np.multiply(between, self.spectrum)
+                self._polynomial.aim(lowest, highest, min(max(tolerance, 1e-16), 0.5))
 
     def solve(self) -> None:
         """`rhs` holds partial sums. The solution has its ghosts."""
@@ -100,10 +106,12 @@ class BlockSolver:
         ksp.setFromOptions()
         ksp.setUp()
 
-    def _estimate_spectrum(self) -> tuple[float, float]:
+    def _estimate_spectrum(self, places: np.ndarray) -> tuple[float, float]:
         """Bounds for the Jacobi-scaled matrix, from the Lanczos process inside CG."""
         comm = self._matrix.halo.comm
-        self._b.array_w[:] = np.random.default_rng(comm.rank).standard_normal(self._b.local_size)
+        # Noise that does not depend on the partition, so that the polynomial does not either.
+        noise = np.sin(1e3 * np.sin(places @ np.sqrt([2, 3, 5])[: places.shape[1]] + 1))
+        self._b.array_w[:] = np.repeat(noise, self._matrix.width)
         lanczos = PETSc.KSP().create(comm)
         lanczos.setOperators(self._shell)
         lanczos.setType("cg")
