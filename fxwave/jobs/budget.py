@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from fxwave import limits
 from fxwave.case.sizes import parse_bytes
 from fxwave.errors import InputError
+from fxwave.inverse.inner import REMEMBERED_VALUES
 from fxwave.inverse.method import count_intervals, resolve_method
 from fxwave.runtime.memory import available_memory
 from fxwave.wave.inputs import Inputs
@@ -22,6 +23,7 @@ _CELL = (150, 200, 330)  # the mesh with its facets and spaces, by dimension
 _BOX_CELLS = (("interval", 1), ("triangle", 4), ("tetrahedron", 6))
 _CHECKPOINT = 4  # blocks in the state of a march
 _LAYERS = 40
+_USUAL_INNER = 12
 
 
 @dataclass(frozen=True)
@@ -84,8 +86,9 @@ class Budget:
             return self._total(lasting + building + potential)
         blocks = segment + _CHECKPOINT * math.ceil((steps + 1) / segment)
         sweeping = 8 * inner.nodes * width * blocks + 80 * inner.entries + 5 * data
+        sweeping += min(_USUAL_INNER * data, 8 * REMEMBERED_VALUES)
         vectors = 7 if method.rounds == 1 and not method.holdout else 13
-        edges = 16 * _LAYERS * inner.cells if method.edges != "none" else 0
+        edges = 8 * _LAYERS * inner.cells if method.edges != "none" else 0
         return self._total(lasting + max(building + 3 * potential, sweeping + vectors * potential + edges))
 
     def _total(self, each_group: float) -> float:
