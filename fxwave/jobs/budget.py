@@ -62,10 +62,10 @@ class Budget:
             raise InputError(f"sensors.times: the limit is {limits.READINGS:,} readings; list fewer times")
         plan = self.plan(resolution, degree=degree)
         if not self.allows(plan):
-            origin = "parallel.memory allows" if self._inputs.case.parallel.memory else "is available"
+            origin = "parallel.memory allows" if self._inputs.case.parallel.memory else "the machine offers"
             raise InputError(
-                f"{resolution.describe()} need about {in_units(plan.peak)} of memory, but only "
-                f"{in_units(self.bytes)} {origin}. Use fewer cells, a lower degree, fewer "
+                f"{resolution.describe()} need about {in_units(plan.peak)} of memory, but {origin} "
+                f"only {in_units(self.bytes)}. Use fewer cells, a lower degree, fewer "
                 "inversion.intervals or more machines"
             )
         return plan
