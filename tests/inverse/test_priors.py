@@ -106,7 +106,8 @@ def test_edge_priors_keep_smoothing_from_crossing_the_guides_edge():
             response = riesz(potentials.interpolate("abs(x - 0.5) < 0.01", "spike"))
             leaks[edges] = at_centre(potentials, response, 0.625) / at_centre(potentials, response, 0.375)
     assert leaks["none"] == pytest.approx(1)
-    assert 0 < 3 * leaks["sharp"] < leaks["total-variation"] < 0.5
+    assert 0 < leaks["total-variation"] < 0.1
+    assert 0 < leaks["sharp"] < 0.1
 
 
 def test_the_lp_prior_gives_more_room_where_the_guide_is_large():
