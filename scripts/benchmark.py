@@ -24,6 +24,7 @@ SCRIPTS = Path(__file__).parent
 MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 CUBE = "paper-hat-3d-grid"
 MIB = 2**20
+TURNS = 3  # each side's best time counts, since noise only ever adds
 
 
 def python(*arguments: object, ranks: int = 1, statuses: tuple[int, ...] = (0,)) -> str:
@@ -63,9 +64,10 @@ def predicted_memory(*overrides: str) -> float:
 def sweeps() -> None:
     """A sweep on the paper's meshes."""
     for dimension, cells in ((2, 32), (3, 16)):
-        textbook = baseline(dimension, cells)
-        ours = measure("sweeps", f"paper-hat-{dimension}d-grid")
-        textbook, forward = min(textbook, baseline(dimension, cells)), ours["forward"]
+        example = f"paper-hat-{dimension}d-grid"
+        turns = [(baseline(dimension, cells), measure("sweeps", example)) for _ in range(TURNS)]
+        ours = {kind: min(turn[kind] for _, turn in turns) for kind in turns[0][1]}
+        textbook, forward = min(seconds for seconds, _ in turns), ours["forward"]
         print(
             f"{dimension}D: baseline {textbook:.2f} s, fxwave {forward:.3f} s: {textbook / forward:.1f} times as "
             f"fast, {textbook / ours['forward without forming']:.1f} without forming the step matrices. Linearised "
@@ -90,7 +92,8 @@ def degrees() -> None:
 def process() -> None:
     """The whole process for the paper's 3D hat from the sensor grid."""
     split = measure("run", CUBE)["split"]  # this also warms the compile caches
-    textbook, (took, summary) = baseline(3, 16), whole_process()
+    turns = [(baseline(3, 16), *whole_process()) for _ in range(TURNS)]
+    textbook, took, summary = min(turn[0] for turn in turns), min(turn[1] for turn in turns), turns[0][2]
     print(
         f"{took:.1f} s, or {took / textbook:.2f} baseline sweeps, for {summary['sweeps']} sweeps of the inversion; "
         f"{summary['peak_memory'] / MIB:.0f} MiB, predicted {predicted_memory() / MIB:.0f}"
@@ -101,8 +104,8 @@ def process() -> None:
 def ranks() -> None:
     """The whole process on 32 cells a side, on two ranks and on one."""
     whole_process("mesh.cells=4", ranks=2)
-    one, _ = whole_process("mesh.cells=32")
-    two, _ = whole_process("mesh.cells=32", ranks=2)
+    turns = [[whole_process("mesh.cells=32", ranks=count)[0] for count in (1, 2)] for _ in range(TURNS)]
+    one, two = np.min(turns, axis=0)
     print(f"one rank {one:.0f} s, two ranks {two:.0f} s: {one / two:.2f} times as fast")
 
 
