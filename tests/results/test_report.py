@@ -18,6 +18,7 @@ from fxwave.results.report import isosurface
 from fxwave.results.report.colours import potential_scale
 from fxwave.results.report.page import REPORT_FILES, write_report
 from fxwave.results.report.specimen import Specimen
+from fxwave.results.report.survey import survey
 from fxwave.results.report.traces import Fit
 from fxwave.results.report.verdict import judge
 from fxwave.results.resultfile import write_result
@@ -206,3 +207,7 @@ def test_an_inverse_crime_is_named_once_and_is_no_warning():
         verdict = judge(SUMMARY | {"inverse_crime": True, "notes": notes})
         assert verdict.trusted
         assert ["inverse crime" in note for note in verdict.notes] == [True]
+
+
+def test_a_peak_at_the_unseen_start_is_not_shown_first():
+    assert survey(np.array([peak]) for peak in (3.0, 1.0, 2.0, 1.0, 1.0)).strongest_step == 2

@@ -35,7 +35,7 @@ class Figures:
         self.times = record.times[steps]
         """The time of each frame."""
         self.first_frame = int(np.abs(steps - potential.strongest_step).argmin())
-        """The frame to show first: where the potential peaks."""
+        """The frame to show first: where the potential peaks, away from the ends."""
 
     def draw(self) -> dict[str, Film]:
         if self._specimen.dimension < 3:

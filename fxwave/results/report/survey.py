@@ -31,4 +31,6 @@ def survey(slices: Iterable[np.ndarray]) -> Survey:
         total = total + np.abs(values)
         strengths.append(np.abs(values).max())
     usual = float(np.average(strengths, weights=strengths)) if any(strengths) else 0.0
-    return Survey(float(low), float(high), total / len(strengths), int(np.argmax(strengths)), usual)
+    # The data see least at the two ends of the experiment, so a peak there counts less.
+    strongest = np.argmax(np.hanning(len(strengths) + 2)[1:-1] * strengths)
+    return Survey(float(low), float(high), total / len(strengths), int(strongest), usual)
