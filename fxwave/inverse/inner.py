@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 from petsc4py import PETSc
 
-from fxwave.inverse.operators import Derivative, LinearMap
+from fxwave.inverse.operators import Derivative, LinearMap, zeros_like
 
 REMEMBERED_VALUES = 2**25  # the most that CG's earlier images may hold
 
@@ -25,7 +25,7 @@ def conjugate_gradients(derivative: Derivative, riesz: LinearMap, weigh: LinearM
     residual = b.copy()
     images: list[PETSc.Vec] = []
     direction, slope = _descent(derivative, riesz, weigh, residual)
-    step = _zeros_like(direction)
+    step = zeros_like(direction)
     while slope > 0:
         image = derivative(direction)
         square = weigh(image).dot(image)
@@ -47,7 +47,7 @@ def landweber(derivative: Derivative, riesz: LinearMap, weigh: LinearMap, b: PET
     """Its step length is 1 / ‖Φ'‖², with that norm estimated from the directions met so far."""
     residual, length = b.copy(), math.inf
     direction, slope = _descent(derivative, riesz, weigh, residual)
-    step = _zeros_like(direction)
+    step = zeros_like(direction)
     while slope > 0:
         image = derivative(direction)
         length = min(length, slope / weigh(image).dot(image))
@@ -69,9 +69,3 @@ def _descent(
     slope = gradient.dot(direction)
     gradient.destroy()
     return direction, slope
-
-
-def _zeros_like(vector: PETSc.Vec) -> PETSc.Vec:
-    zeros = vector.duplicate()
-    zeros.zeroEntries()
-    return zeros

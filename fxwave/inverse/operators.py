@@ -18,3 +18,9 @@ class Derivative(Protocol):
 class Operator(Protocol):
     def linearize(self, x: PETSc.Vec, /) -> tuple[PETSc.Vec, Derivative]:
         """Φ(x), as a new vector, and Φ'(x)."""
+
+
+def zeros_like(vector: PETSc.Vec) -> PETSc.Vec:
+    zeros = vector.duplicate()
+    zeros.zeroEntries()
+    return zeros

@@ -7,6 +7,7 @@ from petsc4py import PETSc
 
 from fxwave.inverse.bounds import Bounded
 from fxwave.inverse.misfit import Misfit, Sizes
+from fxwave.inverse.operators import zeros_like
 from fxwave.inverse.reginn import Reginn
 from fxwave.inverse.steps import Step
 from fxwave.inverse.stopping import Reason, StoppingRule
@@ -69,7 +70,9 @@ class Inversion:
         if state.finished:
             return
         first_guess = state.guide is None
-        misfit, _ = self.evaluate(self.operator.potential(_zeros(state)) if first_guess else state.guide)
+        misfit, _ = self.evaluate(
+            self.operator.potential(zeros_like(state.unknown)) if first_guess else state.guide
+        )
         while not state.finished:
             yield from self._run_round(state, self.solver(misfit, state.guide))
             misfit = self._close_round(state, misfit)
@@ -94,7 +97,7 @@ class Inversion:
             state.best, state.chosen = state.leader, len(state.rounds) - 1
         if len(state.rounds) < self.rounds and _is_gaining(state.rounds):
             state.rounds.append(Round())
-            state.unknown, state.guide, state.leader = _zeros(state), state.leader, None
+            state.unknown, state.guide, state.leader = zeros_like(state.unknown), state.leader, None
         return misfit
 
     def _is_best(self, state: State, misfit: Misfit) -> bool:
@@ -114,9 +117,3 @@ def _is_gaining(rounds: list[Round]) -> bool:
         return False
     scores = [run.residual.score for run in rounds if run.residual and run.residual.held_out is not None]
     return len(scores) < 2 or scores[-1] < scores[-2]
-
-
-def _zeros(state: State) -> PETSc.Vec:
-    zeros = state.unknown.duplicate()
-    zeros.zeroEntries()
-    return zeros

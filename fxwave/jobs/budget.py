@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 
 from fxwave import limits
+from fxwave.case.check_mesh import SIMPLICES_PER_BLOCK
 from fxwave.case.sizes import parse_bytes
 from fxwave.errors import InputError
 from fxwave.inverse.inner import REMEMBERED_VALUES
@@ -20,7 +21,7 @@ from fxwave.wave.team import Team
 
 _PROCESS = 175 * 2**20
 _CELL = (150, 200, 330)  # the mesh with its facets and spaces, by dimension
-_BOX_CELLS = (("interval", 1), ("triangle", 4), ("tetrahedron", 6))
+_BOX_CELLS = ("interval", "triangle", "tetrahedron")
 _CHECKPOINT = 4  # blocks in the state of a march
 _LAYERS = 40
 _USUAL_INNER = 12
@@ -110,8 +111,8 @@ class Budget:
         elif self._inputs.mesh_size:
             cell_type, cells = self._inputs.mesh_size
         else:
-            cell_type, each = _BOX_CELLS[dimension - 1]
-            cells = each * math.prod(resolution.cells or ())
+            cell_type = _BOX_CELLS[dimension - 1]
+            cells = SIMPLICES_PER_BLOCK[dimension] * math.prod(resolution.cells or ())
         return count_sizes(cell_type, cells * 2.0 ** (dimension * resolution.refine), degree)
 
 

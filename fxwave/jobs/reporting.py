@@ -40,12 +40,7 @@ def summarise(problem: Problem, state: State, assessment: Assessment, effort: Ef
         "model_error": error and error.total,
         "readings": setup.space.count,
         "missing_readings": setup.missing_readings(),
-        "resolution": {
-            "cells": setup.resolution.cells,
-            "refine": setup.resolution.refine,
-            **asdict(setup.resolution.fine),
-            **{f"inner_{key}": value for key, value in asdict(setup.resolution.inner).items()},
-        },
+        "resolution": setup.resolution.as_table(),
         "ranks": setup.team.world.size,
         "peak_memory": peak_memory(setup.team.world),
     }

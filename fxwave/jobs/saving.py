@@ -89,15 +89,8 @@ def _shape(setup: Setup) -> tuple[int, int]:
 
 def _resolution(setup: Setup) -> dict[str, Any]:
     """What fxwave chose may depend on the machine's memory, and a mesh from Python is in no case."""
-    resolution, (times, vertices) = setup.resolution, _shape(setup)
-    return {
-        "cells": resolution.cells and list(resolution.cells),
-        "refine": resolution.refine,
-        **asdict(resolution.fine),
-        **{f"inner_{key}": value for key, value in asdict(resolution.inner).items()},
-        "intervals": times - 1,
-        "vertices": vertices,
-    }
+    times, vertices = _shape(setup)
+    return setup.resolution.as_table() | {"intervals": times - 1, "vertices": vertices}
 
 
 def _round(entry: dict[str, Any]) -> Round:

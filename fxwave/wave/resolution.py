@@ -1,7 +1,8 @@
 """The mesh, degree and time step: as the case fixes them, or else from the signal and the medium."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -39,6 +40,15 @@ class Resolution:
         if self.cells is None:
             return replace(self, refine=self.refine + 1)
         return replace(self, cells=tuple(math.ceil(count * factor) for count in self.cells))
+
+    def as_table(self) -> dict[str, Any]:
+        """Flat and fit for JSON, as summaries and checkpoints store it."""
+        return {
+            "cells": self.cells and list(self.cells),
+            "refine": self.refine,
+            **asdict(self.fine),
+            **{f"inner_{key}": value for key, value in asdict(self.inner).items()},
+        }
 
     def describe(self) -> str:
         mesh = " × ".join(map(str, self.cells)) + " cells" if self.cells else "the given mesh"

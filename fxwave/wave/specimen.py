@@ -16,6 +16,7 @@ from dolfinx import la
 from dolfinx import mesh as meshes
 from mpi4py import MPI
 
+from fxwave.case.check_mesh import SIMPLICES_PER_BLOCK
 from fxwave.case.meshes.data import MeshData
 from fxwave.errors import InputError
 from fxwave.runtime.ranks import together
@@ -94,7 +95,7 @@ class Specimen:
     def spacing(self) -> float:
         """The side of a cube that holds as many cells as one cube of a box. Equal on any partition."""
         cells = self.mesh.topology.index_map(self.dimension).size_global
-        per_cube = {"triangle": 4, "tetrahedron": 6}.get(self.mesh.topology.cell_name(), 1)
+        per_cube = SIMPLICES_PER_BLOCK[self.dimension] if self.is_simplex else 1
         return float(f"{(self.measure * per_cube / cells) ** (1 / self.dimension):.6g}")
 
     def jacobians(self, cells: np.ndarray, at: np.ndarray | None = None) -> np.ndarray:
@@ -117,7 +118,7 @@ class Specimen:
 
 def box_specimen(comm: MPI.Intracomm, corners: np.ndarray, cells: list[int]) -> Specimen:
     """Intervals, crossed triangles, or six tetrahedra a cube."""
-    _require_cells(comm, math.prod(cells) * (1, 4, 6)[len(cells) - 1])
+    _require_cells(comm, math.prod(cells) * SIMPLICES_PER_BLOCK[len(cells)])
     low, high = np.min(corners, axis=0), np.max(corners, axis=0)
     # DOLFINx refuses a box that is small in absolute terms, so make the unit box and stretch it.
     options: dict[str, Any] = {"ghost_mode": meshes.GhostMode.none}
