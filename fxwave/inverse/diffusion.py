@@ -30,8 +30,7 @@ class Diffusion:
         cells = np.arange(len(vertices.cells))
         self._coupling = Coupling(form, weight, vertices.cells, cells[:, None], vertices.pattern)
 
-        rows = vertices.pattern.rows()
-        self._diagonal = np.flatnonzero(rows == vertices.pattern.columns)
+        (rows, _), self._diagonal = vertices.pattern.entries(), vertices.pattern.diagonal
         self._lumped = np.zeros(vertices.pattern.size)
         self._lumped[self._diagonal] = np.bincount(rows, vertices.mass, minlength=vertices.halo.size)
 
@@ -81,15 +80,14 @@ class Diffusion:
         self, matrices: np.ndarray, layers: np.ndarray, steps: list[tuple[float, float]]
     ) -> np.ndarray:
         pattern, halo, step = self._vertices.pattern, self._vertices.halo, kernels(BATCH).layered_step
-        diagonal = matrices[self._diagonal]
+        diagonal = matrices[self._diagonal].copy()
         halo.add(diagonal)
         rhs, x, other = (block(halo.size, BATCH) for _ in range(3))
         rhs[: halo.owned, : len(layers)] = layers.T
         values, jacobi, rhs_c, x_c, other_c = map(pointer, (matrices, 1 / diagonal, rhs, x, other))
         for gain, momentum in steps:
-            step(pattern.c, values, jacobi, gain, momentum, rhs_c, x_c, other_c)
+            halo.compute(other, step, pattern.c, values, jacobi, gain, momentum, rhs_c, x_c, other_c)
             x, x_c, other, other_c = other, other_c, x, x_c
-            halo.add(x)
         return x[: halo.owned, : len(layers)].T
 
 

@@ -13,8 +13,8 @@ class MassInverse:
     def __init__(self, vertices: Vertices, free: np.ndarray) -> None:
         pattern, self._owned = vertices.pattern, vertices.halo.owned
         self._free = free[: self._owned, None]
-        rows = pattern.rows()
-        values = vertices.mass * ((free[rows] & free[pattern.columns]) | (rows == pattern.columns))
+        rows, columns = pattern.entries()
+        values = vertices.mass * ((free[rows] & free[columns]) | (rows == columns))
         matrix = BlockMatrix(pattern, vertices.halo, values, _WIDTH)
         self._solver = BlockSolver(
             matrix,

@@ -68,10 +68,9 @@ def _time_sweep(setup: Setup, operator: WaveOperator) -> float:
     stepper = operator.stepper
     load = stepper.block()
     load[:] = np.random.default_rng(0).standard_normal(load.shape)
-    waves, steps = (
-        stepper.forwards(setup.potentials.zeros(), lambda _: load),
-        min(_TIMED_STEPS, stepper.steps),
-    )
+    potential = setup.potentials.zeros()
+    potential.set(stepper.times[-1] ** -2)  # weak, but a sweep at zero would be faster than most
+    waves, steps = stepper.forwards(potential, lambda _: load), min(_TIMED_STEPS, stepper.steps)
     next(waves)
     started = time.perf_counter()
     for _ in itertools.islice(waves, steps):

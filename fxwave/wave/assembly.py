@@ -17,7 +17,7 @@ from ufl.corealg.dag_traverser import DAGTraverser
 from fxwave.errors import FxwaveError
 from fxwave.runtime.cache import cached
 from fxwave.wave.algebra.halo import Halo
-from fxwave.wave.algebra.sparse import Pattern
+from fxwave.wave.algebra.pattern import Pattern
 
 
 def compiled(form: ufl.Form) -> fem.Form:
@@ -55,20 +55,29 @@ class Assembler:
     """Assembles this rank's cells into matrices that share one pattern, on the chosen rows of a space."""
 
     def __init__(
-        self, space: fem.FunctionSpace, chosen: np.ndarray, comm: MPI.Intracomm, cells: ufl.Form
+        self,
+        space: fem.FunctionSpace,
+        chosen: np.ndarray,
+        comm: MPI.Intracomm,
+        cells: ufl.Form,
+        *,
+        renumber: bool,
     ) -> None:
-        self.halo = Halo(comm, space.dofmap.index_map, chosen)
         self._full = fem.create_matrix(compiled(cells))
         numbers = np.arange(len(self._full.data), dtype=np.int32)
         columns = self._full.index_map(1)
         shape = (len(chosen), columns.size_local + columns.num_ghosts)
-        places = sparse.csr_array((numbers, self._full.indices, self._full.indptr), shape=shape)
-        places = places[self.halo.indices][:, self.halo.indices]
-        places.sort_indices()
-        self.pattern = Pattern(places, owned=self.halo.owned)
-        self._places = places.data
+        entries = sparse.csr_array((numbers, self._full.indices, self._full.indptr), shape=shape)
+        lengths = np.diff(entries[:, np.flatnonzero(chosen)].indptr) if renumber else None
+        self.halo = Halo(comm, space.dofmap.index_map, chosen, lengths)
+        entries = entries[self.halo.indices][:, self.halo.indices]
+        entries.sort_indices()
+        self.pattern = Pattern(entries, owned=self.halo.owned)
+        self._entries, self._places = entries.data, self.pattern.places(*entries.tocoo().coords)
 
     def values(self, form: fem.Form) -> np.ndarray:
         self._full.set_value(0.0)
         fem.assemble_matrix(self._full, form)
-        return self._full.data[self._places]
+        values = np.zeros(self.pattern.size)
+        values[self._places] = self._full.data[self._entries]
+        return values

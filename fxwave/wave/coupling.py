@@ -6,7 +6,7 @@ from dolfinx import fem
 from scipy import sparse
 
 from fxwave.wave.algebra.kernels import ffi, pointer
-from fxwave.wave.algebra.sparse import Pattern
+from fxwave.wave.algebra.pattern import Pattern
 from fxwave.wave.assembly import compiled
 
 
@@ -28,7 +28,7 @@ class Coupling:
         width = np.diff(tensors.indptr)  # 0 in ghost cells, which their owners assemble
         row, column = np.repeat(row_of, width), row_of[tensors.indices]
         kept = (row >= 0) & (row <= column)
-        places = _places(pattern, row[kept], column[kept])
+        places = pattern.places(row[kept], column[kept])
         cell = np.repeat(cell_of, width)[kept]
         del row, column
 
@@ -46,14 +46,8 @@ class Coupling:
                 (tensors.data[kept], (entry, nodes[cell, local])), shape=weights.shape
             )
 
-        row, column = pattern.rows()[upper], pattern.columns[upper]
+        row, column = (index[upper] for index in pattern.entries())
         starts, nodes = weights.indptr.astype(np.int64), weights.indices.astype(np.int32)
         self.entries = len(upper)
-        self._arrays = (row, column, upper, _places(pattern, column, row), starts, nodes, weights.data.copy())
+        self._arrays = (row, column, upper, pattern.places(column, row), starts, nodes, weights.data.copy())
         self.c = ffi.new("Coupling *", (self.entries, *map(pointer, self._arrays)))
-
-
-def _places(pattern: Pattern, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    if len(rows) == 0:
-        return np.empty(0, np.int32)
-    return pattern.matrix(np.arange(pattern.size, dtype=np.int32))[rows, columns]

@@ -52,7 +52,9 @@ class Discretisation:
     def _assemble(self, boundary: Boundary, vertices: Vertices) -> None:
         form, state = self.weak_form(self.space, vertices.space)
         mass = linearised.mass(form, state)
-        assembler = Assembler(self.space, boundary.moving(self.space), self.specimen.comm, mass)
+        assembler = Assembler(
+            self.space, boundary.moving(self.space), self.specimen.comm, mass, renumber=True
+        )
         self.halo, self.pattern = assembler.halo, assembler.pattern
         if self.halo.total == 0:
             raise InputError("mesh: every node lies on the fixed boundary. Use more cells or a higher degree")

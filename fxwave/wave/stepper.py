@@ -96,9 +96,6 @@ class March:
     def __init__(self, stepper: Stepper, potential: PETSc.Vec, slack: float = 0) -> None:
         """`slack` is a looser tolerance for its solves. The wave is then off by some ten times that."""
         self._stepper, self._slack, space = stepper, slack, stepper.space
-        self._matrices = StepMatrices(
-            space, stepper.potentials, potential, steps=stepper.steps, scale=stepper.q, base=stepper.base
-        )
         self.state = block(4 * space.halo.size, stepper.width).reshape(4, space.halo.size, stepper.width)
         # The guess extrapolates u to the next step; the carry is what y_{i+1} takes from step i − 1.
         self.u, self._guess, self._y, self._carry = self.state
@@ -123,6 +120,12 @@ class March:
             )
         self._expected = (1 + unit * lowest, 1 + unit * highest)
         self._lowest = lowest
+        # Inversions start from c = 0, where there is nothing to form.
+        self._matrices: StepMatrices | list[np.ndarray] = [stepper.base] * (stepper.steps + 1)
+        if lowest or highest:
+            self._matrices = StepMatrices(
+                space, stepper.potentials, potential, steps=stepper.steps, scale=stepper.q, base=stepper.base
+            )
 
     def start(self, load: np.ndarray, initial: Initial | None) -> None:
         """Set the state at step 0 from f_0 and the initial values."""

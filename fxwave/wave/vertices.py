@@ -18,7 +18,7 @@ class Vertices:
         self.space = lagrange(specimen, 1)
         self.moving = boundary.moving(self.space)
         mass = forms.mass(ufl.TrialFunction(self.space), ufl.TestFunction(self.space))
-        assembler = Assembler(self.space, np.ones_like(self.moving), specimen.comm, mass)
+        assembler = Assembler(self.space, np.ones_like(self.moving), specimen.comm, mass, renumber=False)
         self.halo, self.pattern = assembler.halo, assembler.pattern
         self.mass = assembler.values(compiled(mass))
 

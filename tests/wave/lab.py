@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from mpi4py import MPI
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from fxwave.case.load import build_case
@@ -91,6 +92,9 @@ class Rig:
         points = np.pad(self.space.points()[self.space.halo.indices], ((0, 0), (0, 4 - self.dimension)))
         self.space.halo.share(points := np.ascontiguousarray(points))
         return points[:, : self.dimension]
+
+    def matrix(self, values):
+        return sparse.csr_array((values, self.space.pattern.entries()))
 
     def rows_in(self, other):
         return KDTree(other.nodes()).query(self.nodes())[1]

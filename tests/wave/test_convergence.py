@@ -75,7 +75,7 @@ def error(variant, *, cells, steps, theta, k, g):
     with variant.rig(cells, changes=changes) as lab:
         w, (value, slope, _) = lab.stepper.block(), g(0)
         w[:, 0] = lab.nodes()[:, 0] * np.cos(lab.nodes() @ k)
-        mass, squares = lab.space.pattern.matrix(lab.space.mass), []
+        mass, squares = lab.matrix(lab.space.mass), []
         load = manufactured_load(lab, variant, k, g)
         for step, u in lab.stepper.forwards(lab.truth, load, (value * w, slope * w)):
             miss = u[:, 0] - g(lab.stepper.times[step])[0] * w[:, 0]

@@ -52,7 +52,7 @@ def test_energy_is_kept_once_the_source_stops(dimension):
     )
     with rig(case) as lab:
         u = lab.stacked(lab.operator.waves(lab.truth))[5:, :, 0]
-        mass, stiffness = map(lab.space.pattern.matrix, (lab.space.mass, lab.space.stiffness))
+        mass, stiffness = map(lab.matrix, (lab.space.mass, lab.space.stiffness))
     velocity, middle = np.diff(u, axis=0) / 0.1, (u[1:] + u[:-1]) / 2
     energy = WORLD.allreduce((velocity @ mass * velocity + middle @ stiffness * middle).sum(axis=1))
     assert np.ptp(energy) < 1e-8 * energy[0]

@@ -9,7 +9,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from fxwave.wave.algebra.kernels import block, kernels, pointer, working_precision
+from fxwave.wave.algebra.kernels import SLICE, block, ffi, kernels, pointer, working_precision
 from fxwave.wave.algebra.shell import BlockMatrix
 
 _MAX_DEGREE = 2000
@@ -34,38 +34,35 @@ class Chebyshev:
     def __init__(self, matrix: BlockMatrix) -> None:
         self._matrix, halo = matrix, matrix.halo
         self._type, diagonal = working_precision(matrix.width), matrix.diagonal()
-        # Single precision has little range, so the matrix and the residual are scaled to size 1.
+        # Single precision has little range, so the residual and the Jacobi factors are scaled to size 1.
         self._unit = halo.comm.allreduce(diagonal.max(initial=0), op=MPI.MAX)
-        self._jacobi = pointer((self._unit / diagonal).astype(self._type))
-        self._values = pointer(np.empty(matrix.pattern.size, self._type))
-        self._rhs = pointer(block(halo.size, matrix.width, self._type))
-        iterates = [block(halo.size, matrix.width, self._type) for _ in range(2)]
-        self._iterates = [(iterate, pointer(iterate)) for iterate in iterates]
+        self._jacobi = np.pad(self._unit / diagonal, (0, SLICE))
+        self._values = block(matrix.pattern.size, 1, self._type)
+        self._rhs, *self._iterates = (block(halo.size, matrix.width, self._type) for _ in range(3))
+        self._c = ffi.new("Polynomial *", {"pattern": matrix.pattern.c, "jacobi": pointer(self._jacobi)})
+        self._c.values, self._c.rhs, *self._c.iterates = map(
+            pointer, (self._values, self._rhs, *self._iterates)
+        )
         self._kernels = kernels(matrix.width)
         self.update()
 
     def update(self) -> None:
-        values = self._matrix.values
-        self._kernels.round_values(len(values), 1 / self._unit, pointer(values), self._values)
+        self._kernels.chebyshev_scale(self._c, 1 / self._unit, pointer(self._matrix.values))
 
     def aim(self, lowest: float, highest: float, tolerance: float) -> None:
         """Choose the polynomial that meets the tolerance on this spectrum in the fewest passes."""
         passes = math.ceil(math.log(tolerance) / math.log(_ROUNDING_MARGIN * np.finfo(self._type).eps))
         reduction = (tolerance / _SAFETY) ** (1 / passes)
-        (self._first_gain, _), *self._steps = chebyshev_steps(lowest, highest, reduction)
+        self._steps = np.transpose(chebyshev_steps(lowest, highest, reduction)).copy()
+        self._c.gains, self._c.momenta = map(pointer, self._steps)
 
     def apply(self, _: PETSc.PC, residual: PETSc.Vec, solution: PETSc.Vec) -> None:
-        pattern, add, step = self._matrix.pattern.c, self._matrix.halo.add, self._kernels.chebyshev_step
-        values, jacobi, rhs = self._values, self._jacobi, self._rhs
-        (x, x_c), (other, other_c) = self._iterates
-        size = residual.norm()
-
+        halo, compiled, c = self._matrix.halo, self._kernels, self._c
+        degree, size = self._steps.shape[1], residual.norm()
         scale = 1 / size if size > 0 else 0.0
-        given = pointer(residual.array_r)
-        self._kernels.chebyshev_start(pattern, jacobi, scale, self._first_gain, given, rhs, x_c, other_c)
-        add(x)
-        for gain, momentum in self._steps:
-            step(pattern, values, jacobi, gain, momentum, rhs, x_c, other_c)
-            x, x_c, other, other_c = other, other_c, x, x_c
-            add(x)
-        self._kernels.chebyshev_end(pattern, size / self._unit, x_c, pointer(solution.array_w))
+        halo.compute(self._iterates[0], compiled.chebyshev_start, c, scale, pointer(residual.array_r))
+        at_once = 1 if halo.has_neighbours else degree
+        for number in range(1, degree, at_once):
+            end = min(number + at_once, degree)
+            halo.compute(self._iterates[number % 2], compiled.chebyshev_steps, c, number, end)
+        compiled.chebyshev_end(c, degree - 1, size / self._unit, pointer(solution.array_w))

@@ -1,57 +1,88 @@
 """The rows that ranks share, and their exchange."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from fxwave.wave.algebra.kernels import kernels, pointer
+from fxwave.wave.algebra.kernels import SLICE, kernels, pointer
 
 _TAG = 7401
+_WINDOW = 256  # rows are sorted only within so many, which keeps neighbours close in memory
 
 
 class Halo:
     """The chosen rows of a DOLFINx index map, numbered with the owned ones first."""
 
-    def __init__(self, comm: MPI.Intracomm, index_map: Any, chosen: np.ndarray) -> None:
+    def __init__(
+        self, comm: MPI.Intracomm, index_map: Any, chosen: np.ndarray, lengths: np.ndarray | None = None
+    ) -> None:
+        """Given the lengths of a matrix's rows, it renumbers them for speed: like beside like, the shared last."""
         self.comm = comm
-        self.indices = np.flatnonzero(chosen).astype(np.int32)
-        self.size = len(self.indices)
+        sharers = index_map.index_to_dest_ranks(_TAG)
+        sharer_counts = np.diff(sharers.offsets)
+        indices = np.flatnonzero(chosen).astype(np.int32)
+        if lengths is not None:
+            kind = (sharer_counts[indices] > 0).astype(int) + (indices >= index_map.size_local)
+            indices = indices[np.argsort(kind, kind="stable")]
+            windows = np.arange(len(indices)) // _WINDOW
+            indices = indices[np.lexsort((lengths[indices], windows, np.sort(kind)))]
+        self.indices, self.size = indices, len(indices)
         self.owned = int(np.count_nonzero(chosen[: index_map.size_local]))
         self.total: int = comm.allreduce(self.owned)
-        self.row_of = np.where(chosen, np.cumsum(chosen) - 1, -1).astype(np.int32)
+        self.row_of = np.full(len(chosen), -1, np.int32)
+        self.row_of[indices] = np.arange(self.size)
 
-        sharers = index_map.index_to_dest_ranks(_TAG)
-        index = np.repeat(np.arange(len(chosen), dtype=np.int32), np.diff(sharers.offsets))
+        index = np.repeat(np.arange(len(chosen), dtype=np.int32), sharer_counts)
         rank, index = sharers.array[chosen[index]], index[chosen[index]]
         # Both sides of a border list its rows by their global index.
         order = np.lexsort((index_map.local_to_global(index), rank))
         self._shared = self.row_of[index[order]]
+        self._interior = int(self._shared.min(initial=self.size)) // SLICE * SLICE
         neighbours, counts = np.unique(rank, return_counts=True)
         self._borders = [
             (int(neighbour), slice(end - count, end))
             for neighbour, count, end in zip(neighbours, counts, np.cumsum(counts), strict=True)
         ]
+        self.has_neighbours = bool(self._borders)
         self._exchanges: dict[tuple[int, np.dtype], _Exchange] = {}
 
     def add(self, block: np.ndarray) -> None:
         """Turn partial sums into whole ones on every rank that shares them, by one message a neighbour."""
-        if self._borders:
-            kind = (block.shape[1], block.dtype)
-            if kind not in self._exchanges:
-                self._exchanges[kind] = _Exchange(self.comm, self._shared, self._borders, *kind)
-            self._exchanges[kind](block)
+        if self.has_neighbours:
+            exchange, rows = self._exchange(block), pointer(block)
+            exchange.start(rows)
+            exchange.finish(rows)
+
+    def compute(self, block: np.ndarray, kernel: Callable[..., None], *arguments: Any) -> None:
+        """Fill the block by `kernel(first row, end, *arguments)` and `add` it, while the messages travel."""
+        if not self.has_neighbours:
+            kernel(0, self.size, *arguments)
+            return
+        exchange, rows = self._exchange(block), pointer(block)
+        kernel(self._interior, self.size, *arguments)
+        exchange.start(rows)
+        kernel(0, self._interior, *arguments)
+        exchange.finish(rows)
 
     def share(self, block: np.ndarray) -> None:
         """Copy the owners' values to the ghosts."""
-        block[self.owned :] = 0
-        self.add(block)
+        if self.has_neighbours:
+            block[self.owned :] = 0
+            self.add(block)
 
     def global_rows(self) -> np.ndarray:
         numbers = np.zeros((self.size, 1))
         numbers[:, 0] = np.arange(self.size) + self.comm.scan(self.owned) - self.owned
         self.share(numbers)
         return numbers[:, 0].astype(np.int64)
+
+    def _exchange(self, block: np.ndarray) -> "_Exchange":
+        kind = (block.shape[1], block.dtype)
+        if kind not in self._exchanges:
+            self._exchanges[kind] = _Exchange(self.comm, self._shared, self._borders, *kind)
+        return self._exchanges[kind]
 
 
 class _Exchange:
@@ -63,18 +94,22 @@ class _Exchange:
         width: int,
         dtype: np.dtype,
     ) -> None:
-        self._rows = rows.astype(np.intp)
-        self._sent, received = np.empty((2, len(rows), width), dtype)
+        sent, received = np.empty((2, len(rows), width), dtype)
         self._requests = [comm.Recv_init(received[part], rank, _TAG) for rank, part in borders]
-        self._requests += [comm.Send_init(self._sent[part], rank, _TAG) for rank, part in borders]
-        self._add = kernels(width).add_doubles if dtype == np.float64 else kernels(width).add_reals
-        self._received = (len(rows), pointer(rows), pointer(received))
+        self._requests += [comm.Send_init(sent[part], rank, _TAG) for rank, part in borders]
+        self._take, self._add = (
+            getattr(kernels(width), f"{verb}_{'doubles' if dtype == np.float64 else 'reals'}")
+            for verb in ("take", "add")
+        )
+        self._rows, self._sent, self._received = (len(rows), pointer(rows)), pointer(sent), pointer(received)
 
-    def __call__(self, block: np.ndarray) -> None:
-        block.take(self._rows, axis=0, out=self._sent, mode="clip")
+    def start(self, block: Any) -> None:
+        self._take(*self._rows, block, self._sent)
         MPI.Prequest.Startall(self._requests)
+
+    def finish(self, block: Any) -> None:
         MPI.Request.Waitall(self._requests)
-        self._add(*self._received, pointer(block))
+        self._add(*self._rows, self._received, block)
 
     def __del__(self) -> None:
         for request in self._requests:

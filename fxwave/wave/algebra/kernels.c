@@ -1,4 +1,6 @@
-/* WIDTH (1, 2 or a multiple of 4), BATCH and the type Real come from the compiler's command line. */
+/* WIDTH (1, 2 or a multiple of 4), BATCH, SLICE and the type Real come from the compiler's command line. */
+#include <stdint.h>
+
 #include "kernels.h"
 
 #ifdef __AVX512F__
@@ -20,27 +22,51 @@ typedef double Batch VECTOR(double, BATCH); /* one value at consecutive time ste
 #define EACH(k, Vector) _Pragma("GCC unroll 8") for (long k = 0; k < PARTS(Vector); k++)
 #define ROW(Vector, block, row) ((Vector *)(block) + (row) * PARTS(Vector))
 
-/* sum = one row of the matrix times x. Two running sums hide the latency of the additions. */
-#define ROW_PRODUCT(Vector, sum, p, row, values, x)                                      \
-    Vector sum[PARTS(Vector)];                                                           \
-    {                                                                                    \
-        Vector other[PARTS(Vector)];                                                     \
-        EACH(k, Vector) sum[k] = other[k] = (Vector){0};                                 \
-        long j = p.starts[row], end = p.starts[row + 1];                                 \
-        for (; j + 1 < end; j += 2) EACH(k, Vector) {                                    \
-            sum[k] += values[j] * ROW(Vector, x, p.columns[j])[k];                       \
-            other[k] += values[j + 1] * ROW(Vector, x, p.columns[j + 1])[k];             \
-        }                                                                                \
-        if (j < end) EACH(k, Vector) sum[k] += values[j] * ROW(Vector, x, p.columns[j])[k]; \
-        EACH(k, Vector) sum[k] += other[k];                                              \
+/* The rows of a slice are summed side by side, as many as the registers hold. */
+#define GROUP(Vector) (PARTS(Vector) <= 3 ? SLICE : 2)
+#define EACH_GROUP(top, Vector, first, last) for (long top = first; top < last; top += GROUP(Vector))
+#define SIDE_BY_SIDE(h, Vector) _Pragma("GCC unroll 4") for (long h = 0; h < GROUP(Vector); h++)
+#define EACH_ROW(h, Vector, top, last) SIDE_BY_SIDE(h, Vector) if (top + h < last) EACH(k, Vector)
+
+/* sum[h] = row top + h of the matrix, less its diagonal, times x.
+   Loads bound its speed, so one load fetches two columns. They come as 4 × column: x86 scales that to an address
+   in the load itself. */
+#define OFF_DIAGONAL(Vector, sum, p, top, values, x)                                                 \
+    Vector sum[GROUP(Vector)][PARTS(Vector)];                                                        \
+    SIDE_BY_SIDE(h, Vector) EACH(k, Vector) sum[h][k] = (Vector){0};                                 \
+    {                                                                                                \
+        const unsigned long slice = (unsigned long)top / SLICE, end = p.starts[slice + 1];           \
+        const unsigned long start = p.starts[slice] + (GROUP(Vector) < SLICE ? top % SLICE : 0);     \
+        const uint64_t *pairs = p.columns + start / 2;                                               \
+        for (__auto_type value = values + start; value < values + end; value += SLICE, pairs += SLICE / 2) \
+            SIDE_BY_SIDE(h, Vector) {                                                                \
+                const uint64_t column = (uint32_t)(pairs[h / 2] >> h % 2 * 32);                      \
+                const Vector *near = (Vector *)((char *)(x) + column * (sizeof sum[0] / 4));         \
+                EACH(k, Vector) sum[h][k] += value[h] * near[k];                                     \
+            }                                                                                        \
     }
 
-void product(const Pattern *pattern, const double *values, const double *x, double *y)
+void rows_product(const Rows *matrix, const double *x, double *y)
+{
+    const Rows m = *matrix;
+    for (long i = 0; i < m.count; i++) {
+        Doubles sum[PARTS(Doubles)];
+        EACH(k, Doubles) sum[k] = (Doubles){0};
+        for (long j = m.starts[i]; j < m.starts[i + 1]; j++)
+            EACH(k, Doubles) sum[k] += m.values[j] * ROW(Doubles, x, m.columns[j])[k];
+        EACH(k, Doubles) ROW(Doubles, y, m.rows[i])[k] = sum[k];
+    }
+}
+
+void product(int first, int last, const Pattern *pattern, const double *values, const double *x, double *y)
 {
     const Pattern p = *pattern;
-    for (long row = 0; row < p.rows; row++) {
-        ROW_PRODUCT(Doubles, sum, p, row, values, x)
-        EACH(k, Doubles) ROW(Doubles, y, row)[k] = sum[k];
+    EACH_GROUP(top, Doubles, first, last) {
+        OFF_DIAGONAL(Doubles, sum, p, top, values, x)
+        EACH_ROW(h, Doubles, top, last) {
+            const long row = top + h;
+            ROW(Doubles, y, row)[k] = sum[h][k] + values[row] * ROW(Doubles, x, row)[k];
+        }
     }
 }
 
@@ -50,21 +76,22 @@ void begin_step(const Pattern *pattern, const double *now, const double *before,
                 double *carry, double *rhs)
 {
     const Pattern p = *pattern;
-    for (long row = 0; row < p.rows; row++) {
-        Doubles *y_row = ROW(Doubles, y, row), *carry_row = ROW(Doubles, carry, row);
-        ROW_PRODUCT(Doubles, driven, p, row, now, u)
-        ROW_PRODUCT(Doubles, guessed, p, row, step, guess)
-        EACH(k, Doubles) {
-            Doubles next = driven[k] - 2 * kappa * y_row[k] + carry_row[k];
-            carry_row[k] = -kappa * kappa * y_row[k];
-            y_row[k] = next;
-            ROW(Doubles, rhs, row)[k] = next + q * ROW(Doubles, load, row)[k] - guessed[k];
+#define AT(block) ROW(Doubles, block, top + h)[k]
+    EACH_GROUP(top, Doubles, 0, p.rows) {
+        OFF_DIAGONAL(Doubles, driven, p, top, now, u)
+        EACH_ROW(h, Doubles, top, p.rows) {
+            const Doubles old = AT(y);
+            AT(y) = driven[h][k] + now[top + h] * AT(u) - 2 * kappa * old + AT(carry);
+            AT(carry) = -kappa * kappa * old;
         }
+        OFF_DIAGONAL(Doubles, guessed, p, top, step, guess)
+        EACH_ROW(h, Doubles, top, p.rows) AT(rhs) = AT(y) + q * AT(load) - guessed[h][k] - step[top + h] * AT(guess);
         if (before) {
-            ROW_PRODUCT(Doubles, delayed, p, row, before, u)
-            EACH(k, Doubles) carry_row[k] += delayed[k];
+            OFF_DIAGONAL(Doubles, delayed, p, top, before, u)
+            EACH_ROW(h, Doubles, top, p.rows) AT(carry) += delayed[h][k] + before[top + h] * AT(u);
         }
     }
+#undef AT
 }
 
 void end_step(int rows, const double *restrict correction, double *restrict u, double *restrict guess)
@@ -76,62 +103,86 @@ void end_step(int rows, const double *restrict correction, double *restrict u, d
     }
 }
 
-void round_values(long size, double scale, const double *restrict values, Real *restrict rounded)
+void chebyshev_scale(const Polynomial *c, double scale, const double *restrict values)
 {
-    for (long i = 0; i < size; i++) rounded[i] = scale * values[i];
-}
-
-void chebyshev_start(const Pattern *pattern, const Real *restrict jacobi, double scale, double gain,
-                     const double *restrict residual, Real *restrict rhs, Real *restrict x,
-                     Real *restrict previous)
-{
-    /* Ahead of a wave front the values fall off to subnormal numbers, on which many processors crawl. */
-    const double floor = 1e-22;
-    const Pattern p = *pattern;
-    for (long i = 0; i < (long)p.owned * WIDTH; i++) rhs[i] = scale * residual[i] + floor;
-    for (long row = 0; row < p.rows; row++) EACH(k, Reals) {
-        ROW(Reals, x, row)[k] = (Real)gain * jacobi[row] * ROW(Reals, rhs, row)[k];
-        ROW(Reals, previous, row)[k] = (Reals){0};
+    const Pattern p = *c->pattern;
+    Real *restrict scaled = c->values;
+    for (long top = 0; top < p.rows; top += SLICE) {
+        double factors[SLICE];
+        for (int h = 0; h < SLICE; h++) factors[h] = scale * c->jacobi[top + h];
+        for (int h = 0; h < SLICE; h++) scaled[top + h] = factors[h] * values[top + h];
+        for (long j = p.starts[top / SLICE]; j < p.starts[top / SLICE + 1]; j += SLICE)
+            for (int h = 0; h < SLICE; h++) scaled[j + h] = factors[h] * values[j + h];
     }
 }
 
-/* Overwrites the previous iterate with the next. A ghost row gets only its share of the product. */
-void chebyshev_step(const Pattern *pattern, const Real *values, const Real *jacobi, double gain,
-                    double momentum, const Real *rhs, const Real *x, Real *previous)
+/* Ghost rows get 0, so that adding up the shared rows copies the owners' values. */
+void chebyshev_start(int first, int last, const Polynomial *c, double scale, const double *restrict residual)
 {
-    const Pattern p = *pattern;
-    for (long row = 0; row < p.rows; row++) {
-        ROW_PRODUCT(Reals, sum, p, row, values, x)
-        const Reals *now = ROW(Reals, x, row);
-        Reals *next = ROW(Reals, previous, row);
-        EACH(k, Reals) {
-            Reals update = (Real)gain * jacobi[row] * (ROW(Reals, rhs, row)[k] - sum[k]);
-            if (row < p.owned) update += now[k] + (Real)momentum * (now[k] - next[k]);
-            next[k] = update;
+    /* Ahead of a wave front the values fall off to subnormal numbers, on which many processors crawl. */
+    const double floor = 1e-22;
+    const long owned = c->pattern->owned;
+    const Real gain = c->gains[0];
+    Real *restrict rhs = c->rhs, *restrict x = c->iterates[0], *restrict previous = c->iterates[1];
+    for (long row = first; row < last; row++) {
+        const double factor = scale * c->jacobi[row];
+        for (long i = row * WIDTH; i < (row + 1) * WIDTH; i++) {
+            rhs[i] = row < owned ? factor * residual[i] + floor : 0;
+            x[i] = gain * rhs[i];
+            previous[i] = 0;
         }
     }
 }
 
-void chebyshev_end(const Pattern *p, double scale, const Real *restrict x, double *restrict solution)
+/* Overwrites the previous iterate with the next. A ghost row gets only its share of the product. */
+static void chebyshev_step(int first, int last, const Polynomial *c, int number)
 {
-    for (long i = 0, size = (long)p->owned * WIDTH; i < size; i++) solution[i] = scale * x[i];
+    const Pattern p = *c->pattern;
+    const Real gain = c->gains[number], momentum = c->momenta[number];
+    const Real *values = c->values, *rhs = c->rhs, *x = c->iterates[(number + 1) % 2];
+    Real *previous = c->iterates[number % 2];
+    EACH_GROUP(top, Reals, first, last) {
+        OFF_DIAGONAL(Reals, sum, p, top, values, x)
+        EACH_ROW(h, Reals, top, last) {
+            const long row = top + h;
+            const Reals now = ROW(Reals, x, row)[k];
+            Reals next = gain * (ROW(Reals, rhs, row)[k] - values[row] * now - sum[h][k]);
+            if (row < p.owned) next += now + momentum * (now - ROW(Reals, previous, row)[k]);
+            ROW(Reals, previous, row)[k] = next;
+        }
+    }
 }
 
+void chebyshev_steps(int first, int last, const Polynomial *c, int number, int end)
+{
+    for (; number < end; number++) chebyshev_step(first, last, c, number);
+}
+
+void chebyshev_end(const Polynomial *c, int number, double scale, double *restrict solution)
+{
+    const Real *restrict x = c->iterates[number % 2];
+    for (long i = 0, size = (long)c->pattern->owned * WIDTH; i < size; i++) solution[i] = scale * x[i];
+}
+
+#if WIDTH == BATCH
 /* As chebyshev_step, for a batch of columns that each have a matrix of their own. */
-void layered_step(const Pattern *pattern, const double *values, const double *jacobi, double gain,
+void layered_step(int first, int last, const Pattern *pattern, const double *values, const double *jacobi, double gain,
                   double momentum, const double *rhs, const double *x, double *previous)
 {
     const Pattern p = *pattern;
-    const Batch *now = (Batch *)x;
+    const Batch *matrices = (Batch *)values, *now = (Batch *)x;
     Batch *next = (Batch *)previous;
-    for (long row = 0; row < p.rows; row++) {
-        Batch residual = ((Batch *)rhs)[row];
-        for (long j = p.starts[row]; j < p.starts[row + 1]; j++) residual -= ((Batch *)values)[j] * now[p.columns[j]];
-        Batch update = gain * ((Batch *)jacobi)[row] * residual;
-        if (row < p.owned) update += now[row] + momentum * (now[row] - next[row]);
-        next[row] = update;
+    EACH_GROUP(top, Batch, first, last) {
+        OFF_DIAGONAL(Batch, sum, p, top, matrices, x)
+        EACH_ROW(h, Batch, top, last) {
+            const long row = top + h;
+            Batch update = gain * ((Batch *)jacobi)[row] * (((Batch *)rhs)[row] - matrices[row] * now[row] - sum[h][k]);
+            if (row < p.owned) update += now[row] + momentum * (now[row] - next[row]);
+            next[row] = update;
+        }
     }
 }
+#endif
 
 /* values[b] = base + scale C(nodal[:, b]) for each step b of a batch. base may be null. */
 void form_matrices(const Coupling *coupling, const double *base, double scale, const double *nodal, long size,
@@ -169,6 +220,16 @@ void spread_pairs(const Coupling *coupling, const double *pairs, double *nodal)
         const Batch pair = ((Batch *)pairs)[e];
         for (long j = c.starts[e]; j < c.starts[e + 1]; j++) ((Batch *)nodal)[c.nodes[j]] += c.weights[j] * pair;
     }
+}
+
+void take_doubles(int count, const int *rows, const double *block, double *sent)
+{
+    for (long i = 0; i < count; i++) EACH(k, Doubles) ROW(Doubles, sent, i)[k] = ROW(Doubles, block, rows[i])[k];
+}
+
+void take_reals(int count, const int *rows, const Real *block, Real *sent)
+{
+    for (long i = 0; i < count; i++) EACH(k, Reals) ROW(Reals, sent, i)[k] = ROW(Reals, block, rows[i])[k];
 }
 
 void add_doubles(int count, const int *rows, const double *received, double *block)

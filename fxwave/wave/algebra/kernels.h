@@ -1,10 +1,20 @@
 /* The compiled kernels. A block has WIDTH columns, stored row by row.
-   Real is the preconditioner's type, float or double. */
+   Real is the preconditioner's type, float or double.
+   Kernels that begin with `first` and `last` compute the rows in between; `first` begins a slice. */
 
+/* A square matrix, as pattern.py lays it out. */
 typedef struct {
     int rows, owned;
-    const int *starts, *columns;
+    const long *starts;      /* of each slice among the values */
+    const uint64_t *columns; /* of two values each */
 } Pattern;
+
+/* Compressed rows, without the empty ones. */
+typedef struct {
+    int count;
+    const int *rows, *starts, *columns;
+    const double *values;
+} Rows;
 
 /* The entries on and above the diagonal of a symmetric matrix, as a linear map of nodal values. */
 typedef struct {
@@ -16,27 +26,37 @@ typedef struct {
     const double *weights;
 } Coupling;
 
-void product(const Pattern *p, const double *values, const double *x, double *y);
+/* The Chebyshev iteration. Its values and rhs are scaled by jacobi, and its iterates take turns. */
+typedef struct {
+    const Pattern *pattern;
+    const double *jacobi, *gains, *momenta;
+    Real *values;
+    Real *rhs;
+    Real *iterates[2];
+} Polynomial;
+
+void rows_product(const Rows *matrix, const double *x, double *y);
+void product(int first, int last, const Pattern *p, const double *values, const double *x, double *y);
 
 void begin_step(const Pattern *p, const double *now, const double *before, double kappa, double q,
                 const double *step, const double *load, const double *u, const double *guess, double *y, double *carry,
                 double *rhs);
 void end_step(int rows, const double *correction, double *u, double *guess);
 
-void round_values(long size, double scale, const double *values, Real *rounded);
-void chebyshev_start(const Pattern *p, const Real *jacobi, double scale, double gain, const double *residual,
-                     Real *rhs, Real *x, Real *previous);
-void chebyshev_step(const Pattern *p, const Real *values, const Real *jacobi, double gain, double momentum,
-                    const Real *rhs, const Real *x, Real *previous);
-void chebyshev_end(const Pattern *p, double scale, const Real *x, double *solution);
+void chebyshev_scale(const Polynomial *c, double scale, const double *values);
+void chebyshev_start(int first, int last, const Polynomial *c, double scale, const double *residual);
+void chebyshev_steps(int first, int last, const Polynomial *c, int number, int end);
+void chebyshev_end(const Polynomial *c, int number, double scale, double *solution);
 
-void layered_step(const Pattern *p, const double *values, const double *jacobi, double gain, double momentum,
-                  const double *rhs, const double *x, double *previous);
+void layered_step(int first, int last, const Pattern *p, const double *values, const double *jacobi, double gain,
+                  double momentum, const double *rhs, const double *x, double *previous);
 
 void form_matrices(const Coupling *c, const double *base, double scale, const double *nodal, long size,
                    double *values);
 void pair_waves(const Coupling *c, const double *u, const double *z, int slot, double *pairs);
 void spread_pairs(const Coupling *c, const double *pairs, double *nodal);
 
+void take_doubles(int count, const int *rows, const double *block, double *sent);
+void take_reals(int count, const int *rows, const Real *block, Real *sent);
 void add_doubles(int count, const int *rows, const double *received, double *block);
 void add_reals(int count, const int *rows, const Real *received, Real *block);

@@ -16,14 +16,15 @@ from fxwave.errors import FxwaveError
 from fxwave.runtime.cache import cached
 
 BATCH = 4  # time steps whose matrices are formed together
+SLICE = 4  # rows of a matrix whose entries are interleaved
 _CACHE_LINE = 64
 _SOURCE = Path(__file__).with_suffix(".c")
 _HEADER = Path(__file__).with_suffix(".h").read_text(encoding="utf-8")
-_POINTERS = {"float64": "double[]", "float32": "float[]", "int32": "int[]", "int64": "long[]"}
+_TYPES = {"float64": "double", "float32": "float", "int32": "int", "int64": "long", "uint64": "uint64_t"}
 
 ffi = cffi.FFI()
 ffi.cdef(_HEADER.replace("Real *", "void *"))
-_POINTER_TYPES = {np.dtype(name): ffi.typeof(pointer) for name, pointer in _POINTERS.items()}
+_POINTER_TYPES = {np.dtype(name): ffi.typeof(f"{c_name}[]") for name, c_name in _TYPES.items()}
 
 
 def padded(columns: int) -> int:
@@ -53,8 +54,8 @@ def pointer(array: np.ndarray | None) -> Any:
 def kernels(width: int) -> Any:
     command = [
         *shlex.split(os.environ.get("CC") or "cc"),
-        *("-O3", "-shared", "-fPIC", f"-DWIDTH={width}", f"-DBATCH={BATCH}"),
-        "-DReal=" + _POINTERS[working_precision(width).name].removesuffix("[]"),
+        *("-O3", "-shared", "-fPIC", f"-DWIDTH={width}", f"-DBATCH={BATCH}", f"-DSLICE={SLICE}"),
+        f"-DReal={_TYPES[working_precision(width).name]}",
         *shlex.split(os.environ.get("FXWAVE_CFLAGS", "-march=native")),
     ]
 

@@ -4,8 +4,8 @@ import numpy as np
 from petsc4py import PETSc
 
 from fxwave.wave.algebra.halo import Halo
-from fxwave.wave.algebra.kernels import block, kernels
-from fxwave.wave.algebra.sparse import Pattern
+from fxwave.wave.algebra.kernels import kernels, pointer
+from fxwave.wave.algebra.pattern import Pattern
 
 
 class BlockMatrix:
@@ -14,28 +14,40 @@ class BlockMatrix:
     def __init__(self, pattern: Pattern, halo: Halo, values: np.ndarray, width: int) -> None:
         self.pattern, self.halo, self.values, self.width = pattern, halo, values, width
         self.sizes = (halo.owned * width, halo.total * width)
-        self._x, self._y = block(halo.size, width), block(halo.size, width)
-        kernels(width)  # a failure to compile must not first arise inside a call from PETSc
+        self._ghosts = halo.global_rows()[halo.owned :].astype(PETSc.IntType)
+        self._product = kernels(width).product  # a failure to compile must not first arise inside PETSc
 
     def as_shell(self) -> PETSc.Mat:
         shell = PETSc.Mat().createPython((self.sizes, self.sizes), self, comm=self.halo.comm)
         shell.setUp()
         return shell
 
+    def vector(self, array: np.ndarray) -> PETSc.Vec:
+        """On the memory of a block. It and its duplicates have room for ghosts, so products need no copies."""
+        return PETSc.Vec().createGhostWithArray(
+            self._ghosts, array.ravel(), self.sizes, self.width, comm=self.halo.comm
+        )
+
     def diagonal(self) -> np.ndarray:
-        diagonal = self.pattern.matrix(self.values).diagonal().reshape(-1, 1)
+        diagonal = self.values[self.pattern.diagonal, None].copy()
         self.halo.add(diagonal)
         return diagonal[:, 0]
 
+    def createVecs(self, _: PETSc.Mat) -> tuple[PETSc.Vec, PETSc.Vec]:
+        right = PETSc.Vec().createGhost(self._ghosts, self.sizes, self.width, comm=self.halo.comm)
+        return right, right.duplicate()
+
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        halo, shape = self.halo, (self.halo.owned, self.width)
-        if halo.comm.size == 1:
-            self.pattern.multiply(self.values, x.array_r.reshape(shape), y.array_w)
+        if self.halo.comm.size == 1:
+            self._multiply(x.array_r, y.array_w)
             return
-        self._x[: halo.owned] = x.array_r.reshape(shape)
-        halo.share(self._x)
-        halo.add(self.pattern.multiply(self.values, self._x, self._y))
-        y.array_w[:] = self._y[: halo.owned].ravel()
+        with x.localForm() as local_x, y.localForm() as local_y:
+            self._multiply(local_x.array_w, local_y.array_w)
+
+    def _multiply(self, x: np.ndarray, y: np.ndarray) -> None:
+        halo, shape = self.halo, (self.halo.size, self.width)
+        halo.share(x.reshape(shape))
+        halo.compute(y.reshape(shape), self._product, self.pattern.c, *map(pointer, (self.values, x, y)))
 
     multTranspose = mult
 
@@ -51,7 +63,7 @@ class AssembledCopy:
         first = matrix.halo.global_rows() * matrix.width
         rows, columns = (
             np.add.outer(first[index], np.arange(matrix.width)).ravel().astype(PETSc.IntType)
-            for index in (matrix.pattern.rows(), matrix.pattern.columns)
+            for index in matrix.pattern.entries()
         )
         self.mat = PETSc.Mat().create(matrix.halo.comm)
         self.mat.setSizes((matrix.sizes, matrix.sizes))

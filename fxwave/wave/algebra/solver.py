@@ -27,10 +27,7 @@ class BlockSolver:
         """`places` are the coordinates of the owned rows, in units of a cell."""
         self._matrix, self._prefix, halo = matrix, prefix, matrix.halo
         self.rhs, self.solution = block(halo.size, matrix.width), block(halo.size, matrix.width)
-        self._b, self._x = (
-            PETSc.Vec().createWithArray(array[: halo.owned].ravel(), matrix.sizes, comm=halo.comm)
-            for array in (self.rhs, self.solution)
-        )
+        self._b, self._x = matrix.vector(self.rhs), matrix.vector(self.solution)
         self._shell = matrix.as_shell()
         self._polynomial: Chebyshev | None = None
         self._assembled: AssembledCopy | None = None
@@ -49,12 +46,16 @@ class BlockSolver:
         self.use(matrix.values, between=(1, 1))
 
     def use(self, values: np.ndarray, *, between: tuple[float, float], slack: float = 0) -> None:
-        """Change to a matrix between these multiples of the first. `slack` is a looser tolerance that will do."""
-        self._matrix.values = values
-        if self._follower:
-            self._follower.update()
-        if self._polynomial is None:
-            self._shell.stateIncrease()
+        """Change to a matrix between these multiples of the first. `slack` is a looser tolerance that will do.
+
+        The very same array stands for the same matrix.
+        """
+        if values is not self._matrix.values:
+            self._matrix.values = values
+            if self._follower:
+                self._follower.update()
+            if self._polynomial is None:
+                self._shell.stateIncrease()
         if (*between, slack) != self._aim:
             self._aim, tolerance = (*between, slack), max(self._tolerance, slack * self._may_loosen)
             self.ksp.setTolerances(rtol=tolerance)

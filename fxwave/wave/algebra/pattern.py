@@ -1,0 +1,58 @@
+"""The layout of square sparse matrices, which lets the kernels work on several rows at once.
+
+The values begin with the diagonal. The other entries follow in slices of `SLICE` rows: the first entry of
+each of those rows, then the second of each, and so on. Zeros fill up the shorter rows of a slice.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from fxwave.wave.algebra.kernels import SLICE, ffi, kernels, pointer
+
+_COLUMN_FACTOR = 4  # see OFF_DIAGONAL in kernels.c
+
+
+class Pattern:
+    """Where a matrix has entries. Matrices on it are plain arrays of `size` values."""
+
+    def __init__(self, matrix: sparse.csr_array, *, owned: int) -> None:
+        self.rows = matrix.shape[0]
+        self.diagonal = slice(self.rows)
+        row = np.repeat(np.arange(self.rows), np.diff(matrix.indptr))
+        beside = row != matrix.indices
+        row, column = row[beside], matrix.indices[beside]
+
+        lengths = np.bincount(row, minlength=-(-self.rows // SLICE) * SLICE)
+        sizes = SLICE * lengths.reshape(-1, SLICE).max(axis=1, initial=0)
+        self._starts = np.cumsum(np.append(len(lengths), sizes))
+        self.size = int(self._starts[-1])
+
+        position = np.arange(len(row)) - (np.cumsum(lengths) - lengths)[row]
+        columns = self._row_of_each_value().astype(np.uint64)
+        columns[self._starts[row // SLICE] + position * SLICE + row % SLICE] = column
+        self._pairs = _COLUMN_FACTOR * (columns[::2] | columns[1::2] << 32)
+        self.c = ffi.new("Pattern *", (self.rows, owned, pointer(self._starts), pointer(self._pairs)))
+
+    def entries(self) -> tuple[np.ndarray, np.ndarray]:
+        """The row and the column of each value. The zeros that fill up lie on the diagonal."""
+        columns = np.empty(self.size, np.int32)
+        columns[::2], columns[1::2] = divmod(self._pairs // _COLUMN_FACTOR, 2**32)[::-1]
+        return self._row_of_each_value(), columns
+
+    def places(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Where these entries lie among the values."""
+        if len(rows) == 0:
+            return np.empty(0, np.int32)
+        row, column = self.entries()
+        places = np.flatnonzero((row != column) | (np.arange(self.size) < self.rows)).astype(np.int32)
+        return sparse.csr_array((places, (row[places], column[places])))[rows, columns]
+
+    def multiply(self, values: np.ndarray, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        if out is None:
+            out = np.empty_like(x)
+        kernels(x.shape[1]).product(0, self.rows, self.c, pointer(values), pointer(x), pointer(out))
+        return out
+
+    def _row_of_each_value(self) -> np.ndarray:
+        slices = np.arange(self._starts[0], dtype=np.int32).clip(max=self.rows - 1).reshape(-1, SLICE)
+        return np.append(slices, slices.repeat(np.diff(self._starts) // SLICE, axis=0))
