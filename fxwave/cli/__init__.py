@@ -1,5 +1,6 @@
 """The `fxwave` command. Heavy libraries are imported by the commands that use them."""
 
+import gc
 import sys
 import time
 
@@ -10,6 +11,7 @@ from fxwave.runtime.launcher import is_first_copy
 
 
 def main() -> None:
+    gc.disable()  # until a session starts: searching the libraries for garbage is a seventh of start-up
     hold_signals()
     prepare_streams(speaks=is_first_copy())
     from fxwave.cli.commands import app

@@ -14,7 +14,6 @@ from mpi4py import MPI
 
 from fxwave import examples
 from fxwave.case.load import load_case
-from fxwave.case.meshes.describe import describe
 from fxwave.case.meshes.read import read_mesh
 from fxwave.case.phrases import counted
 from fxwave.case.schema import Case
@@ -90,6 +89,8 @@ def example(name: str | None, output: Path | None, *, overwrite: bool) -> None:
 
 
 def mesh(file: Path, *, as_json: bool) -> None:
+    from fxwave.case.meshes.describe import describe
+
     with session() as terminal:
         facts = _alone(lambda: describe(read_mesh(file)))
         if as_json:

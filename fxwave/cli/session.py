@@ -1,5 +1,6 @@
 """The frame around a command that runs on all ranks."""
 
+import gc
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
@@ -20,6 +21,8 @@ UNTRUSTED = 3
 @contextmanager
 def session(if_interrupted: str = "") -> Iterator[Terminal]:
     """`if_interrupted` tells the user how to go on after a signal."""
+    gc.freeze()
+    gc.enable()
     world = MPI.COMM_WORLD
     try:
         with closing(Terminal(speaks=world.rank == 0)) as terminal:

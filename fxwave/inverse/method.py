@@ -5,6 +5,7 @@ from typing import Any
 
 from fxwave.case.schema import Case
 
+ROUGH_SLACK = 3e-4  # for the solves of a sweep that may be off by a thousandth
 # Above so many values in a potential, its intervals span several time steps. It is smooth in time anyway.
 _MOST_VALUES = 12_000_000
 _ROUNDS, _ROUNDS_IF_COSTLY = 4, 2
@@ -90,6 +91,6 @@ def _preset(case: Case, diameter: float) -> dict[str, Any]:
             "mu_start": 0.5,
             "max_inner": 12,
             "halvings": 2,
-            "derivative_slack": 3e-4,
+            "derivative_slack": ROUGH_SLACK,
         },
     }

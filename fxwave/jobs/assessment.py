@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from petsc4py import PETSc
 
 from fxwave.inverse.coverage import coverage
-from fxwave.inverse.method import paper_weights
+from fxwave.inverse.method import ROUGH_SLACK, paper_weights
 from fxwave.inverse.rounds import State
 from fxwave.inverse.scores import relative_errors
 from fxwave.inverse.time_smoothing import TimeSmoother
@@ -31,7 +31,8 @@ def assess(problem: Problem, operator: WaveOperator, state: State) -> Assessment
     setup, potential = problem.setup, state.best
     assert potential is not None
     setup.monitor.stage("mapping the coverage")
-    inner, derivative = operator.linearize(potential)
+    inner, derivative = operator.relinearize(potential)
+    operator.derivative_slack = ROUGH_SLACK  # far finer than the few draws are
     noises = (setup.space.gram(setup.space.noise(seed)) for seed in range(_DRAWS))
     seen = coverage(setup.potentials, derivative, noises)
     operator.release()

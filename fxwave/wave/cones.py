@@ -12,28 +12,24 @@ from scipy import sparse
 from fxwave.case.tables.points import Points
 from fxwave.errors import InputError
 from fxwave.wave.discretisation import Discretisation
-from fxwave.wave.locate import locate
-from fxwave.wave.specimen import Specimen
+from fxwave.wave.locate import Locator
 
 _ROUNDING = 1e-6
-# A point on a curved edge lies a little outside the cells that approximate that edge.
-_MESH_FILE_SLACK = 0.05
-_BOX_SLACK = 1e-4
 _MOST_RADII = (400, 80, 24)  # by dimension
 
 
 class Cones:
     """The part of each cone that lies in the mesh. A cone of radius 0 is a point of weight 1."""
 
-    def __init__(self, specimen: Specimen, centres: Points, radius: float, *, role: str, mean: bool) -> None:
-        slack = _MESH_FILE_SLACK if specimen.origin else _BOX_SLACK
-        self._located = locate(specimen, centres.coordinates, slack=slack)
+    def __init__(self, locator: Locator, centres: Points, radius: float, *, role: str, mean: bool) -> None:
+        specimen = locator.specimen
+        self._located = locator.locate(centres.coordinates, slack=locator.slack)
         _require_inside(self._located.found, centres, role)
         weights = np.ones(1)
         if radius > 0:
             offsets, weights = ball_rule(specimen.dimension, radius / specimen.spacing)
             points = centres.coordinates[:, None] + radius * offsets
-            self._located = locate(specimen, points.reshape(-1, specimen.dimension), slack=_ROUNDING)
+            self._located = locator.locate(points.reshape(-1, specimen.dimension), slack=_ROUNDING)
             weights = weights * radius**specimen.dimension
 
         self._count = len(centres.names)

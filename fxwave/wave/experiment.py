@@ -11,6 +11,7 @@ from fxwave.wave.cones import Cones
 from fxwave.wave.discretisation import Discretisation
 from fxwave.wave.field import FieldData
 from fxwave.wave.inputs import Inputs
+from fxwave.wave.locate import Locator
 from fxwave.wave.operator import Excitation, SweepCounter, WaveOperator
 from fxwave.wave.potentials import Potentials
 from fxwave.wave.sensors import SensorData
@@ -37,12 +38,11 @@ class Experiment:
             specimen,
             counter,
         )
-        self._sources = Cones(specimen, inputs.sources, self.case.sources.radius, role="source", mean=False)
+        locator = Locator(specimen)
+        self._sources = Cones(locator, inputs.sources, self.case.sources.radius, role="source", mean=False)
         self._sensors = None
         if inputs.sensors:
-            self._sensors = Cones(
-                specimen, inputs.sensors, self.case.sensors.radius, role="sensor", mean=True
-            )
+            self._sensors = Cones(locator, inputs.sensors, self.case.sensors.radius, role="sensor", mean=True)
         self.boundary = classify(specimen, self.case.boundary)
         self.vertices = Vertices(self.boundary)
         self._spaces: dict[int, Discretisation] = {}

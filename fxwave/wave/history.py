@@ -8,11 +8,10 @@ from fxwave.wave.stepper import Load, March
 
 
 class History:
-    """Holds `segment` consecutive steps, and the state of the march at the start of each segment."""
+    """Holds a segment of consecutive steps in `room`, and the state of the march at the start of each segment."""
 
-    def __init__(self, march: March, load: Load, *, steps: int, segment: int) -> None:
-        self._march, self._load, self._steps = march, load, steps
-        self._waves = np.empty((min(segment, steps + 1), *march.u.shape))
+    def __init__(self, march: March, load: Load, *, steps: int, room: np.ndarray) -> None:
+        self._march, self._load, self._steps, self._waves = march, load, steps, room
         self._checkpoints = [march.state.copy()]
         self._held = -1
 

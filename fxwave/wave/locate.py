@@ -11,6 +11,9 @@ from fxwave.wave.specimen import Specimen
 _CHUNK = 50_000  # points whose candidate cells are held at once
 _NEWTON_STEPS = 8
 _BULGE = 0.1  # how far a curved cell may reach beyond the box around its nodes
+# A point on a curved edge lies a little outside the cells that approximate that edge.
+_MESH_FILE_SLACK = 0.05
+_BOX_SLACK = 1e-4
 
 
 @dataclass(frozen=True)
@@ -23,24 +26,33 @@ class Located:
     found: np.ndarray  # for every point, on any rank
 
 
-def locate(specimen: Specimen, points: np.ndarray, *, slack: float) -> Located:
-    """All ranks pass the same points. One may lie outside by `slack` times the size of its cell."""
-    outside = np.full(len(points), np.inf)
-    cells, reference = np.zeros(len(points), np.int32), np.zeros_like(points)
-    padding = (slack + _BULGE * (specimen.shape_functions.degree > 1)) * specimen.spacing
-    if specimen.cell_count:
-        owned = np.arange(specimen.cell_count, dtype=np.int32)
-        tree = geometry.bb_tree(specimen.mesh, specimen.dimension, padding=padding, entities=owned)
-        for start in range(0, len(points), _CHUNK):
-            chunk = slice(start, start + _CHUNK)
-            _search(specimen, tree, points[chunk], outside[chunk], cells[chunk], reference[chunk])
+class Locator:
+    """Its tree of boxes is slow to build and large, so share it and then drop it."""
 
-    comm, nearest = specimen.comm, outside.copy()
-    comm.Allreduce(MPI.IN_PLACE, nearest, op=MPI.MIN)
-    owner = np.where((outside == nearest) & (outside <= slack), comm.rank, comm.size)
-    comm.Allreduce(MPI.IN_PLACE, owner, op=MPI.MIN)
-    mine = np.flatnonzero(owner == comm.rank)
-    return Located(mine, cells[mine], reference[mine], found=owner < comm.size)
+    def __init__(self, specimen: Specimen) -> None:
+        self.specimen, self._tree = specimen, None
+        self.slack = _MESH_FILE_SLACK if specimen.origin else _BOX_SLACK
+        """The most by which a point may lie outside, relative to the size of its cell."""
+        padding = (self.slack + _BULGE * (specimen.shape_functions.degree > 1)) * specimen.spacing
+        if specimen.cell_count:
+            owned = np.arange(specimen.cell_count, dtype=np.int32)
+            self._tree = geometry.bb_tree(specimen.mesh, specimen.dimension, padding=padding, entities=owned)
+
+    def locate(self, points: np.ndarray, *, slack: float) -> Located:
+        """All ranks pass the same points."""
+        outside = np.full(len(points), np.inf)
+        cells, reference = np.zeros(len(points), np.int32), np.zeros_like(points)
+        if self._tree is not None:
+            for start in range(0, len(points), _CHUNK):
+                part = slice(start, start + _CHUNK)
+                _search(self.specimen, self._tree, points[part], outside[part], cells[part], reference[part])
+
+        comm, nearest = self.specimen.comm, outside.copy()
+        comm.Allreduce(MPI.IN_PLACE, nearest, op=MPI.MIN)
+        owner = np.where((outside == nearest) & (outside <= slack), comm.rank, comm.size)
+        comm.Allreduce(MPI.IN_PLACE, owner, op=MPI.MIN)
+        mine = np.flatnonzero(owner == comm.rank)
+        return Located(mine, cells[mine], reference[mine], found=owner < comm.size)
 
 
 def _search(

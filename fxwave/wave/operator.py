@@ -48,6 +48,7 @@ class WaveOperator:
         self.team, self.stepper, self.observation = team, stepper, observation
         self._excitation, self._counter = excitation, counter
         self._derivative: WaveDerivative | None = None
+        self._room: np.ndarray | None = None
         self._is_open = True
         self.segment = stepper.steps + 1
         """How many steps of the wave a derivative keeps in memory."""
@@ -66,14 +67,26 @@ class WaveOperator:
     def linearize(self, potential: PETSc.Vec) -> tuple[PETSc.Vec, "WaveDerivative"]:
         """Φ(c) and Φ'(c). A derivative holds a whole wave, so this releases the one before."""
         self.require_open()
+        room, stepper = self._room, self.stepper
         self.release()
         potential = potential.copy()
-        march, load = March(self.stepper, potential), self._excitation.load
+        march, load = March(stepper, potential), self._excitation.load
         march.start(load(0), self._excitation.initial)
-        history = History(march, load, steps=self.stepper.steps, segment=self.segment)
+        # Touching fresh memory would add a tenth to the time of this sweep.
+        shape = (min(self.segment, stepper.steps + 1), *march.u.shape)
+        self._room = room if room is not None and room.shape == shape else np.empty(shape)
+        history = History(march, load, steps=stepper.steps, room=self._room)
         data = self.observation.read(self.sweep(history.record()))
         self._derivative = WaveDerivative(self, potential, history)
         return data, self._derivative
+
+    def relinearize(self, potential: PETSc.Vec) -> tuple[PETSc.Vec, "WaveDerivative"]:
+        """As `linearize`, but without a march if the last one was at this potential."""
+        held = self._derivative
+        if held is None or not held.potential.equal(potential):
+            return self.linearize(potential)
+        waves = ((step, held.wave[step]) for step in range(self.stepper.steps + 1))
+        return self.observation.read(self.sweep(waves)), held
 
     def sweep(self, waves: Waves) -> Iterator[tuple[int, np.ndarray]]:
         self.team.collect_garbage()
@@ -87,7 +100,7 @@ class WaveOperator:
     def release(self) -> None:
         if self._derivative:
             self._derivative.release()
-        self._derivative = None
+        self._derivative = self._room = None
 
     def __enter__(self) -> Self:
         return self
@@ -101,12 +114,12 @@ class WaveOperator:
 
 class WaveDerivative:
     def __init__(self, operator: WaveOperator, potential: PETSc.Vec, history: History) -> None:
-        self._operator, self._potential = operator, potential
+        self._operator, self.potential = operator, potential
         self._history: History | None = history
 
     def __call__(self, change: PETSc.Vec) -> PETSc.Vec:
         operator = self._operator
-        waves = operator.stepper.forwards(self._potential, self.load(change), slack=operator.derivative_slack)
+        waves = operator.stepper.forwards(self.potential, self.load(change), slack=operator.derivative_slack)
         return operator.observation.read(operator.sweep(waves))
 
     def transpose(self, data: PETSc.Vec) -> PETSc.Vec:
@@ -115,7 +128,7 @@ class WaveDerivative:
     def adjoint_waves(self, data: PETSc.Vec) -> Waves:
         operator, load = self._operator, self._operator.observation.transpose(data)
         return operator.sweep(
-            operator.stepper.backwards(self._potential, load, slack=operator.derivative_slack)
+            operator.stepper.backwards(self.potential, load, slack=operator.derivative_slack)
         )
 
     def load(self, change: PETSc.Vec) -> Load:
@@ -144,4 +157,4 @@ class WaveDerivative:
 
     def release(self) -> None:
         self._history = None
-        self._potential.destroy()
+        self.potential.destroy()

@@ -10,13 +10,14 @@ from scipy.sparse.linalg import splu
 
 from fxwave.wave.assembly import compiled
 from fxwave.wave.cones import Cones
+from fxwave.wave.locate import Locator
 
 
 def direct_waves(lab):
     """The waves of the case's sources, initial values and true potential."""
     case, space = lab.case, lab.space
     cones = Cones(
-        space.specimen, lab.experiment.inputs.sources, case.sources.radius, role="source", mean=False
+        Locator(space.specimen), lab.experiment.inputs.sources, case.sources.radius, role="source", mean=False
     )
     loads = cones.rows(space).toarray().T * lab.experiment.inputs.signals(lab.stepper.times)[:, None]
     initial = (space.interpolate(source, "") for source in (case.initial.displacement, case.initial.velocity))

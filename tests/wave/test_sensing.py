@@ -8,6 +8,7 @@ from scipy.integrate import quad
 from fxwave.case.tables.points import Points
 from fxwave.errors import InputError
 from fxwave.wave.cones import Cones
+from fxwave.wave.locate import Locator
 from fxwave.wave.windows import hat_weights
 
 from .lab import WORLD, box, distance, rig, tables
@@ -21,7 +22,7 @@ each_dimension = pytest.mark.parametrize("dimension", [1, 2, 3])
 
 def integrals(lab, centres, radius, function, *, mean):
     centres = Points(tuple(map(str, range(len(centres)))), np.array(centres, float))
-    cones = Cones(lab.space.specimen, centres, radius, role="sensor", mean=mean)
+    cones = Cones(Locator(lab.space.specimen), centres, radius, role="sensor", mean=mean)
     return WORLD.allreduce(cones.rows(lab.space) @ function(lab.nodes()))
 
 
