@@ -1,4 +1,4 @@
-"""The rows that ranks share, and their exchange."""
+"""The rows of a rank, and those that it shares with others."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from fxwave.wave.algebra.kernels import SLICE, kernels, pointer
+from fxwave.wave.algebra.exchange import TAG, Exchange
+from fxwave.wave.algebra.kernels import SLICE, pointer
 
-_TAG = 7401
 _WINDOW = 256  # rows are sorted only within so many, which keeps neighbours close in memory
 
 
@@ -20,7 +20,7 @@ class Halo:
     ) -> None:
         """Given the lengths of a matrix's rows, it renumbers them for speed: like beside like, the shared last."""
         self.comm = comm
-        sharers = index_map.index_to_dest_ranks(_TAG)
+        sharers = index_map.index_to_dest_ranks(TAG)
         sharer_counts = np.diff(sharers.offsets)
         indices = np.flatnonzero(chosen).astype(np.int32)
         if lengths is not None:
@@ -41,12 +41,12 @@ class Halo:
         self._shared = self.row_of[index[order]]
         self._interior = int(self._shared.min(initial=self.size)) // SLICE * SLICE
         neighbours, counts = np.unique(rank, return_counts=True)
-        self._borders = [
-            (int(neighbour), slice(end - count, end))
+        self._borders = {
+            int(neighbour): slice(end - count, end)
             for neighbour, count, end in zip(neighbours, counts, np.cumsum(counts), strict=True)
-        ]
+        }
         self.has_neighbours = bool(self._borders)
-        self._exchanges: dict[tuple[int, np.dtype], _Exchange] = {}
+        self._exchanges: dict[tuple[int, np.dtype], Exchange] = {}
 
     def add(self, block: np.ndarray) -> None:
         """Turn partial sums into whole ones on every rank that shares them, by one message a neighbour."""
@@ -78,39 +78,8 @@ class Halo:
         self.share(numbers)
         return numbers[:, 0].astype(np.int64)
 
-    def _exchange(self, block: np.ndarray) -> "_Exchange":
+    def _exchange(self, block: np.ndarray) -> Exchange:
         kind = (block.shape[1], block.dtype)
         if kind not in self._exchanges:
-            self._exchanges[kind] = _Exchange(self.comm, self._shared, self._borders, *kind)
+            self._exchanges[kind] = Exchange(self.comm, self._shared, self._borders, *kind)
         return self._exchanges[kind]
-
-
-class _Exchange:
-    def __init__(
-        self,
-        comm: MPI.Intracomm,
-        rows: np.ndarray,
-        borders: list[tuple[int, slice]],
-        width: int,
-        dtype: np.dtype,
-    ) -> None:
-        sent, received = np.empty((2, len(rows), width), dtype)
-        self._requests = [comm.Recv_init(received[part], rank, _TAG) for rank, part in borders]
-        self._requests += [comm.Send_init(sent[part], rank, _TAG) for rank, part in borders]
-        self._take, self._add = (
-            getattr(kernels(width), f"{verb}_{'doubles' if dtype == np.float64 else 'reals'}")
-            for verb in ("take", "add")
-        )
-        self._rows, self._sent, self._received = (len(rows), pointer(rows)), pointer(sent), pointer(received)
-
-    def start(self, block: Any) -> None:
-        self._take(*self._rows, block, self._sent)
-        MPI.Prequest.Startall(self._requests)
-
-    def finish(self, block: Any) -> None:
-        MPI.Request.Waitall(self._requests)
-        self._add(*self._rows, self._received, block)
-
-    def __del__(self) -> None:
-        for request in self._requests:
-            request.free()
