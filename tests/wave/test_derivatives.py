@@ -70,6 +70,21 @@ def test_waves_recomputed_from_checkpoints_give_the_same_derivative(segment):
             assert distance(recomputed, expected) < 1e-12
 
 
+@pytest.mark.two_ranks
+@pytest.mark.parametrize("segment", [4, 10])
+def test_relinearizing_keeps_the_wave_only_at_the_same_potential(segment):
+    with LINEAR[0].rig() as lab:
+        lab.operator.segment = segment
+        value, derivative = lab.operator.linearize(lab.truth)
+        derivative.transpose(value)
+        again, kept = lab.operator.relinearize(lab.truth.copy())
+        assert kept is derivative and np.array_equal(lab.whole_data(again), lab.whole_data(value))
+        lab.truth.array_w[:] *= 2 if lab.team.world.rank == 0 else 1
+        other, fresh = lab.operator.relinearize(lab.truth)
+        assert fresh is not derivative
+        assert distance(lab.whole_data(other), lab.whole_data(lab.operator(lab.truth))) < 1e-12
+
+
 def test_a_derivative_does_not_follow_later_changes_of_its_potential():
     with LINEAR[0].rig() as lab:
         h, (_, derivative) = lab.random_potential(1), lab.operator.linearize(lab.truth)

@@ -24,8 +24,10 @@ def test_two_ranks():
 
 
 def test_three_ranks():
-    chosen = "all_ranks_agree or every_border"
-    assert_all_passed(pytest_on(3, HERE / "test_partitions.py", "-k", chosen, timeout=300), 3)
+    chosen = "all_ranks_agree or every_border or sums_arrive"
+    assert_all_passed(
+        pytest_on(3, HERE / "test_partitions.py", HERE / "test_exchange.py", "-k", chosen, timeout=300), 3
+    )
 
 
 def test_a_failure_on_the_second_rank_ends_the_run():

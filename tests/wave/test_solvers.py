@@ -71,6 +71,17 @@ def test_potentials_that_dominate_the_step_matrix(potential):
 
 
 @pytest.mark.two_ranks
+def test_a_march_at_zero_potential_after_one_at_another():
+    with (
+        rig(PLATE | {"truth": {"potential": 0}}) as lab,
+        rig(PLATE | {"truth": {"potential": 0}}, comm=SELF) as alone,
+    ):
+        lab.operator(50 * lab.random_potential(0))
+        expected = direct_waves(alone)[:, lab.rows_in(alone)]
+        assert distance(lab.stacked(lab.operator.waves(lab.truth)), expected) < 1e-7
+
+
+@pytest.mark.two_ranks
 @pytest.mark.parametrize(("ksp", "pc"), [("cg", "jacobi"), ("preonly", "lu"), ("gmres", "bjacobi")])
 def test_options_choose_the_solver(ksp, pc):
     with step_options(ksp_type=ksp, pc_type=pc):
@@ -111,12 +122,12 @@ def test_an_overflow_is_explained_and_leaves_the_operator_usable(potential, end)
         assert distance(lab.whole_data(lab.operator(lab.truth)), before) < 1e-12
 
 
-def outputs_of_a_process(**env):
+def outputs_of_a_process(case, **env):
     code = (
         "import sys; import fxwave.wave, numpy; sys.path.insert(0, sys.argv[1]);"
         "from tests.wave.lab import outputs; numpy.savez('outputs', *outputs(eval(sys.argv[2])))"
     )
-    done = launch.python("-c", code, Path(__file__).parents[2], PLATE, env=env)
+    done = launch.python("-c", code, Path(__file__).parents[2], case, env=env)
     assert done.returncode == 0, done.stderr
     with np.load("outputs.npz") as file:
         return list(file.values()), done.stdout
@@ -124,6 +135,12 @@ def outputs_of_a_process(**env):
 
 def test_portable_kernels_and_options_from_the_environment():
     options = "-fxwave_step_ksp_type gmres -fxwave_step_ksp_view"
-    portable, printed = outputs_of_a_process(FXWAVE_CFLAGS="", PETSC_OPTIONS=options)
+    portable, printed = outputs_of_a_process(PLATE, FXWAVE_CFLAGS="", PETSC_OPTIONS=options)
     assert "type: gmres" in printed
     assert_same(portable, outputs(PLATE))
+
+
+def test_the_vectors_of_avx_512_on_any_processor():
+    """The compiler cuts them into the registers that it has."""
+    case = tables(2, count=16, mesh=box(2, 3))
+    assert_same(outputs_of_a_process(case, FXWAVE_CFLAGS="-D__AVX512F__")[0], outputs(case))
