@@ -2,9 +2,11 @@
 
     .venv/bin/python scripts/benchmark.py [sweeps] [degrees] [process] [ranks] [scaling] [large]
 
-Without arguments it runs the first three, which take about three minutes.
+Without arguments it runs the first three, which take about three minutes. A ratio is of each side's best time,
+since noise only ever adds; the ratios of the single turns follow in brackets.
 """
 
+import compileall
 import json
 import os
 import re
@@ -18,13 +20,14 @@ from typing import Any
 
 import numpy as np
 
+import fxwave
 from fxwave import examples
 
 SCRIPTS = Path(__file__).parent
 MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 CUBE = "paper-hat-3d-grid"
 MIB = 2**20
-TURNS = 3  # each side's best time counts, since noise only ever adds
+TURNS = 5
 
 
 def python(*arguments: object, ranks: int = 1, statuses: tuple[int, ...] = (0,)) -> str:
@@ -61,18 +64,23 @@ def predicted_memory(*overrides: str) -> float:
     return float(size.replace(",", "")) * {"M": MIB, "G": 1024 * MIB}[unit]
 
 
+def ratio(above: list[float], below: list[float]) -> str:
+    turns = np.divide(above, below)
+    return f"{min(above) / min(below):.3g} [median {np.median(turns):.3g}, {turns.min():.3g} to {turns.max():.3g}]"
+
+
 def sweeps() -> None:
     """A sweep on the paper's meshes."""
     for dimension, cells in ((2, 32), (3, 16)):
         example = f"paper-hat-{dimension}d-grid"
         turns = [(baseline(dimension, cells), measure("sweeps", example)) for _ in range(TURNS)]
-        ours = {kind: min(turn[kind] for _, turn in turns) for kind in turns[0][1]}
-        textbook, forward = min(seconds for seconds, _ in turns), ours["forward"]
-        print(
-            f"{dimension}D: baseline {textbook:.2f} s, fxwave {forward:.3f} s: {textbook / forward:.1f} times as "
-            f"fast, {textbook / ours['forward without forming']:.1f} without forming the step matrices. Linearised "
-            f"{ours['linearised'] / forward:.2f} and adjoint {ours['adjoint'] / forward:.2f} forward sweeps"
-        )
+        textbook = [seconds for seconds, _ in turns]
+        ours = {kind: [turn[kind] for _, turn in turns] for kind in turns[0][1]}
+        print(f"{dimension}D: baseline {min(textbook):.2f} s, fxwave {min(ours['forward']):.3f} s")
+        for kind in ("forward", "forward without forming"):
+            print(f"  {kind}: {ratio(textbook, ours[kind])} times as fast")
+        for kind in ("linearised", "adjoint"):
+            print(f"  {kind}: {ratio(ours[kind], ours['forward'])} forward sweeps")
 
 
 def degrees() -> None:
@@ -93,10 +101,10 @@ def process() -> None:
     """The whole process for the paper's 3D hat from the sensor grid."""
     split = measure("run", CUBE)["split"]  # this also warms the compile caches
     turns = [(baseline(3, 16), *whole_process()) for _ in range(TURNS)]
-    textbook, took, summary = min(turn[0] for turn in turns), min(turn[1] for turn in turns), turns[0][2]
+    textbook, took, (summary, *_) = map(list, zip(*turns, strict=True))
     print(
-        f"{took:.1f} s, or {took / textbook:.2f} baseline sweeps, for {summary['sweeps']} sweeps of the inversion; "
-        f"{summary['peak_memory'] / MIB:.0f} MiB, predicted {predicted_memory() / MIB:.0f}"
+        f"{min(took):.1f} s, or {ratio(took, textbook)} baseline sweeps, for {summary['sweeps']} sweeps of the "
+        f"inversion; {summary['peak_memory'] / MIB:.0f} MiB, predicted {predicted_memory() / MIB:.0f}"
     )
     print(", ".join(f"{name} {seconds / sum(split.values()):.0%}" for name, seconds in split.items()))
 
@@ -105,8 +113,8 @@ def ranks() -> None:
     """The whole process on 32 cells a side, on two ranks and on one."""
     whole_process("mesh.cells=4", ranks=2)
     turns = [[whole_process("mesh.cells=32", ranks=count)[0] for count in (1, 2)] for _ in range(TURNS)]
-    one, two = np.min(turns, axis=0)
-    print(f"one rank {one:.0f} s, two ranks {two:.0f} s: {one / two:.2f} times as fast")
+    one, two = np.transpose(turns).tolist()
+    print(f"one rank {min(one):.1f} s, two ranks {min(two):.1f} s: {ratio(one, two)} times as fast")
 
 
 def scaling() -> None:
@@ -128,13 +136,15 @@ def scaling() -> None:
 
 
 def large() -> None:
-    """One outer step on 64 cells a side with 400 steps, within 4 GiB."""
-    case = ("mesh.cells=64", "time.step=0.005", "inversion.max_outer=1", "parallel.memory=4 GiB")
-    took, summary = whole_process(*case)
-    print(
-        f"{summary['outer_iterations']} outer step in {took:.0f} s and {summary['peak_memory'] / MIB:.0f} MiB, "
-        f"predicted {predicted_memory(*case) / MIB:.0f}"
-    )
+    """One outer step of at most two inner ones on 64 cells a side with 400 steps, within 4 GiB."""
+    for preset in ("paper", "auto"):
+        case = ("mesh.cells=64", "time.step=0.005", "parallel.memory=4 GiB", f"inversion.preset={preset}")
+        took, summary = whole_process(*case, "inversion.max_outer=1", "inversion.max_inner=2")
+        print(
+            f"{preset}: {summary['outer_iterations']} outer step in {took:.0f} s and "
+            f"{summary['peak_memory'] / MIB:.0f} MiB, predicted {predicted_memory(*case) / MIB:.0f}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
@@ -142,6 +152,7 @@ if __name__ == "__main__":
     wanted = sys.argv[1:] or list(parts)[:3]
     if not set(wanted) <= set(parts):
         sys.exit(__doc__)
+    compileall.compile_dir(Path(fxwave.__file__).parent, quiet=1)  # as an install does
     for name in wanted:
         print(f"\n{parts[name].__doc__}", flush=True)
         parts[name]()

@@ -13,6 +13,7 @@ from fxwave.errors import InputError
 from fxwave.inverse.inner import REMEMBERED_VALUES
 from fxwave.inverse.method import count_intervals, resolve_method
 from fxwave.runtime.memory import available_memory
+from fxwave.wave.history import Storage, storages
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.resolution import Resolution
 from fxwave.wave.sizes import Sizes, count_sizes
@@ -22,7 +23,6 @@ from fxwave.wave.team import Team
 _PROCESS = 175 * 2**20
 _CELL = (150, 200, 330)  # the mesh with its facets and spaces, by dimension
 _BOX_CELLS = ("interval", "triangle", "tetrahedron")
-_CHECKPOINT = 4  # blocks in the state of a march
 _LAYERS = 40
 _USUAL_INNER = 12
 
@@ -30,7 +30,7 @@ _USUAL_INNER = 12
 @dataclass(frozen=True)
 class Plan:
     peak: float  # bytes, of all ranks together
-    segment: int  # the steps of the wave that are kept at once
+    storage: Storage
 
 
 class Budget:
@@ -41,9 +41,8 @@ class Budget:
 
     def plan(self, resolution: Resolution, *, degree: int | None = None) -> Plan:
         """`degree` is the highest at which data are computed, if that is above the fine model's."""
-        steps = resolution.inner.steps
-        for segment in (steps + 1, math.ceil(math.sqrt(_CHECKPOINT * steps))):
-            plan = Plan(self._peak(resolution, degree or resolution.fine.degree, segment), segment)
+        for storage in storages(resolution.inner.steps):
+            plan = Plan(self._peak(resolution, degree or resolution.fine.degree, storage), storage)
             if self.allows(plan):
                 break
         return plan
@@ -71,7 +70,7 @@ class Budget:
             )
         return plan
 
-    def _peak(self, resolution: Resolution, degree: int, segment: int) -> float:
+    def _peak(self, resolution: Resolution, degree: int, storage: Storage) -> float:
         """Each source group holds all of this once."""
         case, steps, width = self._inputs.case, resolution.inner.steps, self._team.width
         inner, highest = self._sizes(resolution, resolution.inner.degree), self._sizes(resolution, degree)
@@ -85,8 +84,7 @@ class Budget:
         building = _building_bytes(highest) + (_model_bytes(highest, width) if highest != inner else 0)
         if not self._inverting:
             return self._total(lasting + building + potential)
-        blocks = segment + _CHECKPOINT * math.ceil((steps + 1) / segment)
-        sweeping = 8 * inner.nodes * width * blocks + 80 * inner.entries + 5 * data
+        sweeping = 8 * inner.nodes * width * storage.blocks(steps) + 80 * inner.entries + 5 * data
         sweeping += min(_USUAL_INNER * data, 8 * REMEMBERED_VALUES)
         vectors = 7 if method.rounds == 1 and not method.holdout else 13
         edges = 8 * _LAYERS * inner.cells if method.edges != "none" else 0

@@ -59,7 +59,7 @@ def _describe(problem: Problem, operator: WaveOperator) -> None:
             f"Model error: about {percent(error.total)} (mesh {percent(error.space)}, time step {percent(error.time)})"
         )
     plan = setup.budget.plan(resolution, degree=resolution.fine.degree + (error is not None))
-    waves = "recomputed from checkpoints" if operator.segment <= resolution.inner.steps else "stored"
+    waves = "recomputed from checkpoints" if operator.storage.segment <= resolution.inner.steps else "stored"
     say(f"Peak memory: about {in_units(plan.peak)} of {in_units(setup.budget.bytes)}; waves are {waves}")
     say(f"Time of a sweep: about {_time_sweep(setup, operator):.2g} s on {setup.team.world.size} rank(s)")
 

@@ -87,7 +87,7 @@ class Problem:
         setup = self.setup
         plan = setup.budget.require(replace(setup.resolution, inner=model))
         with setup.experiment.operator(model, setup.potentials, setup.space) as operator:
-            operator.segment = plan.segment
+            operator.storage = plan.storage
             yield operator
 
     @contextmanager

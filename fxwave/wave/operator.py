@@ -9,7 +9,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from fxwave.runtime.ranks import all_are_here
-from fxwave.wave.history import History
+from fxwave.wave.history import History, Storage
 from fxwave.wave.matrices import Gradient, StepMatrices
 from fxwave.wave.observation import Observation, Waves
 from fxwave.wave.stepper import Initial, Load, March, Stepper
@@ -50,8 +50,8 @@ class WaveOperator:
         self._derivative: WaveDerivative | None = None
         self._room: np.ndarray | None = None
         self._is_open = True
-        self.segment = stepper.steps + 1
-        """How many steps of the wave a derivative keeps in memory."""
+        self.storage = Storage(stepper.steps + 1)
+        """How much of the wave a derivative keeps in memory."""
         self.derivative_slack = 0.0
         """A looser tolerance for the linearised and adjoint marches."""
 
@@ -73,9 +73,9 @@ class WaveOperator:
         march, load = March(stepper, potential), self._excitation.load
         march.start(load(0), self._excitation.initial)
         # Touching fresh memory would add a tenth to the time of this sweep.
-        shape = (min(self.segment, stepper.steps + 1), *march.u.shape)
+        shape = (min(self.storage.segment, stepper.steps + 1), *march.u.shape)
         self._room = room if room is not None and room.shape == shape else np.empty(shape)
-        history = History(march, load, steps=stepper.steps, room=self._room)
+        history = History(march, load, steps=stepper.steps, room=self._room, spacing=self.storage.spacing)
         data = self.observation.read(self.sweep(history.record()))
         self._derivative = WaveDerivative(self, potential, history)
         return data, self._derivative

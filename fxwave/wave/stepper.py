@@ -26,6 +26,7 @@ Load = Callable[[int], np.ndarray]
 Initial = tuple[np.ndarray, np.ndarray]
 """Displacement and velocity at t = 0."""
 
+STATE_BLOCKS = 4  # of a march
 # Each solve is for the second difference of u, so the error that this leaves does not grow as Δt shrinks.
 _TOLERANCE = 1e-9
 _LARGEST_3D_FACTORISATION = 200_000
@@ -96,7 +97,8 @@ class March:
     def __init__(self, stepper: Stepper, potential: PETSc.Vec, slack: float = 0) -> None:
         """`slack` is a looser tolerance for its solves. The wave is then off by some ten times that."""
         self._stepper, self._slack, space = stepper, slack, stepper.space
-        self.state = block(4 * space.halo.size, stepper.width).reshape(4, space.halo.size, stepper.width)
+        rows = space.halo.size
+        self.state = block(STATE_BLOCKS * rows, stepper.width).reshape(STATE_BLOCKS, rows, stepper.width)
         # The guess extrapolates u to the next step; the carry is what y_{i+1} takes from step i − 1.
         self.u, self._guess, self._y, self._carry = self.state
         # On a small mesh, taking these anew would cost as much as the products do.

@@ -1,6 +1,7 @@
 """Linear finite elements on the mesh's vertices. Potentials and full-field data live here."""
 
 import functools
+import math
 
 import numpy as np
 import ufl
@@ -20,6 +21,7 @@ class Vertices:
         mass = forms.mass(ufl.TrialFunction(self.space), ufl.TestFunction(self.space))
         assembler = Assembler(self.space, np.ones_like(self.moving), specimen.comm, mass, renumber=False)
         self.halo, self.pattern = assembler.halo, assembler.pattern
+        self._counts = np.array(specimen.comm.allgather(self.halo.owned))
         self.mass = assembler.values(compiled(mass))
 
         self.cells = self.space.dofmap.list
@@ -45,19 +47,20 @@ class Vertices:
 
     def gather(self, values: np.ndarray) -> np.ndarray:
         """Owned values on the first rank, in the order of the labels. Other ranks get none."""
-        parts = self.halo.comm.gather(values)
-        order = self._order
-        # A view that outlives its PETSc vector destroys it on this rank alone, and PETSc hangs at the exit.
-        return np.concatenate(parts)[order] if parts else values[:0].copy()
+        comm, rest = self.halo.comm, values.shape[1:]
+        by_rank = np.empty((len(self._order), *rest), values.dtype)
+        receiving = [by_rank, self._counts * math.prod(rest)] if comm.rank == 0 else None
+        comm.Gatherv(np.ascontiguousarray(values), receiving)
+        return by_rank.take(self._order, axis=0)
 
     def scatter(self, values: np.ndarray | None) -> np.ndarray:
         """The inverse of `gather`."""
-        counts, order = self.halo.comm.gather(self.halo.owned), self._order
-        if counts is None or values is None:
+        order = self._order
+        if self.halo.comm.rank != 0 or values is None:
             return self.halo.comm.scatter(None)
         by_rank = np.empty_like(values)
         by_rank[order] = values
-        return self.halo.comm.scatter(np.split(by_rank, np.cumsum(counts)[:-1]))
+        return self.halo.comm.scatter(np.split(by_rank, np.cumsum(self._counts)[:-1]))
 
     def gather_cells(self) -> np.ndarray:
         """The cells in their original order, as rows of what `gather` gives."""

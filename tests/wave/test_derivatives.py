@@ -5,6 +5,7 @@ import pytest
 from petsc4py import PETSc
 
 from fxwave.inverse.diagnostics import dot_test, taylor_test
+from fxwave.wave.history import Storage, storages
 
 from .lab import WORLD, box, distance, rig, tables
 from .variants import LINEAR, each_variant
@@ -51,8 +52,10 @@ def test_taylor_remainders_are_of_second_order(variant):
     assert fitted == pytest.approx(2, abs=0.05)
 
 
-@pytest.mark.parametrize("segment", [1, 3, 5, 9])
-def test_waves_recomputed_from_checkpoints_give_the_same_derivative(segment):
+@pytest.mark.parametrize(
+    ("segment", "spacing"), [(1, 1), (3, 1), (5, 1), (9, 1), (1, 4), (2, 2), (3, 2), (3, 4)]
+)
+def test_waves_recomputed_from_checkpoints_give_the_same_derivative(segment, spacing):
     def derivatives(lab):
         value, derivative = lab.operator.linearize(lab.truth)
         h, y = lab.random_potential(1), lab.data.noise(2)
@@ -65,16 +68,25 @@ def test_waves_recomputed_from_checkpoints_give_the_same_derivative(segment):
 
     with LINEAR[0].rig() as lab:
         stored = derivatives(lab)
-        lab.operator.segment = segment
+        lab.operator.storage = Storage(segment, spacing)
         for recomputed, expected in zip(derivatives(lab), stored, strict=True):
             assert distance(recomputed, expected) < 1e-12
+
+
+def test_each_way_to_store_a_wave_holds_the_blocks_that_it_announces():
+    with rig(tables(1, mesh=box(1, 4), time={"end": 40})) as lab:
+        held = []
+        for lab.operator.storage in storages(400):
+            history = lab.operator.linearize(lab.truth * 0)[1].wave
+            held.append(len(history._waves) + sum(map(len, history._checkpoints)))
+    assert held == [storage.blocks(400) for storage in storages(400)] == [405, 81, 57, 41]
 
 
 @pytest.mark.two_ranks
 @pytest.mark.parametrize("segment", [4, 10])
 def test_relinearizing_keeps_the_wave_only_at_the_same_potential(segment):
     with LINEAR[0].rig() as lab:
-        lab.operator.segment = segment
+        lab.operator.storage = Storage(segment)
         value, derivative = lab.operator.linearize(lab.truth)
         derivative.transpose(value)
         again, kept = lab.operator.relinearize(lab.truth.copy())
