@@ -81,8 +81,7 @@ def _solve(
     with problem.operator(setup.resolution.inner) as operator:
         with problem.inversion(operator) as inversion:
             for made_step in inversion.run(state):
-                if len(state.rounds[-1].steps) != 1 or not made_step:  # a first guess is not worth saving
-                    checkpoint.save(setup, state, effort())
+                checkpoint.save(setup, state, effort())
                 if made_step:
                     setup.monitor.step(_progress(inversion, state))
         sweeps = effort().sweeps
