@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -42,8 +43,8 @@ def baseline(dimension: int, cells: int) -> float:
     return float(python(SCRIPTS / "textbook_sweep.py", dimension, cells).split()[-1])
 
 
-def measure(kind: str, example: str, *overrides: str) -> dict[str, Any]:
-    return json.loads(python(SCRIPTS / "measure.py", kind, example, *overrides))
+def measure(kind: str, example: str, *overrides: str, ranks: int = 1) -> dict[str, Any]:
+    return json.loads(python(SCRIPTS / "measure.py", kind, example, *overrides, ranks=ranks))
 
 
 def command(name: str, *overrides: str, options: tuple[object, ...] = (), ranks: int = 1) -> str:
@@ -111,10 +112,21 @@ def process() -> None:
 
 def ranks() -> None:
     """The whole process on 32 cells a side, on two ranks and on one."""
-    whole_process("mesh.cells=4", ranks=2)
-    turns = [[whole_process("mesh.cells=32", ranks=count)[0] for count in (1, 2)] for _ in range(TURNS)]
-    one, two = np.transpose(turns).tolist()
+    size = "mesh.cells=32"
+
+    def side_by_side() -> float:
+        """What two cores give without any communication: half the time of two separate runs at once."""
+        with ThreadPoolExecutor() as pool:
+            return max(took for took, _ in pool.map(whole_process, [size] * 2)) / 2
+
+    splits = [measure("run", CUBE, size, ranks=count)["split"] for count in (1, 2)]
+    turns = [(whole_process(size)[0], whole_process(size, ranks=2)[0], side_by_side()) for _ in range(TURNS)]
+    one, two, apart = np.transpose(turns).tolist()
     print(f"one rank {min(one):.1f} s, two ranks {min(two):.1f} s: {ratio(one, two)} times as fast")
+    print(f"two separate runs at once: {ratio(one, apart)} times the throughput of one")
+    print(
+        ", ".join(f"{name} {splits[0].get(name, 0):.1f} to {took:.1f} s" for name, took in splits[1].items())
+    )
 
 
 def scaling() -> None:

@@ -19,7 +19,7 @@ from fxwave.inverse import mass_inverse, time_smoothing
 from fxwave.jobs import reconstruct, saving, setup
 from fxwave.runtime.memory import peak_memory
 from fxwave.wave import experiment, matrices, stepper
-from fxwave.wave.algebra import solver
+from fxwave.wave.algebra import exchange, solver
 
 from mpi4py import MPI  # isort: skip  (fxwave starts it)
 
@@ -76,6 +76,7 @@ def run(case: fxwave.Case) -> dict[str, Any]:
         "forming matrices": [(matrices.StepMatrices, "_form")],
         "products": [(stepper.March, "advance")],
         "solves": [(solver.BlockSolver, "solve")],
+        "halo exchange": [(exchange.Exchange, "start"), (exchange.Exchange, "finish")],
         "gradient": [(matrices.Gradient, "add")],
         "smoothing": [(mass_inverse.MassInverse, "solve"), (time_smoothing.TimeSmoother, "solve")],
         "output": [

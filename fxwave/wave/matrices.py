@@ -28,9 +28,11 @@ class StepMatrices:
     ) -> None:
         self._space, self._potentials, self._steps = space, potentials, steps
         self._potential = potentials.read(potential)
-        self._values = np.zeros((BATCH, space.pattern.size))
+        values = block(BATCH, space.pattern.size)
+        self._values = list(values)
         self._nodal, self._held = block(potentials.vertices.halo.size, BATCH), -1
-        arguments = (pointer(base), scale, pointer(self._nodal), space.pattern.size, pointer(self._values))
+        arguments = (pointer(base), scale, pointer(self._nodal), space.pattern.size, pointer(values))
+        self._blend = kernels(BATCH).blend
         self._fill = functools.partial(kernels(BATCH).form_matrices, space.coupling.c, *arguments)
 
     def __getitem__(self, step: int) -> np.ndarray:
@@ -42,7 +44,7 @@ class StepMatrices:
     def _form(self, batch: int) -> None:
         knots, weights = self._potentials.batch(batch, self._steps)
         halo = self._potentials.vertices.halo
-        np.matmul(self._potential[knots].T, weights, out=self._nodal[: halo.owned])
+        self._blend(halo.owned, len(weights), *map(pointer, (self._potential[knots], weights, self._nodal)))
         halo.share(self._nodal)
         self._fill()
         self._held = batch

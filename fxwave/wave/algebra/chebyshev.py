@@ -38,7 +38,7 @@ class Chebyshev:
         self._unit = halo.comm.allreduce(diagonal.max(initial=0), op=MPI.MAX)
         self._jacobi = np.pad(self._unit / diagonal, (0, SLICE))
         self._values = block(matrix.pattern.size, 1, self._type)
-        self._rhs, *self._iterates = (block(halo.size, matrix.width, self._type) for _ in range(3))
+        self._rhs, *self._iterates = (block(halo.size + SLICE, matrix.width, self._type) for _ in range(3))
         self._c = ffi.new("Polynomial *", {"pattern": matrix.pattern.c, "jacobi": pointer(self._jacobi)})
         self._c.values, self._c.rhs, *self._c.iterates = map(
             pointer, (self._values, self._rhs, *self._iterates)

@@ -134,8 +134,9 @@ void chebyshev_start(int first, int last, const Polynomial *c, double scale, con
     }
 }
 
-/* Overwrites the previous iterate with the next. A ghost row gets only its share of the product. */
-static void chebyshev_step(int first, int last, const Polynomial *c, int number)
+/* Overwrites the previous iterate with the next, in whole slices. A ghost row gets only its share of the product. */
+static inline __attribute__((always_inline)) void chebyshev_step(long first, long last, int has_ghosts,
+                                                                 const Polynomial *c, int number)
 {
     const Pattern p = *c->pattern;
     const Real gain = c->gains[number], momentum = c->momenta[number];
@@ -143,19 +144,23 @@ static void chebyshev_step(int first, int last, const Polynomial *c, int number)
     Real *previous = c->iterates[number % 2];
     EACH_GROUP(top, Reals, first, last) {
         OFF_DIAGONAL(Reals, sum, p, top, values, x)
-        EACH_ROW(h, Reals, top, last) {
+        SIDE_BY_SIDE(h, Reals) EACH(k, Reals) {
             const long row = top + h;
             const Reals now = ROW(Reals, x, row)[k];
-            Reals next = gain * (ROW(Reals, rhs, row)[k] - values[row] * now - sum[h][k]);
-            if (row < p.owned) next += now + momentum * (now - ROW(Reals, previous, row)[k]);
-            ROW(Reals, previous, row)[k] = next;
+            Reals kept = now + momentum * (now - ROW(Reals, previous, row)[k]);
+            if (has_ghosts && row >= p.owned) kept = (Reals){0};
+            ROW(Reals, previous, row)[k] = kept + gain * (ROW(Reals, rhs, row)[k] - values[row] * now - sum[h][k]);
         }
     }
 }
 
 void chebyshev_steps(int first, int last, const Polynomial *c, int number, int end)
 {
-    for (; number < end; number++) chebyshev_step(first, last, c, number);
+    const int ghosts = c->pattern->owned / SLICE * SLICE, middle = ghosts < first ? first : ghosts < last ? ghosts : last;
+    for (; number < end; number++) {
+        chebyshev_step(first, middle, 0, c, number);
+        chebyshev_step(middle, last, 1, c, number);
+    }
 }
 
 void chebyshev_end(const Polynomial *c, int number, double scale, double *restrict solution)
@@ -183,6 +188,16 @@ void layered_step(int first, int last, const Pattern *pattern, const double *val
     }
 }
 #endif
+
+/* nodal = knotsᵀ weights, from (knot, row) and (knot, step). BLAS is slow at this shape. */
+void blend(int rows, int count, const double *knots, const double *weights, double *nodal)
+{
+    for (long row = 0; row < rows; row++) {
+        Batch sum = {0};
+        for (long knot = 0; knot < count; knot++) sum += knots[knot * rows + row] * ((Batch *)weights)[knot];
+        ((Batch *)nodal)[row] = sum;
+    }
+}
 
 /* values[b] = base + scale C(nodal[:, b]) for each step b of a batch. base may be null. */
 void form_matrices(const Coupling *coupling, const double *base, double scale, const double *nodal, long size,

@@ -26,7 +26,8 @@ typedef struct {
     const double *weights;
 } Coupling;
 
-/* The Chebyshev iteration. Its values and rhs are scaled by jacobi, and its iterates take turns. */
+/* The Chebyshev iteration. Its values and rhs are scaled by jacobi, and its iterates take turns.
+   Its arrays have spare rows that fill up the last slice. */
 typedef struct {
     const Pattern *pattern;
     const double *jacobi, *gains, *momenta;
@@ -51,6 +52,7 @@ void chebyshev_end(const Polynomial *c, int number, double scale, double *soluti
 void layered_step(int first, int last, const Pattern *p, const double *values, const double *jacobi, double gain,
                   double momentum, const double *rhs, const double *x, double *previous);
 
+void blend(int rows, int count, const double *knots, const double *weights, double *nodal);
 void form_matrices(const Coupling *c, const double *base, double scale, const double *nodal, long size,
                    double *values);
 void pair_waves(const Coupling *c, const double *u, const double *z, int slot, double *pairs);

@@ -38,16 +38,14 @@ class BlockMatrix:
         return right, right.duplicate()
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        if self.halo.comm.size == 1:
-            self._multiply(x.array_r, y.array_w)
+        halo, matrix = self.halo, (self.pattern.c, pointer(self.values))
+        if halo.comm.size == 1:
+            self._product(0, halo.size, *matrix, pointer(x.array_r), pointer(y.array_w))
             return
         with x.localForm() as local_x, y.localForm() as local_y:
-            self._multiply(local_x.array_w, local_y.array_w)
-
-    def _multiply(self, x: np.ndarray, y: np.ndarray) -> None:
-        halo, shape = self.halo, (self.halo.size, self.width)
-        halo.share(x.reshape(shape))
-        halo.compute(y.reshape(shape), self._product, self.pattern.c, *map(pointer, (self.values, x, y)))
+            given, out = (local.array_w.reshape(halo.size, self.width) for local in (local_x, local_y))
+            halo.share(given)
+            halo.compute(out, self._product, *matrix, pointer(given), pointer(out))
 
     multTranspose = mult
 

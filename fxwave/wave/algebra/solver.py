@@ -28,7 +28,7 @@ class BlockSolver:
         self._matrix, self._prefix, halo = matrix, prefix, matrix.halo
         self.rhs, self.solution = block(halo.size, matrix.width), block(halo.size, matrix.width)
         self._b, self._x = matrix.vector(self.rhs), matrix.vector(self.solution)
-        self._shell = matrix.as_shell()
+        self._shell, self._first = matrix.as_shell(), matrix.values
         self._polynomial: Chebyshev | None = None
         self._assembled: AssembledCopy | None = None
         self._follower: Chebyshev | AssembledCopy | None = None
@@ -46,11 +46,8 @@ class BlockSolver:
         self.use(matrix.values, between=(1, 1))
 
     def use(self, values: np.ndarray, *, between: tuple[float, float], slack: float = 0) -> None:
-        """Change to a matrix between these multiples of the first. `slack` is a looser tolerance that will do.
-
-        The very same array stands for the same matrix.
-        """
-        if values is not self._matrix.values:
+        """Change to a matrix between these multiples of the first. `slack` is a looser tolerance that will do."""
+        if values is not self._first or self._matrix.values is not self._first:  # other arrays get refilled
             self._matrix.values = values
             if self._follower:
                 self._follower.update()
