@@ -138,12 +138,16 @@ def scaling() -> None:
         "sources": f"sources.positions={random.uniform(0.2, 0.8, (80, 3)).tolist()}",
         "sensors": f"sensors.positions={random.uniform(0.1, 0.9, (1250, 3)).round(4).tolist()}",
     }
-    kinds, base = ("forward", "linearised", "adjoint"), measure("sweeps", CUBE)
+
+    def three_sweeps(*overrides: str) -> tuple[float, float]:
+        result = measure("sweeps", CUBE, *overrides)
+        return result["forward"] + result["linearised"] + result["adjoint"], result["memory"]
+
     for name, override in variants.items():
-        large = measure("sweeps", CUBE, override)
-        time_ratio = sum(large[kind] for kind in kinds) / sum(base[kind] for kind in kinds)
+        turns = np.array([(three_sweeps(override), three_sweeps()) for _ in range(TURNS)])
+        times, memories = turns.T.tolist()
         print(
-            f"{name}: {time_ratio:.1f} times the time, {large['memory'] / base['memory']:.1f} times the memory"
+            f"{name}: {ratio(*times)} times the time, {max(memories[0]) / max(memories[1]):.1f} times the memory"
         )
 
 

@@ -7,8 +7,8 @@ from scipy import sparse
 from fxwave.wave.algebra.pattern import Pattern
 from fxwave.wave.algebra.sparse import Matrix
 
-# One vector a row, several, too many for four rows at once, and narrow ones.
-each_width = pytest.mark.parametrize("width", [1, 2, 4, 8, 12, 20])
+# Narrow vectors, and each shape of tile: four rows or two, in one strip or several.
+each_width = pytest.mark.parametrize("width", [1, 2, 4, 8, 12, 20, 28, 40])
 
 
 def ragged(rows, columns, random):

@@ -22,29 +22,41 @@ typedef double Batch VECTOR(double, BATCH); /* one value at consecutive time ste
 #define EACH(k, Vector) _Pragma("GCC unroll 8") for (long k = 0; k < PARTS(Vector); k++)
 #define ROW(Vector, block, row) ((Vector *)(block) + (row) * PARTS(Vector))
 
-/* The rows of a slice are summed side by side, as many as the registers hold. */
-#define GROUP(Vector) (PARTS(Vector) <= 3 ? SLICE : 2)
-#define EACH_GROUP(top, Vector, first, last) for (long top = first; top < last; top += GROUP(Vector))
-#define SIDE_BY_SIDE(h, Vector) _Pragma("GCC unroll 4") for (long h = 0; h < GROUP(Vector); h++)
-#define EACH_ROW(h, Vector, top, last) SIDE_BY_SIDE(h, Vector) if (top + h < last) EACH(k, Vector)
+/* Products go tile by tile, so that the sums fit the registers: GROUP rows of a slice by STRIP vectors. */
+#define CUTS(strip, Vector) PARTS(Vector) % strip == 0 ? strip
+#define STRIP(Vector) (CUTS(6, Vector) : CUTS(5, Vector) : CUTS(4, Vector) : CUTS(3, Vector) : PARTS(Vector))
+#define GROUP(Vector) (STRIP(Vector) <= 3 ? SLICE : 2)
+#define EACH_TILE(Vector, first, last)                      \
+    for (long top = first; top < last; top += GROUP(Vector)) \
+        for (long left = 0; left < PARTS(Vector); left += STRIP(Vector))
+#define IN_TILE(Vector)                                                       \
+    _Pragma("GCC unroll 4") for (long h = 0, row = top; h < GROUP(Vector); h++, row++) \
+        _Pragma("GCC unroll 8") for (long k = 0; k < STRIP(Vector); k++)
+#define AT(Vector, block) ROW(Vector, block, row)[left + k]
 
-/* sum[h] = row top + h of the matrix, less its diagonal, times x.
-   Loads bound its speed, so one load fetches two columns. They come as 4 × column: x86 scales that to an address
-   in the load itself. */
-#define OFF_DIAGONAL(Vector, sum, p, top, values, x)                                                 \
-    Vector sum[GROUP(Vector)][PARTS(Vector)];                                                        \
-    SIDE_BY_SIDE(h, Vector) EACH(k, Vector) sum[h][k] = (Vector){0};                                 \
-    {                                                                                                \
-        const unsigned long slice = (unsigned long)top / SLICE, end = p.starts[slice + 1];           \
-        const unsigned long start = p.starts[slice] + (GROUP(Vector) < SLICE ? top % SLICE : 0);     \
-        const uint64_t *pairs = p.columns + start / 2;                                               \
+/* sum = the tile of the matrix, less its diagonal, times x.
+   Loads bound its speed, so one load fetches two columns. They come as 4 × column, which x86 scales to an address
+   within the load itself. */
+#define OFF_DIAGONAL(Vector, sum, p, values, x)                                                            \
+    Vector sum[GROUP(Vector)][STRIP(Vector)];                                                              \
+    IN_TILE(Vector) sum[h][k] = (Vector){0};                                                               \
+    {                                                                                                      \
+        const unsigned long slice = (unsigned long)top / SLICE, end = p.starts[slice + 1];                 \
+        const unsigned long start = p.starts[slice] + (GROUP(Vector) < SLICE ? top % SLICE : 0);           \
+        const uint64_t *pairs = p.columns + start / 2;                                                     \
         for (__auto_type value = values + start; value < values + end; value += SLICE, pairs += SLICE / 2) \
-            SIDE_BY_SIDE(h, Vector) {                                                                \
-                const uint64_t column = (uint32_t)(pairs[h / 2] >> h % 2 * 32);                      \
-                const Vector *near = (Vector *)((char *)(x) + column * (sizeof sum[0] / 4));         \
-                EACH(k, Vector) sum[h][k] += value[h] * near[k];                                     \
-            }                                                                                        \
+            IN_TILE(Vector) {                                                                              \
+                const uint64_t column = (uint32_t)(pairs[h / 2] >> h % 2 * 32);                            \
+                const char *near = (char *)((Vector *)(x) + left) + column * (PARTS(Vector) * sizeof(Vector) / 4); \
+                sum[h][k] += value[h] * ((Vector *)near)[k];                                               \
+            }                                                                                              \
     }
+
+/* Large blocks come from main memory, and the processor foresees neither the gathers nor this many streams. */
+#define PREFETCH(block, ahead)                                                  \
+    IN_TILE(Doubles) if ((h * STRIP(Doubles) + k) * sizeof(Doubles) % 64 == 0) \
+        __builtin_prefetch(&AT(Doubles, block) + (ahead) * PARTS(Doubles));
+#define SOON (1 + 128 / WIDTH) /* rows */
 
 void rows_product(const Rows *matrix, const double *x, double *y)
 {
@@ -61,12 +73,10 @@ void rows_product(const Rows *matrix, const double *x, double *y)
 void product(int first, int last, const Pattern *pattern, const double *values, const double *x, double *y)
 {
     const Pattern p = *pattern;
-    EACH_GROUP(top, Doubles, first, last) {
-        OFF_DIAGONAL(Doubles, sum, p, top, values, x)
-        EACH_ROW(h, Doubles, top, last) {
-            const long row = top + h;
-            ROW(Doubles, y, row)[k] = sum[h][k] + values[row] * ROW(Doubles, x, row)[k];
-        }
+    EACH_TILE(Doubles, first, last) {
+        PREFETCH(x, p.reach) PREFETCH(y, SOON)
+        OFF_DIAGONAL(Doubles, sum, p, values, x)
+        IN_TILE(Doubles) if (row < last) AT(Doubles, y) = sum[h][k] + values[row] * AT(Doubles, x);
     }
 }
 
@@ -76,22 +86,23 @@ void begin_step(const Pattern *pattern, const double *now, const double *before,
                 double *carry, double *rhs)
 {
     const Pattern p = *pattern;
-#define AT(block) ROW(Doubles, block, top + h)[k]
-    EACH_GROUP(top, Doubles, 0, p.rows) {
-        OFF_DIAGONAL(Doubles, driven, p, top, now, u)
-        EACH_ROW(h, Doubles, top, p.rows) {
-            const Doubles old = AT(y);
-            AT(y) = driven[h][k] + now[top + h] * AT(u) - 2 * kappa * old + AT(carry);
-            AT(carry) = -kappa * kappa * old;
+    EACH_TILE(Doubles, 0, p.rows) {
+        PREFETCH(u, p.reach) PREFETCH(guess, p.reach)
+        PREFETCH(y, SOON) PREFETCH(carry, SOON) PREFETCH(load, SOON) PREFETCH(rhs, SOON)
+        OFF_DIAGONAL(Doubles, driven, p, now, u)
+        IN_TILE(Doubles) if (row < p.rows) {
+            const Doubles old = AT(Doubles, y);
+            AT(Doubles, y) = driven[h][k] + now[row] * AT(Doubles, u) - 2 * kappa * old + AT(Doubles, carry);
+            AT(Doubles, carry) = -kappa * kappa * old;
         }
-        OFF_DIAGONAL(Doubles, guessed, p, top, step, guess)
-        EACH_ROW(h, Doubles, top, p.rows) AT(rhs) = AT(y) + q * AT(load) - guessed[h][k] - step[top + h] * AT(guess);
+        OFF_DIAGONAL(Doubles, guessed, p, step, guess)
+        IN_TILE(Doubles) if (row < p.rows)
+            AT(Doubles, rhs) = AT(Doubles, y) + q * AT(Doubles, load) - guessed[h][k] - step[row] * AT(Doubles, guess);
         if (before) {
-            OFF_DIAGONAL(Doubles, delayed, p, top, before, u)
-            EACH_ROW(h, Doubles, top, p.rows) AT(carry) += delayed[h][k] + before[top + h] * AT(u);
+            OFF_DIAGONAL(Doubles, delayed, p, before, u)
+            IN_TILE(Doubles) if (row < p.rows) AT(Doubles, carry) += delayed[h][k] + before[row] * AT(Doubles, u);
         }
     }
-#undef AT
 }
 
 void end_step(int rows, const double *restrict correction, double *restrict u, double *restrict guess)
@@ -142,14 +153,13 @@ static inline __attribute__((always_inline)) void chebyshev_step(long first, lon
     const Real gain = c->gains[number], momentum = c->momenta[number];
     const Real *values = c->values, *rhs = c->rhs, *x = c->iterates[(number + 1) % 2];
     Real *previous = c->iterates[number % 2];
-    EACH_GROUP(top, Reals, first, last) {
-        OFF_DIAGONAL(Reals, sum, p, top, values, x)
-        SIDE_BY_SIDE(h, Reals) EACH(k, Reals) {
-            const long row = top + h;
-            const Reals now = ROW(Reals, x, row)[k];
-            Reals kept = now + momentum * (now - ROW(Reals, previous, row)[k]);
+    EACH_TILE(Reals, first, last) {
+        OFF_DIAGONAL(Reals, sum, p, values, x)
+        IN_TILE(Reals) {
+            const Reals now = AT(Reals, x);
+            Reals kept = now + momentum * (now - AT(Reals, previous));
             if (has_ghosts && row >= p.owned) kept = (Reals){0};
-            ROW(Reals, previous, row)[k] = kept + gain * (ROW(Reals, rhs, row)[k] - values[row] * now - sum[h][k]);
+            AT(Reals, previous) = kept + gain * (AT(Reals, rhs) - values[row] * now - sum[h][k]);
         }
     }
 }
@@ -175,15 +185,14 @@ void layered_step(int first, int last, const Pattern *pattern, const double *val
                   double momentum, const double *rhs, const double *x, double *previous)
 {
     const Pattern p = *pattern;
-    const Batch *matrices = (Batch *)values, *now = (Batch *)x;
-    Batch *next = (Batch *)previous;
-    EACH_GROUP(top, Batch, first, last) {
-        OFF_DIAGONAL(Batch, sum, p, top, matrices, x)
-        EACH_ROW(h, Batch, top, last) {
-            const long row = top + h;
-            Batch update = gain * ((Batch *)jacobi)[row] * (((Batch *)rhs)[row] - matrices[row] * now[row] - sum[h][k]);
-            if (row < p.owned) update += now[row] + momentum * (now[row] - next[row]);
-            next[row] = update;
+    const Batch *matrices = (Batch *)values;
+    EACH_TILE(Batch, first, last) {
+        OFF_DIAGONAL(Batch, sum, p, matrices, x)
+        IN_TILE(Batch) if (row < last) {
+            const Batch now = AT(Batch, x);
+            Batch next = gain * AT(Batch, jacobi) * (AT(Batch, rhs) - matrices[row] * now - sum[h][k]);
+            if (row < p.owned) next += now + momentum * (now - AT(Batch, previous));
+            AT(Batch, previous) = next;
         }
     }
 }

@@ -5,6 +5,7 @@
 /* A square matrix, as pattern.py lays it out. */
 typedef struct {
     int rows, owned;
+    int reach;               /* how far the columns of a row may run ahead of it */
     const long *starts;      /* of each slice among the values */
     const uint64_t *columns; /* of two values each */
 } Pattern;

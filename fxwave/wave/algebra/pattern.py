@@ -31,7 +31,9 @@ class Pattern:
         columns = self._row_of_each_value().astype(np.uint64)
         columns[self._starts[row // SLICE] + position * SLICE + row % SLICE] = column
         self._pairs = _COLUMN_FACTOR * (columns[::2] | columns[1::2] << 32)
-        self.c = ffi.new("Pattern *", (self.rows, owned, pointer(self._starts), pointer(self._pairs)))
+        # Not the maximum, since the shared rows lie at the far end.
+        reach = int(1.5 * np.quantile(column - row, 0.95)) if len(row) else 0
+        self.c = ffi.new("Pattern *", (self.rows, owned, reach, pointer(self._starts), pointer(self._pairs)))
 
     def entries(self) -> tuple[np.ndarray, np.ndarray]:
         """The row and the column of each value. The zeros that fill up lie on the diagonal."""
