@@ -166,7 +166,8 @@ static inline __attribute__((always_inline)) void chebyshev_step(long first, lon
 
 void chebyshev_steps(int first, int last, const Polynomial *c, int number, int end)
 {
-    const int ghosts = c->pattern->owned / SLICE * SLICE, middle = ghosts < first ? first : ghosts < last ? ghosts : last;
+    const int ghosts = c->pattern->owned / SLICE * SLICE;
+    const int middle = ghosts < first ? first : ghosts < last ? ghosts : last;
     for (; number < end; number++) {
         chebyshev_step(first, middle, 0, c, number);
         chebyshev_step(middle, last, 1, c, number);
