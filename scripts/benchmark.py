@@ -2,7 +2,7 @@
 
     .venv/bin/python scripts/benchmark.py [sweeps] [degrees] [process] [ranks] [scaling] [large]
 
-Without arguments it runs the first three, which take about three minutes. A ratio is of each side's best time,
+Without arguments it runs the first three, which take about five minutes. A ratio is of each side's best time,
 since noise only ever adds; the ratios of the single turns follow in brackets.
 """
 
