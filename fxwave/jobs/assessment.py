@@ -38,7 +38,7 @@ def assess(problem: Problem, operator: WaveOperator, state: State) -> Assessment
     operator.release()
 
     predictions = setup.predictions(potential) if potential.norm() else setup.at_zero
-    fine = inner if setup.resolution.fine == setup.resolution.inner else predictions[setup.resolution.fine]
+    fine = predictions[setup.resolution.fine] if setup.resolution.has_fine_model else inner
     error = setup.expected_error
     if error is not None and setup.baseline is not None:
         setup.monitor.stage("estimating the model error")

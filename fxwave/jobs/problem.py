@@ -76,7 +76,7 @@ class Problem:
         setup, resolution = self.setup, self.setup.resolution
         data = self.measured if setup.baseline is None else self.measured - self.baseline_offset()
         predicted = None
-        if resolution.fine != resolution.inner:
+        if resolution.has_fine_model:
             predictions = setup.predictions(potential) if potential.norm() else setup.at_zero
             predicted = predictions[resolution.inner]
             data = data - (predictions[resolution.fine] - predicted)
@@ -107,15 +107,13 @@ class Problem:
             inner = INNER_SOLVERS[table.inner]
             return Reginn(bounded, misfit, riesz, inner, tolerance, method.max_inner, method.halvings)
 
-        has_fine_model = self.setup.resolution.fine != self.setup.resolution.inner
-
         def correct(potential: PETSc.Vec) -> tuple[Misfit, PETSc.Vec | None]:
-            if has_fine_model:
+            if self.setup.resolution.has_fine_model:
                 operator.release()  # makes room for it
             return self.correct(potential)
 
         # The first round's data are corrected only at the first guess.
-        rounds = max(method.rounds, 2 if has_fine_model else 1)
+        rounds = max(method.rounds, 2 if self.setup.resolution.has_fine_model else 1)
         with Priors(self.setup.potentials, method) as priors:
             yield Inversion(bounded, correct, solver, self.stop, 1 if self.shows_model_error else rounds)
 

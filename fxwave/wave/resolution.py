@@ -41,6 +41,11 @@ class Resolution:
             return replace(self, refine=self.refine + 1)
         return replace(self, cells=tuple(math.ceil(count * factor) for count in self.cells))
 
+    @property
+    def has_fine_model(self) -> bool:
+        """Whether residuals come from another model than the inner iterations use."""
+        return self.fine != self.inner
+
     def as_table(self) -> dict[str, Any]:
         """Flat and fit for JSON, as summaries and checkpoints store it."""
         return {
@@ -54,7 +59,7 @@ class Resolution:
         mesh = " × ".join(map(str, self.cells)) + " cells" if self.cells else "the given mesh"
         mesh += f", halved {self.refine} times" * (self.refine > 0)
         models = [f"degree {model.degree} and {model.steps} steps" for model in (self.fine, self.inner)]
-        return f"{mesh}, {models[0]}" + f" ({models[1]} for the inner iterations)" * (self.fine != self.inner)
+        return f"{mesh}, {models[0]}" + f" ({models[1]} for the inner iterations)" * self.has_fine_model
 
 
 @dataclass(frozen=True)
