@@ -15,11 +15,11 @@ from typing import Any
 
 import fxwave
 from fxwave import examples
+from fxwave.algebra import exchange, solver
 from fxwave.inverse import mass_inverse, time_smoothing
 from fxwave.jobs import reconstruct, saving, setup
 from fxwave.runtime.memory import peak_memory
 from fxwave.wave import experiment, matrices, stepper
-from fxwave.wave.algebra import exchange, solver
 
 from mpi4py import MPI  # isort: skip  (fxwave starts it)
 

@@ -7,11 +7,11 @@ from mpi4py import MPI
 
 from fxwave.case.load import load_case
 from fxwave.case.schema import Case
+from fxwave.elements.specimen import Specimen
 from fxwave.errors import InputError
 from fxwave.runtime.launcher import refuse_foreign_launcher
 from fxwave.runtime.ranks import on_root
 from fxwave.wave.inputs import Inputs, read_inputs
-from fxwave.wave.specimen import Specimen
 
 
 def prepare(

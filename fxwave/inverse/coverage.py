@@ -6,9 +6,9 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from fxwave.elements.potentials import Potentials
 from fxwave.inverse.operators import Derivative
 from fxwave.inverse.time_smoothing import TimeSmoother
-from fxwave.wave.potentials import Potentials
 
 _WINDOW = 0.03  # of the experiment's length
 
@@ -21,7 +21,7 @@ def coverage(potentials: Potentials, derivative: Derivative, noises: Iterable[PE
     """
     vertices = potentials.vertices
     window = TimeSmoother(potentials.times, (_WINDOW * potentials.times[-1]) ** 2, 0)
-    volumes = vertices.weigh(np.ones((potentials.shape[1], 1)))[:, 0]
+    volumes = vertices.apply_mass(np.ones((potentials.shape[1], 1)))[:, 0]
     result = potentials.zeros()
     squares = potentials.write(result)
     for noise in noises:
@@ -31,6 +31,6 @@ def coverage(potentials: Potentials, derivative: Derivative, noises: Iterable[PE
         gradient.destroy()
     window.solve(squares)
     for square in squares:
-        square[:] = np.sqrt(np.maximum(vertices.weigh(square[:, None])[:, 0] / volumes, 0))
+        square[:] = np.sqrt(np.maximum(vertices.apply_mass(square[:, None])[:, 0] / volumes, 0))
     squares /= potentials.comm.allreduce(squares.max(initial=0), op=MPI.MAX) or 1
     return result

@@ -11,12 +11,12 @@ import ufl
 from dolfinx import fem
 from mpi4py import MPI
 
+from fxwave.algebra.chebyshev import chebyshev_steps
+from fxwave.algebra.kernels import BATCH, block, kernels, pointer
+from fxwave.elements.coupling import Coupling
+from fxwave.elements.specimen import lagrange
+from fxwave.elements.vertices import Vertices
 from fxwave.forms.potential import roughness
-from fxwave.wave.algebra.chebyshev import chebyshev_steps
-from fxwave.wave.algebra.kernels import BATCH, block, kernels, pointer
-from fxwave.wave.coupling import Coupling
-from fxwave.wave.medium import lagrange
-from fxwave.wave.vertices import Vertices
 
 _ACCURACY = 0.1
 

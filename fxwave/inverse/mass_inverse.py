@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fxwave.wave.algebra.shell import BlockMatrix
-from fxwave.wave.algebra.solver import BlockSolver
-from fxwave.wave.vertices import Vertices
+from fxwave.algebra.shell import BlockMatrix
+from fxwave.algebra.solver import BlockSolver
+from fxwave.elements.vertices import Vertices
 
 _WIDTH = 8
 

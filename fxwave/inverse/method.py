@@ -5,7 +5,7 @@ from typing import Any
 
 from fxwave.case.schema import Case
 
-ROUGH_SLACK = 3e-4  # for the solves of a sweep that may be off by a thousandth
+ROUGH_RTOL = 3e-4  # for the solves of a sweep that may be off by a thousandth
 # Above so many values in a potential, its intervals span several time steps. It is smooth in time anyway.
 _MOST_VALUES = 12_000_000
 _ROUNDS, _ROUNDS_IF_COSTLY = 4, 2
@@ -29,7 +29,7 @@ class Method:
     max_inner: int
     halvings: int
     """How often a step that raises the residual is halved."""
-    derivative_slack: float
+    derivative_rtol: float
     """The tolerance of the solves inside an inner iteration, if it is looser than that of the wave."""
     pinned: bool
     """Whether the unknown vanishes on the fixed boundary."""
@@ -80,7 +80,7 @@ def _preset(case: Case, diameter: float) -> dict[str, Any]:
                 "mu_start": 0.7,
                 "max_inner": 500,
                 "halvings": 0,
-                "derivative_slack": 0,
+                "derivative_rtol": 0,
             },
         }
     return shared | {
@@ -91,6 +91,6 @@ def _preset(case: Case, diameter: float) -> dict[str, Any]:
             "mu_start": 0.5,
             "max_inner": 12,
             "halvings": 2,
-            "derivative_slack": ROUGH_SLACK,
+            "derivative_rtol": ROUGH_RTOL,
         },
     }

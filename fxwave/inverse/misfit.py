@@ -14,7 +14,7 @@ _EVIDENCE = 4.0
 
 
 @dataclass(frozen=True)
-class Sizes:
+class ResidualNorms:
     """Norms of a residual, relative to the data. Those of a part are scaled up to stand for the whole."""
 
     whole: float
@@ -52,16 +52,18 @@ class Misfit:
         """The Gram matrix of the fitted readings times the residual."""
         return self._without_held(self.gram(residual))
 
-    def sizes(self, residual: PETSc.Vec) -> Sizes:
+    def sizes(self, residual: PETSc.Vec) -> ResidualNorms:
         weighted = self.gram(residual)
         whole = weighted.dot(residual) / self.norm**2
         if self.holdout is None:
-            return Sizes(math.sqrt(whole), math.sqrt(whole), None, math.sqrt(whole))
+            return ResidualNorms(math.sqrt(whole), math.sqrt(whole), None, math.sqrt(whole))
         fitted, share = self._without_held(weighted).dot(residual) / self.norm**2, self.holdout.share
         fitted, held_out = fitted / (1 - share), max(whole - fitted, 0) / share
         # A few held-out readings are an erratic judge, so the fitted ones then get a smaller vote too.
         vote = _FEW / (_FEW + self.holdout.count)
-        return Sizes(*map(math.sqrt, (whole, fitted, held_out, (held_out + vote * fitted) / (1 + vote))))
+        return ResidualNorms(
+            *map(math.sqrt, (whole, fitted, held_out, (held_out + vote * fitted) / (1 + vote)))
+        )
 
     def _without_held(self, data: PETSc.Vec) -> PETSc.Vec:
         if self.holdout is not None:

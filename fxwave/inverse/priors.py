@@ -12,13 +12,13 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from fxwave.elements.potentials import Potentials
 from fxwave.inverse.diffusion import Diffusion
 from fxwave.inverse.mass_inverse import MassInverse
 from fxwave.inverse.method import Method
 from fxwave.inverse.operators import LinearMap
 from fxwave.inverse.time_smoothing import TimeSmoother
 from fxwave.runtime.ranks import all_are_here
-from fxwave.wave.potentials import Potentials
 
 # The weight of |∇c|², by the slope relative to the largest. The penalty then grows as |∇c|, or as its logarithm.
 _EDGE_WEIGHTS = {
@@ -33,7 +33,7 @@ class Priors:
     def __init__(self, potentials: Potentials, method: Method) -> None:
         self._potentials, self._method, vertices = potentials, method, potentials.vertices
         self._time = TimeSmoother(potentials.times, method.alpha, method.beta)
-        free = vertices.moving if method.pinned else np.ones_like(vertices.moving)
+        free = vertices.free_dofs if method.pinned else np.ones_like(vertices.free_dofs)
         self._free = free[: vertices.halo.owned]
         self._space = Diffusion(vertices) if method.smoothing else MassInverse(vertices, free)
 

@@ -9,13 +9,13 @@ from petsc4py import PETSc
 
 from fxwave.errors import WaveOverflowError
 from fxwave.inverse.inner import InnerSolver
-from fxwave.inverse.misfit import Misfit, Sizes
+from fxwave.inverse.misfit import Misfit, ResidualNorms
 from fxwave.inverse.operators import Derivative, LinearMap, Operator
 from fxwave.inverse.steps import Step
 from fxwave.inverse.tolerances import ToleranceRule
 
 _PATIENCE = 3  # inner iterations that may pass without a better prediction of the held-out readings
-_OVERFLOW = Sizes(math.inf, math.inf, None, math.inf)
+_OVERFLOW = ResidualNorms(math.inf, math.inf, None, math.inf)
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Reginn:
         return self.misfit.residual(predicted), derivative
 
     def _newton_step(
-        self, derivative: Derivative, b: PETSc.Vec, size: Sizes, mu: float
+        self, derivative: Derivative, b: PETSc.Vec, size: ResidualNorms, mu: float
     ) -> tuple[PETSc.Vec | None, int]:
         """The first s with ‖Φ' s − b‖ < μ ‖b‖, or an earlier one that predicts held-out readings better."""
         best, best_score, best_at, count = None, size.score, 0, 0

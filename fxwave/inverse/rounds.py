@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from petsc4py import PETSc
 
 from fxwave.inverse.bounds import Bounded
-from fxwave.inverse.misfit import Misfit, Sizes
+from fxwave.inverse.misfit import Misfit, ResidualNorms
 from fxwave.inverse.operators import zeros_like
 from fxwave.inverse.reginn import Reginn
 from fxwave.inverse.steps import Step
@@ -17,7 +17,7 @@ from fxwave.inverse.stopping import Reason, StoppingRule
 class Round:
     steps: list[Step] = field(default_factory=list)
     reason: Reason | None = None
-    residual: Sizes | None = None  # of its result, under the accurate model
+    residual: ResidualNorms | None = None  # of its result, under the accurate model
     lag: float = 0.0  # how far the data that it fitted were from those corrected at its result
 
     @property

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from petsc4py import PETSc
 
+from fxwave.elements.potentials import Potentials
 from fxwave.inverse.time_smoothing import TimeSmoother
-from fxwave.wave.potentials import Potentials
 
 _TIMES_AT_ONCE = 8
 
@@ -24,7 +24,7 @@ def _squared_norms(potentials: Potentials, values: np.ndarray, smoother: TimeSmo
     gram, squares = smoother.gram.tocsr(), np.zeros(2)
     for start in range(0, len(values), _TIMES_AT_ONCE):
         part = slice(start, start + _TIMES_AT_ONCE)
-        weighed = potentials.vertices.weigh(values[part].T).T
+        weighed = potentials.vertices.apply_mass(values[part].T).T
         squares += (
             np.vdot(weighed, smoother.weights[part, None] * values[part]),
             np.vdot(weighed, gram[part] @ values),

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from fxwave.inverse.misfit import Sizes
+from fxwave.inverse.misfit import ResidualNorms
 
 
 @dataclass(frozen=True)
 class Step:
     """A run starts with a step of no inner iterations, which records the first guess."""
 
-    residual: Sizes
+    residual: ResidualNorms
     tolerance: float | None = None
     inner: int = 0

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import linalg, sparse
 
-from fxwave.wave.windows import trapezoid
+from fxwave.elements.windows import trapezoid
 
 _NODES_AT_ONCE = 2048  # bounds the copy that LAPACK works on
 _LAYERS_PER_SCALE = 4

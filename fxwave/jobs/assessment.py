@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from petsc4py import PETSc
 
 from fxwave.inverse.coverage import coverage
-from fxwave.inverse.method import ROUGH_SLACK, paper_weights
+from fxwave.inverse.method import ROUGH_RTOL, paper_weights
 from fxwave.inverse.rounds import State
 from fxwave.inverse.scores import relative_errors
 from fxwave.inverse.time_smoothing import TimeSmoother
@@ -32,7 +32,7 @@ def assess(problem: Problem, operator: WaveOperator, state: State) -> Assessment
     assert potential is not None
     setup.monitor.stage("mapping the coverage")
     inner, derivative = operator.relinearize(potential)
-    operator.derivative_slack = ROUGH_SLACK  # far finer than the few draws are
+    operator.derivative_rtol = ROUGH_RTOL  # far finer than the few draws are
     noises = (setup.space.gram(setup.space.noise(seed)) for seed in range(_DRAWS))
     seen = coverage(setup.potentials, derivative, noises)
     operator.release()

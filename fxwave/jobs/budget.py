@@ -9,16 +9,16 @@ from dataclasses import dataclass
 from fxwave import limits
 from fxwave.case.check_mesh import SIMPLICES_PER_BLOCK
 from fxwave.case.sizes import parse_bytes
+from fxwave.elements.specimen import Specimen
 from fxwave.errors import InputError
 from fxwave.inverse.inner import REMEMBERED_VALUES
 from fxwave.inverse.method import count_intervals, resolve_method
 from fxwave.runtime.memory import available_memory
+from fxwave.wave.ensemble import Ensemble
 from fxwave.wave.history import Storage, storages
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.resolution import Resolution
-from fxwave.wave.sizes import Sizes, count_sizes
-from fxwave.wave.specimen import Specimen
-from fxwave.wave.team import Team
+from fxwave.wave.sizes import ProblemSize, count_sizes
 
 _PROCESS = 175 * 2**20
 _CELL = (150, 200, 330)  # the mesh with its facets and spaces, by dimension
@@ -34,10 +34,10 @@ class Plan:
 
 
 class Budget:
-    def __init__(self, inputs: Inputs, team: Team, own: Specimen | None, *, inverting: bool) -> None:
-        self._inputs, self._team, self._own, self._inverting = inputs, team, own, inverting
+    def __init__(self, inputs: Inputs, ensemble: Ensemble, own: Specimen | None, *, inverting: bool) -> None:
+        self._inputs, self._ensemble, self._own, self._inverting = inputs, ensemble, own, inverting
         given = inputs.case.parallel.memory
-        self.bytes = available_memory(team.world) if given is None else parse_bytes(given)
+        self.bytes = available_memory(ensemble.world) if given is None else parse_bytes(given)
 
     def plan(self, resolution: Resolution, *, degree: int | None = None) -> Plan:
         """`degree` is the highest at which data are computed, if that is above the fine model's."""
@@ -50,7 +50,7 @@ class Budget:
     def work(self, resolution: Resolution) -> float:
         """Of a sweep of the inner model: matrix entries × sources × steps."""
         inner = resolution.inner
-        return self._sizes(resolution, inner.degree).entries * self._team.source_count * inner.steps
+        return self._sizes(resolution, inner.degree).entries * self._ensemble.source_count * inner.steps
 
     def allows(self, plan: Plan) -> bool:
         return plan.peak <= self.bytes
@@ -72,13 +72,13 @@ class Budget:
 
     def _peak(self, resolution: Resolution, degree: int, storage: Storage) -> float:
         """Each source group holds all of this once."""
-        case, steps, width = self._inputs.case, resolution.inner.steps, self._team.width
+        case, steps, width = self._inputs.case, resolution.inner.steps, self._ensemble.width
         inner, highest = self._sizes(resolution, resolution.inner.degree), self._sizes(resolution, degree)
         method = resolve_method(case, diameter=1)
         potential = (
             8 * inner.vertices * (count_intervals(case, steps=steps, vertices=int(inner.vertices)) + 1)
         )
-        data = 8 * self._readings(resolution) / self._team.groups
+        data = 8 * self._readings(resolution) / self._ensemble.groups
         lasting = _CELL[self._inputs.dimension - 1] * inner.cells + _model_bytes(inner, width) + 4 * data
 
         building = _building_bytes(highest) + (_model_bytes(highest, width) if highest != inner else 0)
@@ -91,7 +91,7 @@ class Budget:
         return self._total(lasting + max(building + 3 * potential, sweeping + vectors * potential + edges))
 
     def _total(self, each_group: float) -> float:
-        return _PROCESS * self._team.world.size + self._team.groups * each_group
+        return _PROCESS * self._ensemble.world.size + self._ensemble.groups * each_group
 
     def _readings(self, resolution: Resolution) -> float:
         inputs = self._inputs
@@ -101,7 +101,7 @@ class Budget:
         places = len(inputs.sensors.names) if inputs.sensors else self._sizes(resolution, 1).vertices
         return times * places * len(inputs.sources.names)
 
-    def _sizes(self, resolution: Resolution, degree: int) -> Sizes:
+    def _sizes(self, resolution: Resolution, degree: int) -> ProblemSize:
         dimension = self._inputs.dimension
         if self._own:
             topology = self._own.mesh.topology
@@ -114,12 +114,12 @@ class Budget:
         return count_sizes(cell_type, cells * 2.0 ** (dimension * resolution.refine), degree)
 
 
-def _model_bytes(sizes: Sizes, width: int) -> float:
+def _model_bytes(sizes: ProblemSize, width: int) -> float:
     """Its matrices, the map from the potential to them, and the blocks of a march."""
     return 84 * sizes.entries + 12 * sizes.weights + 8 * 14 * sizes.nodes * width
 
 
-def _building_bytes(sizes: Sizes) -> float:
+def _building_bytes(sizes: ProblemSize) -> float:
     return 36 * sizes.tensors + 12 * sizes.weights
 
 

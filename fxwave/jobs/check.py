@@ -8,6 +8,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from fxwave.elements.random import uniform
 from fxwave.inverse.bounds import Bounded
 from fxwave.inverse.diagnostics import dot_test, taylor_test
 from fxwave.inverse.priors import Priors
@@ -17,7 +18,6 @@ from fxwave.jobs.problem import Problem
 from fxwave.jobs.setup import Setup, set_up
 from fxwave.jobs.synthesis import true_potential
 from fxwave.jobs.verdict import percent, too_coarse
-from fxwave.wave.chance import uniform
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.model_error import data_norm
 from fxwave.wave.operator import WaveOperator
@@ -61,7 +61,7 @@ def _describe(problem: Problem, operator: WaveOperator) -> None:
     plan = setup.budget.plan(resolution, degree=resolution.fine.degree + (error is not None))
     waves = "recomputed from checkpoints" if operator.storage.segment <= resolution.inner.steps else "stored"
     say(f"Peak memory: about {in_units(plan.peak)} of {in_units(setup.budget.bytes)}; waves are {waves}")
-    say(f"Time of a sweep: about {_time_sweep(setup, operator):.2g} s on {setup.team.world.size} rank(s)")
+    say(f"Time of a sweep: about {_time_sweep(setup, operator):.2g} s on {setup.ensemble.world.size} rank(s)")
 
 
 def _time_sweep(setup: Setup, operator: WaveOperator) -> float:
@@ -75,7 +75,7 @@ def _time_sweep(setup: Setup, operator: WaveOperator) -> float:
     started = time.perf_counter()
     for _ in itertools.islice(waves, steps):
         pass
-    return setup.team.world.allreduce(time.perf_counter() - started, op=MPI.MAX) / steps * stepper.steps
+    return setup.ensemble.world.allreduce(time.perf_counter() - started, op=MPI.MAX) / steps * stepper.steps
 
 
 def _test_derivative(problem: Problem, operator: WaveOperator) -> list[str]:

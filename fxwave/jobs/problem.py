@@ -21,7 +21,7 @@ from fxwave.inverse.rounds import Inversion
 from fxwave.inverse.stopping import StoppingRule
 from fxwave.jobs.setup import Setup, require_signal
 from fxwave.jobs.synthesis import observed_data
-from fxwave.wave.experiment import Model
+from fxwave.wave.experiment import Level
 from fxwave.wave.model_error import data_norm
 from fxwave.wave.operator import WaveOperator
 
@@ -83,7 +83,7 @@ class Problem:
         return Misfit(data, setup.space.gram, self.norm, self.holdout), predicted
 
     @contextmanager
-    def operator(self, model: Model) -> Iterator[WaveOperator]:
+    def operator(self, model: Level) -> Iterator[WaveOperator]:
         setup = self.setup
         plan = setup.budget.require(replace(setup.resolution, inner=model))
         with setup.experiment.operator(model, setup.potentials, setup.space) as operator:
@@ -93,7 +93,7 @@ class Problem:
     @contextmanager
     def inversion(self, operator: WaveOperator) -> Iterator[Inversion]:
         table, method = self.case.inversion, self.method
-        operator.derivative_slack = method.derivative_slack
+        operator.derivative_rtol = method.derivative_rtol
         bounded = Bounded(operator, self.background, table.lower, table.upper)
         tolerance = tolerances.constant(method.mu_start)
         if method.tolerance == "adaptive":
@@ -139,8 +139,8 @@ class Problem:
         if self.method.holdout == 0:
             return None
         space = self.setup.space
-        mask = space.lots(self.case.data.seed) < self.method.holdout
-        count = self.setup.team.world.allreduce(int(np.count_nonzero(mask)))
+        mask = space.holdout_keys(self.case.data.seed) < self.method.holdout
+        count = self.setup.ensemble.world.allreduce(int(np.count_nonzero(mask)))
         if not 0 < count < space.count:
             raise InputError(
                 f"inversion.holdout: {space.count} readings are too few to hold {self.method.holdout:.0%} out. "

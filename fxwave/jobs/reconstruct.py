@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fxwave.case.phrases import counted
+from fxwave.elements.specimen import Specimen
 from fxwave.inverse.rounds import Inversion, State
 from fxwave.jobs.assessment import assess
 from fxwave.jobs.identity import checksums
@@ -24,7 +25,6 @@ from fxwave.results.resultfile import RESULT_FILE, write_summary
 from fxwave.runtime.interrupts import interruptible
 from fxwave.runtime.ranks import on_root
 from fxwave.wave.inputs import Inputs
-from fxwave.wave.specimen import Specimen
 
 SUMMARY_FILE = "summary.json"
 _PRODUCTS = (RESULT_FILE, CHECKPOINT_FILE, SUMMARY_FILE, *series_files("potential"), *REPORT_FILES)
@@ -76,7 +76,7 @@ def _solve(
 
     def effort() -> Effort:
         seconds = checkpoint.earlier.seconds + time.monotonic() - started
-        return Effort(setup.counter.sweeps - sweeps_before, setup.team.world.bcast(seconds))
+        return Effort(setup.counter.sweeps - sweeps_before, setup.ensemble.world.bcast(seconds))
 
     with problem.operator(setup.resolution.inner) as operator:
         with problem.inversion(operator) as inversion:

@@ -41,8 +41,8 @@ def summarise(problem: Problem, state: State, assessment: Assessment, effort: Ef
         "readings": setup.space.count,
         "missing_readings": setup.missing_readings(),
         "resolution": setup.resolution.as_table(),
-        "ranks": setup.team.world.size,
-        "peak_memory": peak_memory(setup.team.world),
+        "ranks": setup.ensemble.world.size,
+        "peak_memory": peak_memory(setup.ensemble.world),
     }
     if assessment.truth is not None:
         summary["error_l2"], summary["error_h2"] = assessment.errors or (None, None)
@@ -66,14 +66,14 @@ def save_result(
         setup.potentials.times,
         _resolved_case(problem),
         summary,
-        provenance(sums, setup.team.world.size),
+        provenance(sums, setup.ensemble.world.size),
         *layouts(setup.inputs),
         traces,
         _history(state),
     )
     fields = {"potential": state.best, "truth": assessment.truth, "coverage": assessment.coverage}
     streams = {name: slices(setup.potentials, field) for name, field in fields.items() if field is not None}
-    write_streams(setup.team.world, streams, lambda fields: write_result(path, record, fields))
+    write_streams(setup.ensemble.world, streams, lambda fields: write_result(path, record, fields))
 
 
 def _history(state: State) -> list[dict[str, Any]]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fxwave.errors import InputError
-from fxwave.inverse.misfit import Sizes
+from fxwave.inverse.misfit import ResidualNorms
 from fxwave.inverse.rounds import Round, State
 from fxwave.inverse.steps import Step
 from fxwave.inverse.stopping import Reason
@@ -95,8 +95,11 @@ def _resolution(setup: Setup) -> dict[str, Any]:
 
 def _round(entry: dict[str, Any]) -> Round:
     return Round(
-        steps=[Step(Sizes(**step["residual"]), step["tolerance"], step["inner"]) for step in entry["steps"]],
+        steps=[
+            Step(ResidualNorms(**step["residual"]), step["tolerance"], step["inner"])
+            for step in entry["steps"]
+        ],
         reason=entry["reason"] and Reason(entry["reason"]),
-        residual=entry["residual"] and Sizes(**entry["residual"]),
+        residual=entry["residual"] and ResidualNorms(**entry["residual"]),
         lag=entry["lag"],
     )

@@ -8,22 +8,22 @@ from dataclasses import replace
 import numpy as np
 from petsc4py import PETSc
 
+from fxwave.elements.specimen import Specimen, require_same_partition
 from fxwave.errors import InputError
 from fxwave.inverse.method import count_intervals
 from fxwave.jobs.budget import Budget
-from fxwave.jobs.crime import was_simulated_with
+from fxwave.jobs.inverse_crime import was_simulated_with
 from fxwave.jobs.monitor import Monitor
 from fxwave.runtime.interrupts import raise_if_interrupted
 from fxwave.runtime.ranks import on_root
-from fxwave.wave.experiment import Experiment, Model
+from fxwave.wave.ensemble import Ensemble
+from fxwave.wave.experiment import Experiment, Level
 from fxwave.wave.field import FieldData
 from fxwave.wave.field_file import field_times, read_field
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.model_error import ModelError, Predictions, data_norm, improved, model_error
 from fxwave.wave.operator import SweepCounter
-from fxwave.wave.resolution import Freedom, Resolution, build_specimen, count_steps, first_resolution
-from fxwave.wave.specimen import Specimen, require_same_partition
-from fxwave.wave.team import Team
+from fxwave.wave.resolution import AutomaticKeys, Resolution, build_specimen, count_steps, first_resolution
 
 _GOAL = 0.4  # for the model error, as a share of the noise
 _USUAL_NOISE, _LEAST_NOISE = 0.01, 0.001  # assumed for that goal
@@ -32,16 +32,22 @@ _ATTEMPTS = 4
 
 class Setup:
     def __init__(
-        self, inputs: Inputs, team: Team, monitor: Monitor, own: Specimen | None, inverting: bool
+        self, inputs: Inputs, ensemble: Ensemble, monitor: Monitor, own: Specimen | None, inverting: bool
     ) -> None:
-        self.inputs, self.case, self.team, self.monitor, self.own = inputs, inputs.case, team, monitor, own
+        self.inputs, self.case, self.ensemble, self.monitor, self.own = (
+            inputs,
+            inputs.case,
+            ensemble,
+            monitor,
+            own,
+        )
         self.counter = SweepCounter(self._report_sweep)
-        self.budget = Budget(inputs, team, own, inverting=inverting)
-        self.free = Freedom.of(self.case, own_mesh=own is not None)
+        self.budget = Budget(inputs, ensemble, own, inverting=inverting)
+        self.free = AutomaticKeys.of(self.case, own_mesh=own is not None)
         self.from_file = inverting and self.case.data.file is not None
         self.expected_error: ModelError | None = None
         """From the model at zero potential, before anything is known of the true one."""
-        self.resolution: Resolution = first_resolution(inputs, team.group, own)
+        self.resolution: Resolution = first_resolution(inputs, ensemble.group, own)
         self._build(self.resolution)
 
     def refine(self) -> None:
@@ -70,7 +76,7 @@ class Setup:
         file = self.case.data.file
         if self.from_file and file:
             same = functools.partial(was_simulated_with, file, self.case, self.resolution)
-            return self.own is None and on_root(self.team.world, same)
+            return self.own is None and on_root(self.ensemble.world, same)
         simulated = self.simulation_resolution()
         return (simulated.refine, simulated.fine) == (self.resolution.refine, self.resolution.fine)
 
@@ -80,17 +86,17 @@ class Setup:
         if truth is None:
             raise InputError("truth.potential: simulating data needs a potential")
         steps = fine.steps if truth.step is None else count_steps(self.case.time.end, truth.step)
-        model = Model(truth.degree or fine.degree, steps)
+        model = Level(truth.degree or fine.degree, steps)
         return replace(self.resolution, refine=self.resolution.refine + truth.refine, inner=model, fine=model)
 
     def experiment_at(self, resolution: Resolution) -> Experiment:
         if self.own and resolution.refine:
             raise InputError("a mesh that is passed from Python cannot be refined")
         specimen = self.own or build_specimen(
-            self.inputs, self.team.group, resolution.cells, resolution.refine
+            self.inputs, self.ensemble.group, resolution.cells, resolution.refine
         )
-        require_same_partition(specimen, self.team.across)
-        return Experiment(self.inputs, self.team, specimen, self.counter)
+        require_same_partition(specimen, self.ensemble.across)
+        return Experiment(self.inputs, self.ensemble, specimen, self.counter)
 
     def predictions(self, potential: PETSc.Vec) -> Predictions:
         return Predictions(self.experiment, self.potentials, self.space, potential)
@@ -139,7 +145,7 @@ class Setup:
         return error.times(min(data_norm(self.space, data - self.baseline) / norm, 1))
 
     def _report_sweep(self, fraction: float) -> None:
-        raise_if_interrupted(self.team.world)
+        raise_if_interrupted(self.ensemble.world)
         self.monitor.sweep(fraction)
 
 
@@ -159,6 +165,6 @@ def set_up(
     groups = inputs.case.parallel.source_groups
     if own and groups > 1:
         raise InputError("parallel.source_groups: a mesh that is passed from Python lives on all ranks")
-    team = Team(inputs.comm, groups=groups, sources=len(inputs.sources.names))
-    yield Setup(inputs, team, monitor, own, inverting)
-    team.collect_garbage()
+    ensemble = Ensemble(inputs.comm, groups=groups, sources=len(inputs.sources.names))
+    yield Setup(inputs, ensemble, monitor, own, inverting)
+    ensemble.collect_garbage()

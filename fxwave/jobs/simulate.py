@@ -9,7 +9,8 @@ from petsc4py import PETSc
 
 from fxwave.case.tables.field import write_field
 from fxwave.case.tables.readings import write_readings
-from fxwave.jobs.crime import NOTE_FILE, leave_note
+from fxwave.elements.specimen import Specimen
+from fxwave.jobs.inverse_crime import NOTE_FILE, write_provenance
 from fxwave.jobs.monitor import Monitor
 from fxwave.jobs.setup import Setup, set_up
 from fxwave.jobs.streams import claimed, grid, layouts, slices, write_streams
@@ -22,7 +23,6 @@ from fxwave.runtime.ranks import on_root
 from fxwave.wave.display import WaveGrid
 from fxwave.wave.field import FieldData
 from fxwave.wave.inputs import Inputs
-from fxwave.wave.specimen import Specimen
 
 _TABLE, _FIELD = "data.csv", "data.h5"
 _PRODUCTS = (_TABLE, _FIELD, NOTE_FILE, *series_files("waves"), *series_files("truth"))
@@ -53,7 +53,7 @@ def simulate(
             def accompany() -> None:
                 # First of all, or after a failure an earlier run's waves would pass for those of these data.
                 folder.remove_stale(keep=[file.name])
-                leave_note(file, inputs.case, resolution)
+                write_provenance(file, inputs.case, resolution)
                 write_layout(output, *layouts(inputs))
 
             on_root(comm, accompany)
@@ -65,7 +65,7 @@ def simulate(
 def _write_series(output: Path, inputs: Inputs, simulation: Simulator) -> None:
     operator, comm = simulation.operator, inputs.comm
     stepper, potentials = operator.stepper, operator.stepper.potentials
-    display = WaveGrid(stepper.space, operator.team)
+    display = WaveGrid(stepper.space, operator.ensemble)
     frames = np.unique(np.linspace(0, stepper.steps, _MOST_FRAMES + 1).round().astype(int))
     waves = (display.gather(u) for step, u in operator.waves(simulation.truth) if step in frames)
     shape = {"points": display.points, "cells": display.cells, "vtk_type": display.vtk_type}
@@ -88,7 +88,9 @@ def _write_data(output: Path, setup: Setup, data: PETSc.Vec) -> Path:
     space, inputs = setup.space, setup.inputs
     if isinstance(space, FieldData):
         points = space.vertices.gather(space.vertices.points)
-        snapshots = (setup.team.join_sources(space.vertices.gather(values)) for values in space.read(data))
+        snapshots = (
+            setup.ensemble.join_sources(space.vertices.gather(values)) for values in space.read(data)
+        )
 
         def write(path: Path) -> None:
             write_field(

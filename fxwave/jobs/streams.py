@@ -7,14 +7,14 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from fxwave.elements.potentials import Potentials
+from fxwave.elements.vertices import Vertices
 from fxwave.errors import OutputError
 from fxwave.results.cells import SHAPES
 from fxwave.results.folder import OutputFolder
 from fxwave.results.record import Grid, Layout
-from fxwave.runtime.ranks import on_root, together
+from fxwave.runtime.ranks import collective_errors, on_root
 from fxwave.wave.inputs import Inputs
-from fxwave.wave.potentials import Potentials
-from fxwave.wave.vertices import Vertices
 
 Streams = Mapping[str, Iterator[np.ndarray]]
 
@@ -22,7 +22,7 @@ Streams = Mapping[str, Iterator[np.ndarray]]
 @contextmanager
 def claimed(comm: MPI.Intracomm, folder: OutputFolder) -> Iterator[OutputFolder]:
     with ExitStack() as stack:
-        with together(comm):
+        with collective_errors(comm):
             if comm.rank == 0:
                 stack.enter_context(folder)
         yield folder
@@ -56,7 +56,7 @@ def read_stream(comm: MPI.Intracomm, potentials: Potentials, stream: Iterator[np
     """The first rank of each source group reads the stream."""
     potential = potentials.zeros()
     for out in potentials.write(potential):
-        with together(comm):
+        with collective_errors(comm):
             values = next(stream) if potentials.comm.rank == 0 else None
         out[:] = potentials.vertices.scatter(values)
     return potential

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from petsc4py import PETSc
 
+from fxwave.elements.potentials import Potentials
 from fxwave.errors import InputError
 from fxwave.inverse.method import most_intervals
 from fxwave.jobs.budget import Budget
 from fxwave.jobs.setup import Setup
 from fxwave.wave.model_error import data_norm
 from fxwave.wave.operator import WaveOperator
-from fxwave.wave.potentials import Potentials
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ def true_potential(setup: Setup, potentials: Potentials) -> PETSc.Vec | None:
 @contextmanager
 def simulator(setup: Setup) -> Iterator[Simulator]:
     resolution, experiment, space = setup.simulation_resolution(), setup.experiment, setup.space
-    Budget(setup.inputs, setup.team, setup.own, inverting=False).require(resolution)
+    Budget(setup.inputs, setup.ensemble, setup.own, inverting=False).require(resolution)
     if resolution.refine != setup.resolution.refine:
         if setup.case.sensors.field:
             raise InputError(

@@ -9,7 +9,7 @@ from fxwave.errors import FxwaveError
 
 
 @contextmanager
-def together(comm: MPI.Intracomm) -> Iterator[None]:
+def collective_errors(comm: MPI.Intracomm) -> Iterator[None]:
     """If the block fails on any rank, raise that error on every rank. It must not communicate."""
     failure = None
     try:
@@ -22,7 +22,7 @@ def together(comm: MPI.Intracomm) -> Iterator[None]:
 
 def on_root[T](comm: MPI.Intracomm, task: Callable[[], T]) -> T:
     """Run a task on the first rank, and give its value or its error to all."""
-    with together(comm):
+    with collective_errors(comm):
         value = task() if comm.rank == 0 else None
     return comm.bcast(value)
 

@@ -10,9 +10,9 @@ from mpi4py import MPI
 from scipy import sparse
 
 from fxwave.case.tables.points import Points
+from fxwave.elements.locate import Locator
 from fxwave.errors import InputError
 from fxwave.wave.discretisation import Discretisation
-from fxwave.wave.locate import Locator
 
 _ROUNDING = 1e-6
 _MOST_RADII = (400, 80, 24)  # by dimension

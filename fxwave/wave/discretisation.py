@@ -6,15 +6,16 @@ from dolfinx import fem
 
 from fxwave.case import schema
 from fxwave.case.formula import Formula
+from fxwave.elements.assembly import Assembler, compiled
+from fxwave.elements.boundary import Boundary
+from fxwave.elements.coupling import Coupling
+from fxwave.elements.specimen import lagrange
+from fxwave.elements.vertices import Vertices
 from fxwave.errors import InputError
 from fxwave.forms import linearised
 from fxwave.forms.wave import State, wave
-from fxwave.runtime.ranks import together
-from fxwave.wave.assembly import Assembler, compiled
-from fxwave.wave.boundary import Boundary
-from fxwave.wave.coupling import Coupling
-from fxwave.wave.medium import build_medium, lagrange
-from fxwave.wave.vertices import Vertices
+from fxwave.runtime.ranks import collective_errors
+from fxwave.wave.medium import build_medium
 
 
 class Discretisation:
@@ -41,7 +42,7 @@ class Discretisation:
     def interpolate(self, source: schema.Expression, where: str) -> np.ndarray:
         """A formula in space at the moving nodes, as a column."""
         formula = Formula(source, variables="xyz"[: self.specimen.dimension], where=where)
-        with together(self.specimen.comm):
+        with collective_errors(self.specimen.comm):
             if formula.variables:
                 column = np.array(formula(points=self.points()[self.halo.indices]))[:, None]
             else:
@@ -53,7 +54,7 @@ class Discretisation:
         form, state = self.weak_form(self.space, vertices.space)
         mass = linearised.mass(form, state)
         assembler = Assembler(
-            self.space, boundary.moving(self.space), self.specimen.comm, mass, renumber=True
+            self.space, boundary.free_dofs(self.space), self.specimen.comm, mass, renumber=True
         )
         self.halo, self.pattern = assembler.halo, assembler.pattern
         if self.halo.total == 0:

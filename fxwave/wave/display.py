@@ -4,24 +4,24 @@ import numpy as np
 from dolfinx import plot
 
 from fxwave.wave.discretisation import Discretisation
-from fxwave.wave.team import Team
+from fxwave.wave.ensemble import Ensemble
 
 
 class WaveGrid:
-    def __init__(self, space: Discretisation, team: Team) -> None:
-        self._space, self._team, nodes = space, team, space.space.dofmap.index_map
+    def __init__(self, space: Discretisation, ensemble: Ensemble) -> None:
+        self._space, self._ensemble, nodes = space, ensemble, space.space.dofmap.index_map
         self._owned = nodes.size_local
         connectivity, types, _ = plot.vtk_mesh(space.space)
         local = connectivity.reshape(-1, space.cell_rows.shape[1] + 1)[:, 1:]
         self.cells = self._collect(nodes.local_to_global(local.ravel().astype(np.int32)).reshape(local.shape))
         self.points = self._collect(space.points()[: self._owned])
-        self.vtk_type = max(team.group.allgather(int(types.max(initial=0))))
+        self.vtk_type = max(ensemble.group.allgather(int(types.max(initial=0))))
 
     def gather(self, waves: np.ndarray) -> np.ndarray:
         """A block as (point, source), with zeros on the fixed boundary."""
-        halo, values = self._space.halo, np.zeros((self._owned, len(self._team.sources)))
+        halo, values = self._space.halo, np.zeros((self._owned, len(self._ensemble.sources)))
         values[halo.indices[: halo.owned]] = waves[: halo.owned, : values.shape[1]]
-        return self._team.join_sources(self._collect(values))
+        return self._ensemble.join_sources(self._collect(values))
 
     def _collect(self, rows: np.ndarray) -> np.ndarray:
-        return np.concatenate(self._team.group.gather(rows) or [rows[:0]])
+        return np.concatenate(self._ensemble.group.gather(rows) or [rows[:0]])

@@ -4,25 +4,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fxwave.algebra.sparse import Matrix
 from fxwave.case.tables.readings import Readings
-from fxwave.wave.algebra.sparse import Matrix
-from fxwave.wave.boundary import classify
+from fxwave.elements.boundary import classify
+from fxwave.elements.locate import Locator
+from fxwave.elements.potentials import Potentials
+from fxwave.elements.specimen import Specimen
+from fxwave.elements.vertices import Vertices
 from fxwave.wave.cones import Cones
 from fxwave.wave.discretisation import Discretisation
+from fxwave.wave.ensemble import Ensemble
 from fxwave.wave.field import FieldData
 from fxwave.wave.inputs import Inputs
-from fxwave.wave.locate import Locator
 from fxwave.wave.operator import Excitation, SweepCounter, WaveOperator
-from fxwave.wave.potentials import Potentials
 from fxwave.wave.sensors import SensorData
-from fxwave.wave.specimen import Specimen
 from fxwave.wave.stepper import Initial, Load, Stepper
-from fxwave.wave.team import Team
-from fxwave.wave.vertices import Vertices
 
 
 @dataclass(frozen=True)
-class Model:
+class Level:
     """A discretisation of the wave on a given mesh."""
 
     degree: int
@@ -30,11 +30,11 @@ class Model:
 
 
 class Experiment:
-    def __init__(self, inputs: Inputs, team: Team, specimen: Specimen, counter: SweepCounter) -> None:
-        self.inputs, self.case, self.team, self.specimen, self.counter = (
+    def __init__(self, inputs: Inputs, ensemble: Ensemble, specimen: Specimen, counter: SweepCounter) -> None:
+        self.inputs, self.case, self.ensemble, self.specimen, self.counter = (
             inputs,
             inputs.case,
-            team,
+            ensemble,
             specimen,
             counter,
         )
@@ -54,13 +54,13 @@ class Experiment:
         """For the readings in the data file, or else for the case's times, or else for these."""
         inputs, sensors = self.inputs, self.case.sensors
         if self._sensors is None or inputs.sensors is None:
-            return FieldData(self.team, self.vertices, times)
+            return FieldData(self.ensemble, self.vertices, times)
         schedule = inputs.readings or _all_readings(
             len(inputs.sources.names), np.unique(sensors.times or times), len(inputs.sensors.names)
         )
-        return SensorData(self.team, self._sensors, schedule, sensors.time_radius)
+        return SensorData(self.ensemble, self._sensors, schedule, sensors.time_radius)
 
-    def operator(self, model: Model, potentials: Potentials, data: SensorData | FieldData) -> WaveOperator:
+    def operator(self, model: Level, potentials: Potentials, data: SensorData | FieldData) -> WaveOperator:
         """Use it in a `with` block, which releases its PETSc objects."""
         if model.degree not in self._spaces:
             self._spaces[model.degree] = Discretisation(
@@ -70,17 +70,17 @@ class Experiment:
         signals = self.inputs.signals(np.linspace(0, self.case.time.end, model.steps + 1))
         initial = self._initial(space)
         stepper = Stepper(
-            space, potentials, steps=model.steps, theta=self.case.time.theta, width=self.team.width
+            space, potentials, steps=model.steps, theta=self.case.time.theta, width=self.ensemble.width
         )
         excitation = Excitation(self._load(stepper, signals), initial)
-        return WaveOperator(self.team, stepper, excitation, data.observation(stepper), self.counter)
+        return WaveOperator(self.ensemble, stepper, excitation, data.observation(stepper), self.counter)
 
     def forget(self, degree: int) -> None:
         """Free the matrices of a degree that is not needed again soon."""
         self._spaces.pop(degree, None)
 
     def _load(self, stepper: Stepper, signals: np.ndarray) -> Load:
-        mine = self.team.sources
+        mine = self.ensemble.sources
         shapes = Matrix(self._sources.rows(stepper.space)[mine].T)
         amplitudes, out = np.zeros((len(mine), stepper.width)), stepper.block()
         diagonal, signals = amplitudes.ravel()[:: stepper.width + 1], signals[:, mine]
@@ -96,7 +96,7 @@ class Experiment:
         if table.displacement == 0 and table.velocity == 0:
             return None
         # The columns that pad a block stay at rest.
-        in_use = np.arange(self.team.width) < len(self.team.sources)
+        in_use = np.arange(self.ensemble.width) < len(self.ensemble.sources)
         return (
             space.interpolate(table.displacement, "initial.displacement") * in_use,
             space.interpolate(table.velocity, "initial.velocity") * in_use,

@@ -4,33 +4,33 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
-from fxwave.wave.algebra.sparse import Matrix
-from fxwave.wave.chance import rank_order, uniform
+from fxwave.algebra.sparse import Matrix
+from fxwave.elements.random import rank_order, uniform
+from fxwave.elements.vertices import Vertices
+from fxwave.elements.windows import hat_weights, trapezoid
+from fxwave.wave.ensemble import Ensemble
 from fxwave.wave.observation import Waves
 from fxwave.wave.stepper import Load, Stepper
-from fxwave.wave.team import Team
-from fxwave.wave.vertices import Vertices
-from fxwave.wave.windows import hat_weights, trapezoid
 
 
 class FieldData:
-    def __init__(self, team: Team, vertices: Vertices, times: np.ndarray) -> None:
-        self.team, self.vertices, self.times = team, vertices, times
-        self.shape = (len(times), vertices.halo.owned, len(team.sources))
-        self.present = np.broadcast_to(vertices.moving[: vertices.halo.owned, None], self.shape)
+    def __init__(self, ensemble: Ensemble, vertices: Vertices, times: np.ndarray) -> None:
+        self.ensemble, self.vertices, self.times = ensemble, vertices, times
+        self.shape = (len(times), vertices.halo.owned, len(ensemble.sources))
+        self.present = np.broadcast_to(vertices.free_dofs[: vertices.halo.owned, None], self.shape)
         """False on the fixed boundary, and for readings that a file lacks."""
 
     @property
     def count(self) -> int:
-        return self.team.world.allreduce(int(np.count_nonzero(self.present)))
+        return self.ensemble.world.allreduce(int(np.count_nonzero(self.present)))
 
     @property
     def missing(self) -> int:
-        moving = np.count_nonzero(self.vertices.moving[: self.shape[1]]) * self.shape[0] * self.shape[2]
-        return self.team.world.allreduce(int(moving)) - self.count
+        moving = np.count_nonzero(self.vertices.free_dofs[: self.shape[1]]) * self.shape[0] * self.shape[2]
+        return self.ensemble.world.allreduce(int(moving)) - self.count
 
     def zeros(self) -> PETSc.Vec:
-        return PETSc.Vec().createMPI((int(np.prod(self.shape)), None), comm=self.team.world)
+        return PETSc.Vec().createMPI((int(np.prod(self.shape)), None), comm=self.ensemble.world)
 
     def read(self, data: PETSc.Vec) -> np.ndarray:
         """A view as (time, owned vertex, source of this group)."""
@@ -43,19 +43,19 @@ class FieldData:
         product = self.zeros()
         slices = zip(trapezoid(self.times), self.present, self.read(data), self.write(product), strict=True)
         for weight, present, values, out in slices:
-            np.multiply(self.vertices.weigh(present * values), weight * present, out=out)
+            np.multiply(self.vertices.apply_mass(present * values), weight * present, out=out)
         return product
 
     def noise(self, seed: int) -> PETSc.Vec:
         noise, labels = self.zeros(), self.vertices.labels[: self.shape[1], None]
         for index, out in enumerate(self.write(noise)):
-            out[:] = (2 * uniform(seed, 0, index, self.team.sources, labels) - 1) * self.present[index]
+            out[:] = (2 * uniform(seed, 0, index, self.ensemble.sources, labels) - 1) * self.present[index]
         return noise
 
-    def lots(self, seed: int) -> np.ndarray:
+    def holdout_keys(self, seed: int) -> np.ndarray:
         """Whole snapshots share a lot, because the inner product couples neighbours in space."""
-        snapshots = rank_order(uniform(seed, 1, *np.indices((len(self.times), self.team.source_count))))
-        return np.where(self.present, snapshots[:, None, self.team.sources], 1).ravel()
+        snapshots = rank_order(uniform(seed, 1, *np.indices((len(self.times), self.ensemble.source_count))))
+        return np.where(self.present, snapshots[:, None, self.ensemble.sources], 1).ravel()
 
     def observation(self, stepper: Stepper) -> "FieldObservation":
         return FieldObservation(self, stepper)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from fxwave.case.tables.field import open_field
 from fxwave.errors import InputError
-from fxwave.runtime.ranks import on_root, together
+from fxwave.runtime.ranks import collective_errors, on_root
 from fxwave.wave.field import FieldData
 from fxwave.wave.inputs import Inputs
 
@@ -30,7 +30,7 @@ def read_field(inputs: Inputs, path: Path, space: FieldData) -> PETSc.Vec:
     vertices, data = space.vertices, space.zeros()
     points, leads = vertices.gather(vertices.points), vertices.halo.comm.rank == 0
     with ExitStack() as stack:
-        with together(inputs.comm):
+        with collective_errors(inputs.comm):
             if leads:
                 file = stack.enter_context(open_field(path, **_expected(inputs)))
                 if not _same_times(file.times, space.times, inputs.case.time.end):
@@ -38,8 +38,8 @@ def read_field(inputs: Inputs, path: Path, space: FieldData) -> PETSc.Vec:
                 transfer = _transfer(file.points, points, vertices.specimen.spacing, path)
                 reached = np.where(np.diff(transfer.indptr) > 0, 1, np.nan)[:, None]
         for index, out in enumerate(space.write(data)):
-            with together(inputs.comm):
-                values = reached * (transfer @ file.at(index)[:, space.team.sources]) if leads else None
+            with collective_errors(inputs.comm):
+                values = reached * (transfer @ file.at(index)[:, space.ensemble.sources]) if leads else None
             out[:] = vertices.scatter(values)
     space.present = space.present & ~np.isnan(space.read(data))
     space.write(data)[~space.present] = 0

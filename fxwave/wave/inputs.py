@@ -12,7 +12,7 @@ from fxwave.case.signals import sample_signals
 from fxwave.case.tables.points import Points, read_points
 from fxwave.case.tables.readings import Readings, match_baseline, read_readings
 from fxwave.errors import InputError
-from fxwave.runtime.ranks import on_root, together
+from fxwave.runtime.ranks import collective_errors, on_root
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def read_inputs(
         dimension = len(case.mesh.box[0])
     elif dimension is None:
         leads_group = comm.rank % max(comm.size // case.parallel.source_groups, 1) == 0
-        with together(comm):
+        with collective_errors(comm):
             if leads_group and case.mesh.file:
                 mesh = read_mesh(case.mesh.file, scale=case.mesh.scale)
         dimension, mesh_size = comm.bcast(mesh and (mesh.dimension, (mesh.cell_type, len(mesh.cells))))

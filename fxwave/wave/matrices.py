@@ -8,9 +8,9 @@ import functools
 import numpy as np
 from petsc4py import PETSc
 
-from fxwave.wave.algebra.kernels import BATCH, block, kernels, pointer
+from fxwave.algebra.kernels import BATCH, block, kernels, pointer
+from fxwave.elements.potentials import Potentials
 from fxwave.wave.discretisation import Discretisation
-from fxwave.wave.potentials import Potentials
 
 
 class StepMatrices:

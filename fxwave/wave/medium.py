@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import basix
-import basix.ufl
 import numpy as np
 from dolfinx import fem
 from dolfinx import mesh as meshes
@@ -13,11 +11,11 @@ from ufl import Measure
 
 from fxwave.case import schema
 from fxwave.case.formula import Formula
+from fxwave.elements.boundary import Boundary
+from fxwave.elements.specimen import Specimen, lagrange
 from fxwave.errors import InputError
 from fxwave.forms import wave as forms
-from fxwave.runtime.ranks import together
-from fxwave.wave.boundary import Boundary
-from fxwave.wave.specimen import Specimen
+from fxwave.runtime.ranks import collective_errors
 
 _INWARD = 1e-9  # nodes are sampled just inside their cell, so that a jump between cells stays sharp
 _JUMP = 2.0  # a cell across which a coefficient varies by more holds a jump, and a polynomial would overshoot
@@ -31,20 +29,12 @@ class Medium:
     damped: bool
 
 
-def lagrange(specimen: Specimen, degree: int, *, discontinuous: bool = False) -> fem.FunctionSpace:
-    variant = basix.LagrangeVariant.equispaced if degree else basix.LagrangeVariant.unset
-    element = basix.ufl.element(
-        "Lagrange", specimen.mesh.basix_cell(), degree, lagrange_variant=variant, discontinuous=discontinuous
-    )
-    return fem.functionspace(specimen.mesh, element)
-
-
 def build_medium(boundary: Boundary, table: schema.Medium, degree: int) -> Medium:
     specimen, comm = boundary.specimen, boundary.specimen.comm
     materials = {key: getattr(table, key) for key in ("density", "speed", "damping")}
     uniform = not any(isinstance(material, str | dict) for material in materials.values())
     space = None if uniform else lagrange(specimen, degree, discontinuous=True)
-    with together(comm):
+    with collective_errors(comm):
         density, speed, damping = (_sample(specimen, space, *item) for item in materials.items())
 
     def least(values: np.ndarray) -> float:

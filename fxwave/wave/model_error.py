@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 from petsc4py import PETSc
 
-from fxwave.wave.experiment import Experiment, Model
+from fxwave.elements.potentials import Potentials
+from fxwave.wave.experiment import Experiment, Level
 from fxwave.wave.field import FieldData
-from fxwave.wave.potentials import Potentials
-from fxwave.wave.resolution import Freedom, Resolution, round_steps
+from fxwave.wave.resolution import AutomaticKeys, Resolution, round_steps
 from fxwave.wave.sensors import SensorData
 
-_ESTIMATE_SLACK = 5e-6  # leaves an error of about 2e-5 in the estimate, at half the cost
+_ESTIMATE_RTOL = 5e-6  # leaves an error of about 2e-5 in the estimate, at half the cost
 
 
 @dataclass(frozen=True)
@@ -38,19 +38,19 @@ class Predictions:
     ) -> None:
         self._experiment, self._potentials, self._potential = experiment, potentials, potential
         self.space = space
-        self._known: dict[Model, tuple[PETSc.Vec, float]] = {}
+        self._known: dict[Level, tuple[PETSc.Vec, float]] = {}
 
-    def __getitem__(self, model: Model) -> PETSc.Vec:
+    def __getitem__(self, model: Level) -> PETSc.Vec:
         return self._predict(model, 0)
 
-    def _predict(self, model: Model, slack: float) -> PETSc.Vec:
-        if model not in self._known or self._known[model][1] > slack:
+    def _predict(self, model: Level, rtol: float) -> PETSc.Vec:
+        if model not in self._known or self._known[model][1] > rtol:
             with self._experiment.operator(model, self._potentials, self.space) as operator:
-                self._known[model] = operator(self._potential, slack=slack), slack
+                self._known[model] = operator(self._potential, rtol=rtol), rtol
         return self._known[model][0]
 
-    def _change(self, coarse: Model, finer: Model) -> PETSc.Vec:
-        return self._predict(finer, _ESTIMATE_SLACK) - self._predict(coarse, _ESTIMATE_SLACK)
+    def _change(self, coarse: Level, finer: Level) -> PETSc.Vec:
+        return self._predict(finer, _ESTIMATE_RTOL) - self._predict(coarse, _ESTIMATE_RTOL)
 
     def refinements(self, resolution: Resolution) -> tuple[PETSc.Vec, PETSc.Vec]:
         """What refining the fine model in space, and in time, would add to its data.
@@ -58,9 +58,9 @@ class Predictions:
         Neither depends much on the other direction, which therefore stays as cheap as the inner model's.
         """
         inner, fine = resolution.inner, resolution.fine
-        space = self._change(Model(fine.degree, inner.steps), Model(fine.degree + 1, inner.steps))
+        space = self._change(Level(fine.degree, inner.steps), Level(fine.degree + 1, inner.steps))
         self._experiment.forget(fine.degree + 1)
-        time = self._change(Model(inner.degree, fine.steps), Model(inner.degree, 2 * fine.steps))
+        time = self._change(Level(inner.degree, fine.steps), Level(inner.degree, 2 * fine.steps))
         time.scale(1 / (1 - 2.0 ** -time_order(self._experiment.case.time.theta)))
         return space, time
 
@@ -86,7 +86,7 @@ def data_norm(space: SensorData | FieldData, data: PETSc.Vec) -> float:
 
 
 def improved(
-    resolution: Resolution, error: ModelError, *, goal: float, free: Freedom, theta: float
+    resolution: Resolution, error: ModelError, *, goal: float, free: AutomaticKeys, theta: float
 ) -> Resolution:
     """A resolution that should meet the goal, or the same if it does or nothing that is free would help."""
     if error.total <= goal:
@@ -99,4 +99,4 @@ def improved(
     elif error.space > each and free.mesh:
         factor = round((error.space / each) ** (1 / (2 * degree)) + 0.1, 1)
         resolution = resolution.finer_mesh(min(factor, 4))
-    return replace(resolution, fine=Model(degree, steps))
+    return replace(resolution, fine=Level(degree, steps))

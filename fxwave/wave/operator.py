@@ -9,11 +9,11 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from fxwave.runtime.ranks import all_are_here
+from fxwave.wave.ensemble import Ensemble
 from fxwave.wave.history import History, Storage
 from fxwave.wave.matrices import Gradient, StepMatrices
 from fxwave.wave.observation import Observation, Waves
 from fxwave.wave.stepper import Initial, Load, March, Stepper
-from fxwave.wave.team import Team
 
 
 @dataclass(frozen=True)
@@ -39,30 +39,30 @@ class SweepCounter:
 class WaveOperator:
     def __init__(
         self,
-        team: Team,
+        ensemble: Ensemble,
         stepper: Stepper,
         excitation: Excitation,
         observation: Observation,
         counter: SweepCounter,
     ) -> None:
-        self.team, self.stepper, self.observation = team, stepper, observation
+        self.ensemble, self.stepper, self.observation = ensemble, stepper, observation
         self._excitation, self._counter = excitation, counter
         self._derivative: WaveDerivative | None = None
         self._room: np.ndarray | None = None
         self._is_open = True
         self.storage = Storage(stepper.steps + 1)
         """How much of the wave a derivative keeps in memory."""
-        self.derivative_slack = 0.0
+        self.derivative_rtol = 0.0
         """A looser tolerance for the linearised and adjoint marches."""
 
-    def __call__(self, potential: PETSc.Vec, *, slack: float = 0) -> PETSc.Vec:
-        return self.observation.read(self.waves(potential, slack=slack))
+    def __call__(self, potential: PETSc.Vec, *, rtol: float = 0) -> PETSc.Vec:
+        return self.observation.read(self.waves(potential, rtol=rtol))
 
-    def waves(self, potential: PETSc.Vec, *, slack: float = 0) -> Iterator[tuple[int, np.ndarray]]:
+    def waves(self, potential: PETSc.Vec, *, rtol: float = 0) -> Iterator[tuple[int, np.ndarray]]:
         """S: each step with its waves, which the next step overwrites."""
         self.require_open()
         excitation = self._excitation
-        return self.sweep(self.stepper.forwards(potential, excitation.load, excitation.initial, slack=slack))
+        return self.sweep(self.stepper.forwards(potential, excitation.load, excitation.initial, rtol=rtol))
 
     def linearize(self, potential: PETSc.Vec) -> tuple[PETSc.Vec, "WaveDerivative"]:
         """Φ(c) and Φ'(c). A derivative holds a whole wave, so this releases the one before."""
@@ -89,8 +89,8 @@ class WaveOperator:
         return self.observation.read(self.sweep(waves)), held
 
     def sweep(self, waves: Waves) -> Iterator[tuple[int, np.ndarray]]:
-        self.team.collect_garbage()
-        return self._counter.watch(self.team.in_step(waves), self.stepper.steps)
+        self.ensemble.collect_garbage()
+        return self._counter.watch(self.ensemble.in_step(waves), self.stepper.steps)
 
     def require_open(self) -> None:
         """PETSc would crash on a solver that has been destroyed."""
@@ -119,7 +119,7 @@ class WaveDerivative:
 
     def __call__(self, change: PETSc.Vec) -> PETSc.Vec:
         operator = self._operator
-        waves = operator.stepper.forwards(self.potential, self.load(change), slack=operator.derivative_slack)
+        waves = operator.stepper.forwards(self.potential, self.load(change), rtol=operator.derivative_rtol)
         return operator.observation.read(operator.sweep(waves))
 
     def transpose(self, data: PETSc.Vec) -> PETSc.Vec:
@@ -127,9 +127,7 @@ class WaveDerivative:
 
     def adjoint_waves(self, data: PETSc.Vec) -> Waves:
         operator, load = self._operator, self._operator.observation.transpose(data)
-        return operator.sweep(
-            operator.stepper.backwards(self.potential, load, slack=operator.derivative_slack)
-        )
+        return operator.sweep(operator.stepper.backwards(self.potential, load, rtol=operator.derivative_rtol))
 
     def load(self, change: PETSc.Vec) -> Load:
         """M_c: the loads −C(h_i) u_i."""
@@ -140,12 +138,12 @@ class WaveDerivative:
 
     def gradient(self, waves: Waves) -> PETSc.Vec:
         """The transpose of M_c, for waves that come from the last step down."""
-        stepper, team, u = self._operator.stepper, self._operator.team, self.wave
+        stepper, ensemble, u = self._operator.stepper, self._operator.ensemble, self.wave
         gradient = Gradient(stepper.space, stepper.potentials, steps=stepper.steps)
         for step, z in waves:
             gradient.add(step, u[step], z)
-        if team.groups > 1:
-            team.across.Allreduce(MPI.IN_PLACE, gradient.vector.array_w)
+        if ensemble.groups > 1:
+            ensemble.across.Allreduce(MPI.IN_PLACE, gradient.vector.array_w)
         gradient.vector.scale(-1)
         return gradient.vector
 

@@ -10,12 +10,12 @@ from mpi4py import MPI
 from fxwave import limits
 from fxwave.case import schema
 from fxwave.case.meshes.refine import refine
-from fxwave.runtime.ranks import together
-from fxwave.wave.boundary import classify
-from fxwave.wave.experiment import Model
+from fxwave.elements.boundary import classify
+from fxwave.elements.specimen import Specimen, box_specimen, file_specimen
+from fxwave.runtime.ranks import collective_errors
+from fxwave.wave.experiment import Level
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.medium import build_medium
-from fxwave.wave.specimen import Specimen, box_specimen, file_specimen
 
 # A wave of phase ωT is missed by about constant × (k h)^(2 degree) × ωT of its size, by dimension and degree.
 _DISPERSION = ((2.7e-2, 4.5e-4, 3.2e-6), (1.1e-2, 1e-4, 3e-7), (3e-2, 4.6e-4, 2.4e-6))
@@ -33,8 +33,8 @@ _SIGNAL_ENERGY = 0.9
 class Resolution:
     cells: tuple[int, ...] | None  # of a box
     refine: int  # of any mesh
-    inner: Model  # gives derivatives
-    fine: Model  # gives residuals
+    inner: Level  # gives derivatives
+    fine: Level  # gives residuals
 
     def finer_mesh(self, factor: float) -> "Resolution":
         if self.cells is None:
@@ -63,7 +63,7 @@ class Resolution:
 
 
 @dataclass(frozen=True)
-class Freedom:
+class AutomaticKeys:
     """What the case leaves to fxwave."""
 
     mesh: bool
@@ -71,7 +71,7 @@ class Freedom:
     steps: bool
 
     @classmethod
-    def of(cls, case: schema.Case, *, own_mesh: bool) -> "Freedom":
+    def of(cls, case: schema.Case, *, own_mesh: bool) -> "AutomaticKeys":
         table = case.mesh
         mesh = table.cells is None if table.box else table.refine is None and table.degree is None
         degree = table.degree is None and (own_mesh or table.cells is None)
@@ -92,7 +92,7 @@ def build_specimen(
     if cells is not None:
         return box_specimen(comm, np.array(table.box), [count * 2**halvings for count in cells])
     mesh = inputs.mesh if comm.rank == 0 else None
-    with together(comm):
+    with collective_errors(comm):
         for _ in range(halvings if mesh else 0):
             mesh = mesh and refine(mesh)
     return file_specimen(comm, mesh, table.file)
@@ -101,7 +101,7 @@ def build_specimen(
 def first_resolution(inputs: Inputs, comm: MPI.Intracomm, own: Specimen | None) -> Resolution:
     """Good enough for derivatives. Measuring the model error then tells what residuals need."""
     case, dimension = inputs.case, inputs.dimension
-    free, is_box = Freedom.of(case, own_mesh=own is not None), case.mesh.box is not None and own is None
+    free, is_box = AutomaticKeys.of(case, own_mesh=own is not None), case.mesh.box is not None and own is None
     cells = tuple(np.broadcast_to(case.mesh.cells or 8, dimension).tolist()) if is_box else None
     degree, halvings = case.mesh.degree or (2 if is_box and free.degree else 1), case.mesh.refine or 0
     phase = _angular_frequency(inputs) * case.time.end if free else 0.0
@@ -125,7 +125,7 @@ def first_resolution(inputs: Inputs, comm: MPI.Intracomm, own: Specimen | None) 
         steps = round_steps(max(needed, _FEWEST_STEPS))
     else:
         steps = count_steps(case.time.end, case.time.step)
-    return Resolution(cells, halvings, Model(degree, steps), Model(degree, steps))
+    return Resolution(cells, halvings, Level(degree, steps), Level(degree, steps))
 
 
 def round_steps(steps: float) -> int:

@@ -6,26 +6,26 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from fxwave.algebra.sparse import Matrix
 from fxwave.case.tables.readings import Readings
-from fxwave.wave.algebra.sparse import Matrix
-from fxwave.wave.chance import rank_order, uniform
+from fxwave.elements.random import rank_order, uniform
+from fxwave.elements.windows import hat_weights
 from fxwave.wave.cones import Cones
+from fxwave.wave.ensemble import Ensemble
 from fxwave.wave.observation import Waves
 from fxwave.wave.stepper import Load, Stepper
-from fxwave.wave.team import Team
-from fxwave.wave.windows import hat_weights
 
 
 class SensorData:
-    def __init__(self, team: Team, cones: Cones, schedule: Readings, time_radius: float) -> None:
+    def __init__(self, ensemble: Ensemble, cones: Cones, schedule: Readings, time_radius: float) -> None:
         """`schedule` says who reads what and when. Its values are not used."""
-        self.team, self.cones, self.schedule, self.time_radius = team, cones, schedule, time_radius
+        self.ensemble, self.cones, self.schedule, self.time_radius = ensemble, cones, schedule, time_radius
         self.count = len(schedule.time)
-        self._bounds = np.arange(team.world.size + 1) * self.count // team.world.size
-        self._owned = np.arange(*self._bounds[team.world.rank : team.world.rank + 2])
+        self._bounds = np.arange(ensemble.world.size + 1) * self.count // ensemble.world.size
+        self._owned = np.arange(*self._bounds[ensemble.world.rank : ensemble.world.rank + 2])
 
     def zeros(self) -> PETSc.Vec:
-        return PETSc.Vec().createMPI((len(self._owned), self.count), comm=self.team.world)
+        return PETSc.Vec().createMPI((len(self._owned), self.count), comm=self.ensemble.world)
 
     def distribute(self, readings: np.ndarray) -> PETSc.Vec:
         data = self.zeros()
@@ -35,7 +35,7 @@ class SensorData:
     def collect(self, data: PETSc.Vec) -> np.ndarray:
         """All readings, on every rank."""
         readings = np.empty(self.count)
-        self.team.world.Allgatherv(data.array_r, [readings, np.diff(self._bounds)])
+        self.ensemble.world.Allgatherv(data.array_r, [readings, np.diff(self._bounds)])
         return readings
 
     def gram(self, data: PETSc.Vec) -> PETSc.Vec:
@@ -46,7 +46,7 @@ class SensorData:
         """Uniform on (−1, 1), and the same on any number of ranks."""
         return self.distribute(2 * uniform(seed, 0, np.arange(self.count)) - 1)
 
-    def lots(self, seed: int) -> np.ndarray:
+    def holdout_keys(self, seed: int) -> np.ndarray:
         """A number in (0, 1) for each local reading, to choose the held-out ones by."""
         return rank_order(uniform(seed, 1, np.arange(self.count)))[self._owned]
 
@@ -58,7 +58,7 @@ class SensorObservation:
     """A rank keeps traces only for the sensors that touch its cells and the sources of its group."""
 
     def __init__(self, data: SensorData, stepper: Stepper) -> None:
-        self._data, self._stepper, schedule, sources = data, stepper, data.schedule, data.team.sources
+        self._data, self._stepper, schedule, sources = data, stepper, data.schedule, data.ensemble.sources
         rows = data.cones.rows(stepper.space)
         near = np.flatnonzero(np.diff(rows.indptr))
         self._means, self._spread = Matrix(rows[near]), Matrix(rows[near].T)
@@ -76,7 +76,7 @@ class SensorObservation:
             self._means.multiply(u, traces[step])
         readings = np.zeros(self._data.count)
         readings[self._mine] = sum(weights * traces.take(places) for places, weights in self._taps())
-        self._data.team.world.Allreduce(MPI.IN_PLACE, readings)
+        self._data.ensemble.world.Allreduce(MPI.IN_PLACE, readings)
         return self._data.distribute(readings)
 
     def transpose(self, data: PETSc.Vec) -> Load:

@@ -14,7 +14,7 @@ _STARS = {
 
 
 @dataclass(frozen=True)
-class Sizes:
+class ProblemSize:
     cells: float
     vertices: float
     nodes: float
@@ -23,7 +23,7 @@ class Sizes:
     tensors: float  # the entries of all cells' own matrices
 
 
-def count_sizes(cell_type: str, cells: float, degree: int) -> Sizes:
+def count_sizes(cell_type: str, cells: float, degree: int) -> ProblemSize:
     stars = _STARS[cell_type]
     dimension = len(stars) - 1
     is_simplex = stars[-1][1] == dimension + 1
@@ -42,6 +42,6 @@ def count_sizes(cell_type: str, cells: float, degree: int) -> Sizes:
     vertices = cells * faces(dimension, 0) / stars[0][0]
     weights = sum(count * reach for count, (_, reach) in zip(entries, stars, strict=True))
     weights = (weights + vertices * degree**dimension * stars[0][1]) / 2
-    return Sizes(
+    return ProblemSize(
         cells, vertices, vertices * degree**dimension, sum(entries), weights, cells * nodes(dimension) ** 2
     )

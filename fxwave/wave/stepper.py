@@ -13,13 +13,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from petsc4py import PETSc
 
+from fxwave.algebra.kernels import block, kernels, pointer
+from fxwave.algebra.shell import BlockMatrix
+from fxwave.algebra.solver import BlockSolver
+from fxwave.elements.potentials import Potentials
 from fxwave.errors import SolverError, WaveOverflowError
-from fxwave.wave.algebra.kernels import block, kernels, pointer
-from fxwave.wave.algebra.shell import BlockMatrix
-from fxwave.wave.algebra.solver import BlockSolver
 from fxwave.wave.discretisation import Discretisation
 from fxwave.wave.matrices import StepMatrices
-from fxwave.wave.potentials import Potentials
 
 Load = Callable[[int], np.ndarray]
 """The partial sums of f at a time step, as a block."""
@@ -64,20 +64,20 @@ class Stepper:
         return block(self.space.halo.size, self.width)
 
     def forwards(
-        self, potential: PETSc.Vec, load: Load, initial: Initial | None = None, *, slack: float = 0
+        self, potential: PETSc.Vec, load: Load, initial: Initial | None = None, *, rtol: float = 0
     ) -> Iterator[tuple[int, np.ndarray]]:
         """L_c: each step with its wave, which the next step overwrites."""
-        march = March(self, potential, slack)
+        march = March(self, potential, rtol)
         march.start(load(0), initial)
         yield 0, march.u
         for step in range(1, self.steps + 1):
             yield step, march.advance(step, load(step))
 
     def backwards(
-        self, potential: PETSc.Vec, load: Load, *, slack: float = 0
+        self, potential: PETSc.Vec, load: Load, *, rtol: float = 0
     ) -> Iterator[tuple[int, np.ndarray]]:
         """The transpose of `forwards`."""
-        march = March(self, potential, slack)
+        march = March(self, potential, rtol)
         # f_0 acts through y_0 and y_1, as the loads κ (−κ)^(i−1) f_0 at the steps i ≥ 1 would.
         first = self.block()
         for step in range(self.steps, 0, -1):
@@ -94,9 +94,9 @@ class Stepper:
 class March:
     """One wave on its way through time."""
 
-    def __init__(self, stepper: Stepper, potential: PETSc.Vec, slack: float = 0) -> None:
-        """`slack` is a looser tolerance for its solves. The wave is then off by some ten times that."""
-        self._stepper, self._slack, space = stepper, slack, stepper.space
+    def __init__(self, stepper: Stepper, potential: PETSc.Vec, rtol: float = 0) -> None:
+        """`rtol` is a looser tolerance for its solves. The wave is then off by some ten times that."""
+        self._stepper, self._rtol, space = stepper, rtol, stepper.space
         rows = space.halo.size
         self.state = block(STATE_BLOCKS * rows, stepper.width).reshape(STATE_BLOCKS, rows, stepper.width)
         # The guess extrapolates u to the next step; the carry is what y_{i+1} takes from step i − 1.
@@ -144,7 +144,7 @@ class March:
     def advance(self, step: int, load: np.ndarray) -> np.ndarray:
         stepper, solver, values = self._stepper, self._stepper.solver, self._matrices[step]
         self._kernels.begin_step(*self._scheme, pointer(values), pointer(load), *self._blocks)
-        solver.use(values, between=self._expected, slack=self._slack)
+        solver.use(values, between=self._expected, rtol=self._rtol)
         try:
             solver.solve()
         except OverflowError:

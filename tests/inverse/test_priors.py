@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 import fxwave
+from fxwave.elements.boundary import classify
+from fxwave.elements.potentials import Potentials
+from fxwave.elements.random import uniform
+from fxwave.elements.specimen import box_specimen
+from fxwave.elements.vertices import Vertices
 from fxwave.inverse.method import resolve_method
 from fxwave.inverse.priors import Priors
 from fxwave.inverse.scores import relative_errors
 from fxwave.inverse.time_smoothing import TimeSmoother
-from fxwave.wave.boundary import classify
-from fxwave.wave.chance import uniform
-from fxwave.wave.potentials import Potentials
-from fxwave.wave.specimen import box_specimen
-from fxwave.wave.vertices import Vertices
 
 from mpi4py import MPI  # isort: skip
 
@@ -52,7 +52,7 @@ def random(potentials, seed):
 
 def as_gradient(potentials, vector, gram):
     gradient = potentials.zeros()
-    potentials.write(gradient)[:] = gram @ potentials.vertices.weigh(potentials.read(vector).T).T
+    potentials.write(gradient)[:] = gram @ potentials.vertices.apply_mass(potentials.read(vector).T).T
     return gradient
 
 
@@ -68,7 +68,7 @@ def at_centre(potentials, vector, x):
 def test_the_papers_prior_inverts_the_gram_matrix_of_x(dimension, alpha, beta):
     with priors_of(dimension, preset="paper", alpha=alpha, beta=beta) as (potentials, priors):
         potential = random(potentials, 0)
-        potentials.write(potential)[:] *= potentials.vertices.moving[: potentials.shape[1]]
+        potentials.write(potential)[:] *= potentials.vertices.free_dofs[: potentials.shape[1]]
         gradient = as_gradient(potentials, potential, TimeSmoother(potentials.times, alpha, beta).gram)
         assert (priors.riesz()(gradient) - potential).norm() < 1e-9 * potential.norm()
 

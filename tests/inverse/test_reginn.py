@@ -13,7 +13,7 @@ from fxwave.inverse import tolerances
 from fxwave.inverse.bounds import Bounded
 from fxwave.inverse.diagnostics import dot_test, taylor_test
 from fxwave.inverse.inner import conjugate_gradients, landweber
-from fxwave.inverse.misfit import Holdout, Misfit, Sizes
+from fxwave.inverse.misfit import Holdout, Misfit, ResidualNorms
 from fxwave.inverse.reginn import Reginn
 from fxwave.inverse.rounds import Round
 from fxwave.inverse.steps import Step
@@ -64,7 +64,7 @@ def solve(reginn, target=1e-4, max_outer=100):
 
 
 def record(*residuals, held_out=False):
-    return [Step(Sizes(size, size, size if held_out else None, size)) for size in residuals]
+    return [Step(ResidualNorms(size, size, size if held_out else None, size)) for size in residuals]
 
 
 def test_cg_minimises_the_residual_over_the_krylov_space_of_the_given_inner_products():
@@ -118,12 +118,12 @@ def test_the_cap_on_inner_iterations_holds():
 
 
 def test_the_adaptive_rule_is_the_papers():
-    rule, size = tolerances.adaptive(target=0.02), Sizes(0.5, 0.5, None, 0.5)
+    rule, size = tolerances.adaptive(target=0.02), ResidualNorms(0.5, 0.5, None, 0.5)
     start = [Step(size), Step(size, 0.7, 2)]
     assert rule(start[:1]) == rule(start) == 0.7
     assert rule([*start, Step(size, 0.7, 2)]) == pytest.approx(0.99 * 0.9 * 0.7)
     assert rule([*start, Step(size, 0.7, 5)]) == pytest.approx(0.99 * (1 - 2 / 5 * 0.3))
-    assert rule([*start, Step(Sizes(0.025, 0.025, None, 0.025), 0.7, 1)]) == pytest.approx(0.99 * 0.8)
+    assert rule([*start, Step(ResidualNorms(0.025, 0.025, None, 0.025), 0.7, 1)]) == pytest.approx(0.99 * 0.8)
 
 
 @pytest.mark.parametrize("truth", [3 * TRUTH, 7 * TRUTH], ids=["overshoots", "overflows"])

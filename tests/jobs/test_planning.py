@@ -6,16 +6,16 @@ import pytest
 import fxwave
 from fxwave import examples
 from fxwave.inverse.method import most_intervals
-from fxwave.wave.experiment import Model
+from fxwave.wave.experiment import Level
 from fxwave.wave.inputs import read_inputs
 from fxwave.wave.model_error import ModelError, improved
-from fxwave.wave.resolution import Freedom, Resolution, first_resolution
+from fxwave.wave.resolution import AutomaticKeys, Resolution, first_resolution
 from fxwave.wave.sizes import count_sizes
 
 from mpi4py import MPI  # isort: skip
 
-START = Resolution((10, 10), 0, Model(2, 100), Model(2, 100))
-ALL_FREE = Freedom(mesh=True, degree=True, steps=True)
+START = Resolution((10, 10), 0, Level(2, 100), Level(2, 100))
+ALL_FREE = AutomaticKeys(mesh=True, degree=True, steps=True)
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_the_resolution_follows_the_signal_and_the_medium():
 
 
 def test_what_the_case_fixes_stays():
-    assert resolution_of("mesh.cells=7", "time.step=0.3") == Resolution((7,), 0, Model(1, 7), Model(1, 7))
+    assert resolution_of("mesh.cells=7", "time.step=0.3") == Resolution((7,), 0, Level(1, 7), Level(1, 7))
 
 
 def test_each_error_is_met_by_its_own_remedy():
@@ -67,10 +67,10 @@ def test_each_error_is_met_by_its_own_remedy():
         return improved(start, ModelError(space, time, space + time), goal=0.01, free=free, theta=0.5)
 
     assert remedy(0.004, 0.004) == START
-    assert remedy(0.001, 0.096).fine == Model(2, 400)
-    assert remedy(0.096, 0.001).fine == Model(3, 100)
-    assert remedy(0.096, 0.001, free=Freedom(mesh=True, degree=False, steps=True)).cells == (21, 21)
-    assert remedy(0.096, 0.096, free=Freedom(mesh=False, degree=False, steps=False)) == START
+    assert remedy(0.001, 0.096).fine == Level(2, 400)
+    assert remedy(0.096, 0.001).fine == Level(3, 100)
+    assert remedy(0.096, 0.001, free=AutomaticKeys(mesh=True, degree=False, steps=True)).cells == (21, 21)
+    assert remedy(0.096, 0.096, free=AutomaticKeys(mesh=False, degree=False, steps=False)) == START
     assert remedy(0.096, 0.096).inner == START.inner
 
 

@@ -14,11 +14,13 @@ MAY_IMPORT = {
     "case": set(),
     "results": set(),
     "examples": {"results"},
-    "wave": {"runtime", "case", "forms"},
-    "inverse": {"runtime", "case", "forms", "wave"},
-    "jobs": {"runtime", "case", "wave", "inverse", "results"},
+    "algebra": {"runtime"},
+    "elements": {"runtime", "case", "forms", "algebra"},
+    "wave": {"runtime", "case", "forms", "algebra", "elements"},
+    "inverse": {"runtime", "case", "forms", "algebra", "elements"},
+    "jobs": {"runtime", "case", "forms", "elements", "wave", "inverse", "results"},
     "paper": {"runtime", "case", "wave", "jobs", "results", "examples"},
-    "api": {"runtime", "case", "wave", "inverse", "jobs", "results"},
+    "api": {"runtime", "case", "elements", "wave", "inverse", "jobs", "results"},
     "cli": {"runtime", "case", "wave", "jobs", "results", "examples", "paper"},
 }
 

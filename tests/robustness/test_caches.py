@@ -8,9 +8,9 @@ import pytest
 from launch import python, started
 from tiny import RECONSTRUCT, run, summary, the_message
 
+from fxwave.algebra import kernels
 from fxwave.errors import OutputError
 from fxwave.runtime import cache
-from fxwave.wave.algebra import kernels
 
 
 @pytest.fixture

@@ -91,7 +91,7 @@ def test_a_signal_ends_the_drawing_at_once_and_keeps_the_result():
 
 def test_a_compiler_that_dies_of_the_same_ctrl_c_is_not_blamed():
     fault = """
-    from fxwave.wave.specimen import Specimen
+    from fxwave.elements.specimen import Specimen
     def die():
         os.kill(os.getpid(), signal.SIGINT)
         raise RuntimeError("cc was killed")

@@ -10,8 +10,7 @@ from dolfinx import mesh as meshes
 from mpi4py import MPI
 
 from fxwave.case.meshes.data import MeshData
-from fxwave.wave.medium import lagrange
-from fxwave.wave.specimen import Specimen
+from fxwave.elements.specimen import Specimen, lagrange
 
 DIMENSIONS = {"interval": 1, "triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}
 

@@ -10,14 +10,14 @@ from scipy.spatial import KDTree
 
 from fxwave.case.load import build_case
 from fxwave.case.meshes.data import MeshData
-from fxwave.wave.chance import uniform
-from fxwave.wave.experiment import Experiment, Model
+from fxwave.elements.random import uniform
+from fxwave.elements.specimen import Specimen, file_specimen, require_same_partition
+from fxwave.wave.ensemble import Ensemble
+from fxwave.wave.experiment import Experiment, Level
 from fxwave.wave.field import FieldData
 from fxwave.wave.inputs import read_inputs
 from fxwave.wave.operator import SweepCounter
 from fxwave.wave.resolution import build_specimen, count_steps
-from fxwave.wave.specimen import Specimen, file_specimen, require_same_partition
-from fxwave.wave.team import Team
 
 WORLD, SELF = MPI.COMM_WORLD, MPI.COMM_SELF
 
@@ -61,7 +61,11 @@ class Rig:
     operator: object
 
     def __post_init__(self):
-        self.case, self.team, self.stepper = self.experiment.case, self.experiment.team, self.operator.stepper
+        self.case, self.ensemble, self.stepper = (
+            self.experiment.case,
+            self.experiment.ensemble,
+            self.operator.stepper,
+        )
         self.space, self.potentials = self.stepper.space, self.stepper.potentials
         self.truth = self.potentials.interpolate(self.case.truth.potential, "truth.potential")
 
@@ -74,17 +78,17 @@ class Rig:
     def whole_potential(self, potential):
         """As (knot, vertex), on all ranks."""
         gathered = self.experiment.vertices.gather(self.potentials.read(potential).T)
-        return self.team.world.bcast(gathered.T.copy())
+        return self.ensemble.world.bcast(gathered.T.copy())
 
     def whole_data(self, data):
         if not isinstance(self.data, FieldData):
             return self.data.collect(data)
         gathered = self.experiment.vertices.gather(self.data.read(data).transpose(1, 2, 0))
-        return self.team.world.bcast(self.team.join_sources(gathered))
+        return self.ensemble.world.bcast(self.ensemble.join_sources(gathered))
 
     def stacked(self, waves):
         """As (step, local node, source of this group)."""
-        steps = {step: u[:, : len(self.team.sources)].copy() for step, u in waves}
+        steps = {step: u[:, : len(self.ensemble.sources)].copy() for step, u in waves}
         return np.array([steps[step] for step in range(self.stepper.steps + 1)])
 
     def nodes(self):
@@ -110,23 +114,23 @@ def rig(case_tables, mesh=None, *, comm=WORLD, intervals=None):
     case = build_case(case_tables)
     dimension = mesh and (mesh.dimension if isinstance(mesh, MeshData) else mesh.topology.dim)
     inputs = read_inputs(case, comm, dimension=dimension)
-    team = Team(comm, groups=case.parallel.source_groups, sources=len(inputs.sources.names))
+    ensemble = Ensemble(comm, groups=case.parallel.source_groups, sources=len(inputs.sources.names))
     if mesh is None:
         cells = case.mesh.cells and tuple(np.broadcast_to(case.mesh.cells, inputs.dimension).tolist())
-        specimen = build_specimen(inputs, team.group, cells, 0)
+        specimen = build_specimen(inputs, ensemble.group, cells, 0)
     elif isinstance(mesh, MeshData):
-        specimen = file_specimen(team.group, mesh if team.group.rank == 0 else None, None)
+        specimen = file_specimen(ensemble.group, mesh if ensemble.group.rank == 0 else None, None)
     else:
         specimen = Specimen(comm, mesh)
-    require_same_partition(specimen, team.across)
+    require_same_partition(specimen, ensemble.across)
 
-    experiment = Experiment(inputs, team, specimen, SweepCounter())
+    experiment = Experiment(inputs, ensemble, specimen, SweepCounter())
     steps = count_steps(case.time.end, case.time.step)
     data = experiment.data_space(np.linspace(0, case.time.end, steps + 1))
-    model, potentials = Model(case.mesh.degree or 1, steps), experiment.potentials(intervals or steps)
+    model, potentials = Level(case.mesh.degree or 1, steps), experiment.potentials(intervals or steps)
     with experiment.operator(model, potentials, data) as operator:
         yield Rig(experiment, data, operator)
-    team.collect_garbage()
+    ensemble.collect_garbage()
 
 
 def outputs(case_tables, mesh=None, **options):

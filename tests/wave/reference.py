@@ -8,9 +8,9 @@ from fxwave.forms import adjoint, linearised
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from fxwave.wave.assembly import compiled
+from fxwave.elements.assembly import compiled
+from fxwave.elements.locate import Locator
 from fxwave.wave.cones import Cones
-from fxwave.wave.locate import Locator
 
 
 def direct_waves(lab):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from fxwave.case import schema
+from fxwave.elements.boundary import classify
+from fxwave.elements.specimen import box_specimen, file_specimen
 from fxwave.errors import InputError
-from fxwave.wave.boundary import classify
 from fxwave.wave.medium import build_medium
-from fxwave.wave.specimen import box_specimen, file_specimen
 
 from .grids import DIMENSIONS, grid
 from .lab import WORLD, box, rig, tables

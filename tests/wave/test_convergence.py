@@ -5,7 +5,7 @@ import pytest
 import ufl
 from dolfinx import fem
 
-from fxwave.wave.assembly import compiled
+from fxwave.elements.assembly import compiled
 
 from .lab import WORLD, order
 from .variants import LINEAR, each_variant

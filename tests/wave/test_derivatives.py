@@ -17,7 +17,7 @@ def random_blocks(lab, seed, *, whole):
     """One a step. A wave is whole on every rank that shares a node; a load is a partial sum."""
     shape = (lab.stepper.steps + 1, lab.space.halo.size, lab.stepper.width)
     blocks = np.random.default_rng([seed, WORLD.rank]).standard_normal(shape)
-    blocks[..., len(lab.team.sources) :] = 0
+    blocks[..., len(lab.ensemble.sources) :] = 0
     for block in blocks if whole else ():
         lab.space.halo.share(block)
     return blocks
@@ -91,7 +91,7 @@ def test_relinearizing_keeps_the_wave_only_at_the_same_potential(segment):
         derivative.transpose(value)
         again, kept = lab.operator.relinearize(lab.truth.copy())
         assert kept is derivative and np.array_equal(lab.whole_data(again), lab.whole_data(value))
-        lab.truth.array_w[:] *= 2 if lab.team.world.rank == 0 else 1
+        lab.truth.array_w[:] *= 2 if lab.ensemble.world.rank == 0 else 1
         other, fresh = lab.operator.relinearize(lab.truth)
         assert fresh is not derivative
         assert distance(lab.whole_data(other), lab.whole_data(lab.operator(lab.truth))) < 1e-12

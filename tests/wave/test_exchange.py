@@ -5,9 +5,9 @@ import time
 import numpy as np
 import pytest
 
+from fxwave.algebra.exchange import Exchange
+from fxwave.algebra.kernels import pointer
 from fxwave.runtime import shared_memory
-from fxwave.wave.algebra.exchange import Exchange
-from fxwave.wave.algebra.kernels import pointer
 
 from .lab import WORLD
 

@@ -46,7 +46,7 @@ def load(case):
     """How many readings are present and missing, after a check that the present ones lie on the ramp."""
     with set_up(read_inputs(case, WORLD), Monitor()) as setup:
         space = setup.space
-        expected = ramp(TIMES, space.vertices.points)[setup.team.sources].transpose(1, 2, 0)
+        expected = ramp(TIMES, space.vertices.points)[setup.ensemble.sources].transpose(1, 2, 0)
         assert np.abs((space.read(setup.measured) - expected)[space.present]).max(initial=0) < 1e-6
         return space.count, space.missing
 

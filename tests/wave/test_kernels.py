@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from fxwave.wave.algebra.pattern import Pattern
-from fxwave.wave.algebra.sparse import Matrix
+from fxwave.algebra.pattern import Pattern
+from fxwave.algebra.sparse import Matrix
 
 # Narrow vectors, and each shape of tile: four rows or two, in one strip or several.
 each_width = pytest.mark.parametrize("width", [1, 2, 4, 8, 12, 20, 28, 40])

@@ -88,7 +88,7 @@ def test_a_seed_gives_the_same_noise_and_lots(groups, sensors):
         case = tables(2, count=3, mesh=box(2, 3), sensors=sensors, parallel={"source_groups": groups})
         with rig(case, comm=comm) as lab:
             lots = lab.data.zeros()
-            lots.array_w[:] = lab.data.lots(seed)
+            lots.array_w[:] = lab.data.holdout_keys(seed)
             return np.array([lab.whole_data(lab.data.noise(seed)), lab.whole_data(lots)])
 
     assert np.array_equal(drawn(7, groups, WORLD), drawn(7, 1, SELF))

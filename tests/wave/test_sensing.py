@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
 from fxwave.case.tables.points import Points
+from fxwave.elements.locate import Locator
+from fxwave.elements.windows import hat_weights
 from fxwave.errors import InputError
 from fxwave.wave.cones import Cones
-from fxwave.wave.locate import Locator
-from fxwave.wave.windows import hat_weights
 
 from .lab import WORLD, box, distance, rig, tables
 from .variants import VARIANTS

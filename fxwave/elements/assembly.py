@@ -14,10 +14,10 @@ from mpi4py import MPI
 from scipy import sparse
 from ufl.corealg.dag_traverser import DAGTraverser
 
+from fxwave.algebra.halo import Halo
+from fxwave.algebra.pattern import Pattern
 from fxwave.errors import FxwaveError
 from fxwave.runtime.cache import cached
-from fxwave.wave.algebra.halo import Halo
-from fxwave.wave.algebra.pattern import Pattern
 
 
 def compiled(form: ufl.Form) -> fem.Form:

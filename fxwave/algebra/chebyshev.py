@@ -9,8 +9,8 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from fxwave.wave.algebra.kernels import SLICE, block, ffi, kernels, pointer, working_precision
-from fxwave.wave.algebra.shell import BlockMatrix
+from fxwave.algebra.kernels import SLICE, block, ffi, kernels, pointer, working_precision
+from fxwave.algebra.shell import BlockMatrix
 
 _MAX_DEGREE = 2000
 _ROUNDING_MARGIN = 25  # one pass is trusted with a reduction of so many rounding errors

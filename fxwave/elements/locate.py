@@ -6,7 +6,7 @@ import numpy as np
 from dolfinx import geometry
 from mpi4py import MPI
 
-from fxwave.wave.specimen import Specimen
+from fxwave.elements.specimen import Specimen
 
 _CHUNK = 50_000  # points whose candidate cells are held at once
 _NEWTON_STEPS = 8

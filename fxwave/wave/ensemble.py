@@ -6,12 +6,12 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from fxwave.algebra.kernels import padded
 from fxwave.errors import InputError
-from fxwave.runtime.ranks import split, together
-from fxwave.wave.algebra.kernels import padded
+from fxwave.runtime.ranks import collective_errors, split
 
 
-class Team:
+class Ensemble:
     def __init__(self, world: MPI.Intracomm, *, groups: int, sources: int) -> None:
         if world.size % groups or groups > sources:
             raise InputError(
@@ -35,7 +35,7 @@ class Team:
             return
         remaining = iter(steps)
         while True:
-            with together(self.across):
+            with collective_errors(self.across):
                 step = next(remaining, None)
             if step is None:
                 return

@@ -13,7 +13,7 @@ from fxwave.wave.resolution import Resolution
 NOTE_FILE = "simulation.json"
 
 
-def leave_note(data: Path, case: Case, resolution: Resolution) -> None:
+def write_provenance(data: Path, case: Case, resolution: Resolution) -> None:
     write_atomically(data.with_name(NOTE_FILE), json.dumps(_note(data, case, resolution), indent=2) + "\n")
 
 

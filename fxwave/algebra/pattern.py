@@ -7,7 +7,7 @@ each of those rows, then the second of each, and so on. Zeros fill up the shorte
 import numpy as np
 from scipy import sparse
 
-from fxwave.wave.algebra.kernels import SLICE, ffi, kernels, pointer
+from fxwave.algebra.kernels import SLICE, ffi, kernels, pointer
 
 _COLUMN_FACTOR = 4  # see OFF_DIAGONAL in kernels.c
 

@@ -5,9 +5,9 @@ import ufl
 from dolfinx import fem
 from scipy import sparse
 
-from fxwave.wave.algebra.kernels import ffi, pointer
-from fxwave.wave.algebra.pattern import Pattern
-from fxwave.wave.assembly import compiled
+from fxwave.algebra.kernels import ffi, pointer
+from fxwave.algebra.pattern import Pattern
+from fxwave.elements.assembly import compiled
 
 
 class Coupling:

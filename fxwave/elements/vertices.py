@@ -6,20 +6,20 @@ import math
 import numpy as np
 import ufl
 
+from fxwave.algebra.kernels import block, padded
+from fxwave.elements.assembly import Assembler, compiled
+from fxwave.elements.boundary import Boundary
+from fxwave.elements.specimen import lagrange
 from fxwave.forms import potential as forms
-from fxwave.wave.algebra.kernels import block, padded
-from fxwave.wave.assembly import Assembler, compiled
-from fxwave.wave.boundary import Boundary
-from fxwave.wave.medium import lagrange
 
 
 class Vertices:
     def __init__(self, boundary: Boundary) -> None:
         self.specimen = specimen = boundary.specimen
         self.space = lagrange(specimen, 1)
-        self.moving = boundary.moving(self.space)
+        self.free_dofs = boundary.free_dofs(self.space)
         mass = forms.mass(ufl.TrialFunction(self.space), ufl.TestFunction(self.space))
-        assembler = Assembler(self.space, np.ones_like(self.moving), specimen.comm, mass, renumber=False)
+        assembler = Assembler(self.space, np.ones_like(self.free_dofs), specimen.comm, mass, renumber=False)
         self.halo, self.pattern = assembler.halo, assembler.pattern
         self._counts = np.array(specimen.comm.allgather(self.halo.owned))
         self.mass = assembler.values(compiled(mass))
@@ -31,7 +31,7 @@ class Vertices:
         self.labels = specimen.mesh.geometry.input_global_indices[node]
         """Numbers for the local vertices that do not depend on the partition."""
 
-    def weigh(self, values: np.ndarray) -> np.ndarray:
+    def apply_mass(self, values: np.ndarray) -> np.ndarray:
         """The mass matrix times the columns of (owned vertex, column)."""
         ghosted = self.ghosted(values)
         product = self.pattern.multiply(self.mass, ghosted)

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from petsc4py import PETSc
 
+from fxwave.algebra.chebyshev import Chebyshev
+from fxwave.algebra.kernels import block
+from fxwave.algebra.shell import AssembledCopy, BlockMatrix
 from fxwave.errors import InputError, SolverError
-from fxwave.wave.algebra.chebyshev import Chebyshev
-from fxwave.wave.algebra.kernels import block
-from fxwave.wave.algebra.shell import AssembledCopy, BlockMatrix
 
 _POLYNOMIAL_CONDITION = 300  # beyond it, the polynomial costs more than a factorisation
 _SPECTRUM_MARGIN = 1.02
@@ -45,16 +45,16 @@ class BlockSolver:
         self._may_loosen = not PETSc.Options(prefix).hasName("ksp_rtol")
         self.use(matrix.values, between=(1, 1))
 
-    def use(self, values: np.ndarray, *, between: tuple[float, float], slack: float = 0) -> None:
-        """Change to a matrix between these multiples of the first. `slack` is a looser tolerance that will do."""
+    def use(self, values: np.ndarray, *, between: tuple[float, float], rtol: float = 0) -> None:
+        """Change to a matrix between these multiples of the first. `rtol` is a looser tolerance that will do."""
         if values is not self._first or self._matrix.values is not self._first:  # other arrays get refilled
             self._matrix.values = values
             if self._follower:
                 self._follower.update()
             if self._polynomial is None:
                 self._shell.stateIncrease()
-        if (*between, slack) != self._aim:
-            self._aim, tolerance = (*between, slack), max(self._tolerance, slack * self._may_loosen)
+        if (*between, rtol) != self._aim:
+            self._aim, tolerance = (*between, rtol), max(self._tolerance, rtol * self._may_loosen)
             self.ksp.setTolerances(rtol=tolerance)
             if self._polynomial:
                 lowest, highest = np.multiply(between, self.spectrum)

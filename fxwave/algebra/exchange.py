@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from fxwave.algebra.kernels import kernels, pointer
 from fxwave.runtime import shared_memory
-from fxwave.wave.algebra.kernels import kernels, pointer
 
 TAG = 7401
 Borders = dict[int, slice]

@@ -6,10 +6,10 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from fxwave.algebra.kernels import BATCH
 from fxwave.case.formula import Formula
-from fxwave.runtime.ranks import together
-from fxwave.wave.algebra.kernels import BATCH
-from fxwave.wave.vertices import Vertices
+from fxwave.elements.vertices import Vertices
+from fxwave.runtime.ranks import collective_errors
 
 
 class Potentials:
@@ -32,7 +32,7 @@ class Potentials:
     def interpolate(self, source: str | float, where: str) -> PETSc.Vec:
         formula = Formula(source, variables="t" + "xyz"[: self.vertices.specimen.dimension], where=where)
         potential = self.zeros()
-        with together(self.comm):
+        with collective_errors(self.comm):
             for time, values in zip(self.times, self.write(potential), strict=True):
                 values[:] = formula(t=time, points=self.vertices.points)
         return potential

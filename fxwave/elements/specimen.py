@@ -12,14 +12,14 @@ import basix
 import basix.ufl
 import numpy as np
 import ufl
-from dolfinx import la
+from dolfinx import fem, la
 from dolfinx import mesh as meshes
 from mpi4py import MPI
 
 from fxwave.case.check_mesh import SIMPLICES_PER_BLOCK
 from fxwave.case.meshes.data import MeshData
 from fxwave.errors import InputError
-from fxwave.runtime.ranks import together
+from fxwave.runtime.ranks import collective_errors
 
 
 @dataclass(frozen=True)
@@ -116,6 +116,14 @@ class Specimen:
         raise InputError(f"{where}: the mesh has no {kind} group '{name}'. Its {kind} groups: {known}")
 
 
+def lagrange(specimen: Specimen, degree: int, *, discontinuous: bool = False) -> fem.FunctionSpace:
+    variant = basix.LagrangeVariant.equispaced if degree else basix.LagrangeVariant.unset
+    element = basix.ufl.element(
+        "Lagrange", specimen.mesh.basix_cell(), degree, lagrange_variant=variant, discontinuous=discontinuous
+    )
+    return fem.functionspace(specimen.mesh, element)
+
+
 def box_specimen(comm: MPI.Intracomm, corners: np.ndarray, cells: list[int]) -> Specimen:
     """Intervals, crossed triangles, or six tetrahedra a cube."""
     _require_cells(comm, math.prod(cells) * SIMPLICES_PER_BLOCK[len(cells)])
@@ -160,7 +168,7 @@ def require_same_partition(specimen: Specimen, across: MPI.Intracomm) -> None:
     """Source groups add up their gradients entry by entry."""
     mine = specimen.mesh.geometry.input_global_indices
     first = across.bcast(mine)
-    with together(across):
+    with collective_errors(across):
         if not np.array_equal(mine, first):
             raise InputError("parallel.source_groups: the partitioner splits the mesh differently each time")
 

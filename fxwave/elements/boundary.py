@@ -8,9 +8,9 @@ from mpi4py import MPI
 
 from fxwave.case import schema
 from fxwave.case.formula import Formula
+from fxwave.elements.specimen import Specimen
 from fxwave.errors import InputError
-from fxwave.runtime.ranks import together
-from fxwave.wave.specimen import Specimen
+from fxwave.runtime.ranks import collective_errors
 
 _KINDS = ("fixed", "free", "absorbing")
 
@@ -22,12 +22,12 @@ class Boundary:
     absorbing: np.ndarray
     absorbs: bool  # on any rank
 
-    def moving(self, space: fem.FunctionSpace) -> np.ndarray:
+    def free_dofs(self, space: fem.FunctionSpace) -> np.ndarray:
         """For each local node of the space, whether it lies off the fixed boundary."""
         nodes = space.dofmap.index_map
-        moving = np.ones(nodes.size_local + nodes.num_ghosts, bool)
-        moving[fem.locate_dofs_topological(space, self.specimen.dimension - 1, self.fixed)] = False
-        return moving
+        free_dofs = np.ones(nodes.size_local + nodes.num_ghosts, bool)
+        free_dofs[fem.locate_dofs_topological(space, self.specimen.dimension - 1, self.fixed)] = False
+        return free_dofs
 
 
 def classify(specimen: Specimen, table: schema.Boundary) -> Boundary:
@@ -37,7 +37,7 @@ def classify(specimen: Specimen, table: schema.Boundary) -> Boundary:
         parts = getattr(table, kind)
         for part in [parts] if isinstance(parts, str) else parts:
             where = f"boundary.{kind}"
-            with together(comm):
+            with collective_errors(comm):
                 selected = _select(specimen, part, where)
                 if clash := set(kinds[selected]) - {-1, index}:
                     raise InputError(f"{where}: '{part}' overlaps boundary.{_KINDS[clash.pop()]}")

@@ -3,9 +3,9 @@
 import numpy as np
 from petsc4py import PETSc
 
-from fxwave.wave.algebra.halo import Halo
-from fxwave.wave.algebra.kernels import kernels, pointer
-from fxwave.wave.algebra.pattern import Pattern
+from fxwave.algebra.halo import Halo
+from fxwave.algebra.kernels import kernels, pointer
+from fxwave.algebra.pattern import Pattern
 
 
 class BlockMatrix:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from fxwave.wave.algebra.exchange import TAG, Exchange
-from fxwave.wave.algebra.kernels import SLICE, pointer
+from fxwave.algebra.exchange import TAG, Exchange
+from fxwave.algebra.kernels import SLICE, pointer
 
 _WINDOW = 256  # rows are sorted only within so many, which keeps neighbours close in memory
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from fxwave.wave.algebra.kernels import ffi, kernels, pointer
+from fxwave.algebra.kernels import ffi, kernels, pointer
 
 
 class Matrix:

@@ -16,8 +16,8 @@ def uniform(*keys: ArrayLike) -> np.ndarray:
     return ((state >> np.uint64(12)) + 0.5) / 2**52
 
 
-def rank_order(lots: np.ndarray) -> np.ndarray:
+def rank_order(keys: np.ndarray) -> np.ndarray:
     """The same order, spread evenly over (0, 1), so that a threshold takes exactly its share."""
-    ranks = np.empty(lots.size)
-    ranks[np.argsort(lots, axis=None)] = np.arange(lots.size)
-    return (ranks.reshape(lots.shape) + 0.5) / lots.size
+    ranks = np.empty(keys.size)
+    ranks[np.argsort(keys, axis=None)] = np.arange(keys.size)
+    return (ranks.reshape(keys.shape) + 0.5) / keys.size
