@@ -1,1 +1,1 @@
-"""The physics, in UFL. Every matrix that fxwave marches with is a derivative of the form in `wave`."""
+"""The physics, in UFL. Every matrix that fxwave marches with is a derivative of the forms in `wave`."""

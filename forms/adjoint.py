@@ -1,22 +1,15 @@
 """The adjoint problem: z solves, backwards from rest at T,
 
-mass z'' − damping z' + stiffness z = the residual of the data.
+(M* z')' − (D* z)' + A* z = the residual of the data.
 
-Its matrices equal those of the wave, so the fast path runs the same march backwards and transposes its
-map from h to C(h). The tests hold that against these forms.
+The gradient by a weight then integrates z'ᵀ δM u' − zᵀ δD u' − zᵀ δA u over time.
 """
 
 import ufl
 from fxwave.forms import linearised
-from fxwave.forms.wave import State
+from ufl.core.expr import Expr
 
 
-def matrices(wave: ufl.Form, state: State) -> tuple[ufl.Form, ...]:
-    """Mass, damping and stiffness."""
-    terms = (linearised.mass, linearised.damping, linearised.stiffness)
-    return tuple(ufl.adjoint(term(wave, state)) for term in terms)
-
-
-def gradient(wave: ufl.Form, state: State, z: ufl.Coefficient) -> ufl.Form:
-    """The transpose of M_c: h ↦ −(h u, z)."""
-    return -ufl.derivative(ufl.action(wave, z), state.potential)
+def sensitivity(matrix: ufl.Form, weight: Expr, h: Expr, u: ufl.Coefficient, z: ufl.Coefficient) -> ufl.Form:
+    """(δA* z, u) for a change h of one weight of the matrix A; likewise for D and M."""
+    return ufl.action(ufl.action(linearised.coupling(ufl.adjoint(matrix), weight, h), z), u)

@@ -1,8 +1,10 @@
-"""The wave problem: ρ u'' + ν u' − div(a ∇u) + c u = f.
+"""The wave problem (ρ u')' + ν u' − div(ρ v² ∇u) + c u = f, as  d/dt momentum + forces = (f, w).
 
-On fixed boundaries u = 0, on free ones a ∇u · n = 0, and on absorbing ones a ∇u · n = −Z u'.
+On fixed boundaries u = 0, on free ones the traction vanishes, and on absorbing ones it is −Z u'.
+A term may hold any scalar function of the coefficients, written as one factor; see `weights`.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import ufl
@@ -11,31 +13,25 @@ from ufl.core.expr import Expr
 
 
 @dataclass(frozen=True)
-class Medium:
-    density: Expr
-    stiffness: Expr  # a scalar or a symmetric matrix
-    damping: Expr
+class Material:
+    coefficients: Mapping[str, Expr]
+    anisotropy: Expr | None = None  # a symmetric matrix in place of ρ v²
     absorbing: ufl.Measure | None = None
 
 
-@dataclass(frozen=True)
-class State:
-    """The wave, its derivatives in time and the potential, at one instant."""
-
-    displacement: ufl.Coefficient
-    velocity: ufl.Coefficient
-    acceleration: ufl.Coefficient
-    potential: ufl.Coefficient
+def momentum(material: Material, u_t: Expr, w: Expr) -> ufl.Form:
+    return material.coefficients["density"] * u_t * w * dx
 
 
-def wave(medium: Medium, state: State, v: Expr) -> ufl.Form:
-    """The left side of the equation, tested with v."""
-    rho, a, nu = medium.density, medium.stiffness, medium.damping
-    u, u_t, u_tt, c = state.displacement, state.velocity, state.acceleration, state.potential
+def forces(material: Material, u: Expr, u_t: Expr, w: Expr) -> ufl.Form:
+    rho, v, nu, c = (material.coefficients[name] for name in ("density", "speed", "damping", "potential"))
+    n = ufl.FacetNormal(w.ufl_function_space().ufl_domain())
+    if material.anisotropy is None:
+        stiffness, impedance = rho * v**2, rho * v
+    else:
+        stiffness, impedance = material.anisotropy, sqrt(rho) * sqrt(dot(material.anisotropy * n, n))
 
-    form = (rho * u_tt * v + nu * u_t * v + dot(a * grad(u), grad(v)) + c * u * v) * dx
-    if medium.absorbing is not None:
-        n = ufl.FacetNormal(u.ufl_function_space().ufl_domain())
-        impedance = sqrt(rho * dot(a * n, n))
-        form += impedance * u_t * v * medium.absorbing
+    form = (nu * u_t * w + dot(stiffness * grad(u), grad(w)) + c * u * w) * dx
+    if material.absorbing is not None:
+        form += impedance * u_t * w * material.absorbing
     return form

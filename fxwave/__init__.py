@@ -1,4 +1,4 @@
-"""Reconstruct a time-dependent potential in the wave equation from measurements.
+"""Reconstruct the potential, speed, density and damping of a wave equation from measurements.
 
 The names in `__all__` are the public interface. Everything in the submodules may change.
 """

@@ -16,7 +16,14 @@ class InputError(FxwaveError):
 
 
 class WaveOverflowError(InputError):
-    """A potential is so negative that its wave outgrows the floating-point numbers."""
+    """The coefficients allow no wave, or one that outgrows the floating-point numbers."""
+
+
+class FormError(FxwaveError):
+    """The UFL forms say something that the compiled march cannot honour."""
+
+    def __str__(self) -> str:
+        return f"the form in forms/wave.py cannot be marched: {self.args[0]}"
 
 
 class SolverError(FxwaveError):

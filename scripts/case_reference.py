@@ -9,7 +9,7 @@ from pydantic.fields import FieldInfo
 
 from fxwave.case.base import Table
 from fxwave.case.keys import alternatives, case_tables, describe, is_table
-from fxwave.case.schema import Case, Signal
+from fxwave.case.schema import Case, Signal, Unknown
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "case-keys.md"
 BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
@@ -30,7 +30,8 @@ def page() -> str:
     sections = [INTRODUCTION]
     for name, model in case_tables().items():
         required = " This table is required." if Case.model_fields[name].is_required() else ""
-        sections.append(section(f"## `[{name}]`", model, required))
+        heading, model = ("unknown.NAME", Unknown) if name == "unknown" else (name, model)
+        sections.append(section(f"## `[{heading}]`", model, required))
         if name == "sources":
             sections += [signal_section(option) for option in alternatives(Signal) if is_table(option)]
     return "\n".join(sections)

@@ -17,9 +17,9 @@ import fxwave
 from fxwave import examples
 from fxwave.algebra import exchange, solver
 from fxwave.inverse import mass_inverse, time_smoothing
-from fxwave.jobs import reconstruct, saving, setup
+from fxwave.jobs import reconstruct, resolving, saving
 from fxwave.runtime.memory import peak_memory
-from fxwave.wave import experiment, matrices, stepper
+from fxwave.wave import experiment, march, matrices
 
 from mpi4py import MPI  # isort: skip  (fxwave starts it)
 
@@ -72,9 +72,9 @@ def sweeps(case: fxwave.Case) -> dict[str, float]:
 def run(case: fxwave.Case) -> dict[str, Any]:
     """A whole reconstruction without the report, and where its time goes."""
     for account, functions in {
-        "set-up": [(setup.Setup, "__init__"), (experiment.Experiment, "operator")],
+        "set-up": [(resolving, "build"), (experiment.Experiment, "operator")],
         "forming matrices": [(matrices.StepMatrices, "_form")],
-        "products": [(stepper.March, "advance")],
+        "products": [(march.March, "advance")],
         "solves": [(solver.BlockSolver, "solve")],
         "halo exchange": [(exchange.Exchange, "start"), (exchange.Exchange, "finish")],
         "gradient": [(matrices.Gradient, "add")],

@@ -44,13 +44,13 @@ class Exchange:
             return np.frombuffer(memory, dtype).reshape(2, -1, width)
 
         with shared_memory.offered(2 * len(rows) * width * dtype.itemsize) as (memory, name):
-            offers = _swap(comm, {rank: (name, part) for rank, part in borders.items()})
+            offers = swap(comm, {rank: (name, part) for rank, part in borders.items()})
             attached = {
                 rank: boxes(theirs)[:, part]
                 for rank, (other, part) in offers.items()
                 if (theirs := shared_memory.attach(other))
             }
-            reads_in_place = _swap(comm, {rank: rank in attached for rank in borders})
+            reads_in_place = swap(comm, {rank: rank in attached for rank in borders})
 
         for turn, outbox in enumerate(boxes(memory)):
             requests, inboxes = [], []
@@ -79,7 +79,7 @@ class Exchange:
                 request.free()
 
 
-def _swap[T](comm: MPI.Intracomm, notes: dict[int, T]) -> dict[int, T]:
+def swap[T](comm: MPI.Intracomm, notes: dict[int, T]) -> dict[int, T]:
     """Give each of these ranks its note, and take one from each."""
     sending = [comm.isend(note, rank, TAG) for rank, note in notes.items()]
     received = {rank: comm.recv(source=rank, tag=TAG) for rank in notes}

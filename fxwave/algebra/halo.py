@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from fxwave.algebra.exchange import TAG, Exchange
+from fxwave.algebra.exchange import TAG, Exchange, swap
 from fxwave.algebra.kernels import SLICE, pointer
 
 _WINDOW = 256  # rows are sorted only within so many, which keeps neighbours close in memory
@@ -71,6 +71,17 @@ class Halo:
         if self.has_neighbours:
             block[self.owned :] = 0
             self.add(block)
+
+    def combine(self, values: np.ndarray, operation: np.ufunc) -> None:
+        """Add, or take the least of, the values of all ranks that share a row. Rows run along the last axis.
+
+        It takes any shape and type, and is too slow for a time step.
+        """
+        borders = {rank: self._shared[part] for rank, part in self._borders.items()}
+        for rank, theirs in swap(
+            self.comm, {rank: values[..., rows] for rank, rows in borders.items()}
+        ).items():
+            values[..., borders[rank]] = operation(values[..., borders[rank]], theirs)
 
     def global_rows(self) -> np.ndarray:
         numbers = np.zeros((self.size, 1))

@@ -80,27 +80,26 @@ void product(int first, int last, const Pattern *pattern, const double *values, 
     }
 }
 
-/* Advances the recurrence for y, and leaves the residual of the guess in rhs. See stepper.py. */
-void begin_step(const Pattern *pattern, const double *now, const double *before, double kappa, double q,
-                const double *step, const double *load, const double *u, const double *guess, double *y,
-                double *carry, double *rhs)
+/* Advances the recurrence for y, and leaves the residual of the guess in rhs. Q may be null. See scheme.py. */
+void begin_step(const Pattern *pattern, const double *P, const double *Q, const double *B, double kappa, double q,
+                const double *load, const double *u, const double *guess, double *y, double *carry, double *rhs)
 {
     const Pattern p = *pattern;
     EACH_TILE(Doubles, 0, p.rows) {
         PREFETCH(u, p.reach) PREFETCH(guess, p.reach)
         PREFETCH(y, SOON) PREFETCH(carry, SOON) PREFETCH(load, SOON) PREFETCH(rhs, SOON)
-        OFF_DIAGONAL(Doubles, driven, p, now, u)
+        OFF_DIAGONAL(Doubles, driven, p, P, u)
         IN_TILE(Doubles) if (row < p.rows) {
             const Doubles old = AT(Doubles, y);
-            AT(Doubles, y) = driven[h][k] + now[row] * AT(Doubles, u) - 2 * kappa * old + AT(Doubles, carry);
+            AT(Doubles, y) = driven[h][k] + P[row] * AT(Doubles, u) - 2 * kappa * old + AT(Doubles, carry);
             AT(Doubles, carry) = -kappa * kappa * old;
         }
-        OFF_DIAGONAL(Doubles, guessed, p, step, guess)
+        OFF_DIAGONAL(Doubles, guessed, p, B, guess)
         IN_TILE(Doubles) if (row < p.rows)
-            AT(Doubles, rhs) = AT(Doubles, y) + q * AT(Doubles, load) - guessed[h][k] - step[row] * AT(Doubles, guess);
-        if (before) {
-            OFF_DIAGONAL(Doubles, delayed, p, before, u)
-            IN_TILE(Doubles) if (row < p.rows) AT(Doubles, carry) += delayed[h][k] + before[row] * AT(Doubles, u);
+            AT(Doubles, rhs) = AT(Doubles, y) + q * AT(Doubles, load) - guessed[h][k] - B[row] * AT(Doubles, guess);
+        if (Q) {
+            OFF_DIAGONAL(Doubles, delayed, p, Q, u)
+            IN_TILE(Doubles) if (row < p.rows) AT(Doubles, carry) += delayed[h][k] + Q[row] * AT(Doubles, u);
         }
     }
 }
@@ -111,6 +110,38 @@ void end_step(int rows, const double *restrict correction, double *restrict u, d
         double next = guess[i] + correction[i];
         guess[i] = 2 * next - u[i];
         u[i] = next;
+    }
+}
+
+/* The residual of the guess in the transposed march. next and after_next are the multipliers of later steps. */
+void begin_adjoint_step(const Pattern *pattern, const double *P, const double *Q, const double *B, double q,
+                        const double *load, const double *next, const double *after_next, const double *guess,
+                        double *rhs)
+{
+    const Pattern p = *pattern;
+    EACH_TILE(Doubles, 0, p.rows) {
+        PREFETCH(next, p.reach) PREFETCH(guess, p.reach) PREFETCH(load, SOON) PREFETCH(rhs, SOON)
+        OFF_DIAGONAL(Doubles, driven, p, P, next)
+        IN_TILE(Doubles) if (row < p.rows)
+            AT(Doubles, rhs) = q * AT(Doubles, load) + driven[h][k] + P[row] * AT(Doubles, next);
+        OFF_DIAGONAL(Doubles, guessed, p, B, guess)
+        IN_TILE(Doubles) if (row < p.rows) AT(Doubles, rhs) -= guessed[h][k] + B[row] * AT(Doubles, guess);
+        if (Q) {
+            OFF_DIAGONAL(Doubles, delayed, p, Q, after_next)
+            IN_TILE(Doubles) if (row < p.rows) AT(Doubles, rhs) += delayed[h][k] + Q[row] * AT(Doubles, after_next);
+        }
+    }
+}
+
+/* This step's multiplier takes the place of after_next. */
+void end_adjoint_step(int rows, const double *restrict correction, double kappa, double *restrict z,
+                      double *restrict guess, const double *restrict next, double *restrict after_next)
+{
+    for (long i = 0; i < (long)rows * WIDTH; i++) {
+        double earlier = guess[i] + correction[i];
+        guess[i] = 2 * earlier - z[i];
+        z[i] = earlier;
+        after_next[i] = earlier - kappa * (2 * next[i] + kappa * after_next[i]);
     }
 }
 
@@ -209,15 +240,15 @@ void blend(int rows, int count, const double *knots, const double *weights, doub
     }
 }
 
-/* values[b] = base + scale C(nodal[:, b]) for each step b of a batch. base may be null. */
-void form_matrices(const Coupling *coupling, const double *base, double scale, const double *nodal, long size,
-                   double *values)
+/* values[b] = base + C(nodal[:, b]) for each step b of a batch. Without a base, C is added to the values. */
+void form_matrices(const Coupling *coupling, const double *base, const double *nodal, long size, double *values)
 {
     const Coupling c = *coupling;
     for (long e = 0; e < c.entries; e++) {
         Batch sum = {0};
         for (long j = c.starts[e]; j < c.starts[e + 1]; j++) sum += c.weights[j] * ((Batch *)nodal)[c.nodes[j]];
-        sum = scale * sum + (base ? base[c.upper[e]] : 0.0);
+        if (base) sum += base[c.upper[e]];
+        else for (int b = 0; b < BATCH; b++) sum[b] += values[b * size + c.upper[e]];
         for (int b = 0; b < BATCH; b++) values[b * size + c.upper[e]] = values[b * size + c.lower[e]] = sum[b];
     }
 }

@@ -40,10 +40,14 @@ typedef struct {
 void rows_product(const Rows *matrix, const double *x, double *y);
 void product(int first, int last, const Pattern *p, const double *values, const double *x, double *y);
 
-void begin_step(const Pattern *p, const double *now, const double *before, double kappa, double q,
-                const double *step, const double *load, const double *u, const double *guess, double *y, double *carry,
-                double *rhs);
+void begin_step(const Pattern *p, const double *P, const double *Q, const double *B, double kappa, double q,
+                const double *load, const double *u, const double *guess, double *y, double *carry, double *rhs);
 void end_step(int rows, const double *correction, double *u, double *guess);
+void begin_adjoint_step(const Pattern *p, const double *P, const double *Q, const double *B, double q,
+                        const double *load, const double *next, const double *after_next, const double *guess,
+                        double *rhs);
+void end_adjoint_step(int rows, const double *correction, double kappa, double *z, double *guess, const double *next,
+                      double *after_next);
 
 void chebyshev_scale(const Polynomial *c, double scale, const double *values);
 void chebyshev_start(int first, int last, const Polynomial *c, double scale, const double *residual);
@@ -54,8 +58,7 @@ void layered_step(int first, int last, const Pattern *p, const double *values, c
                   double momentum, const double *rhs, const double *x, double *previous);
 
 void blend(int rows, int count, const double *knots, const double *weights, double *nodal);
-void form_matrices(const Coupling *c, const double *base, double scale, const double *nodal, long size,
-                   double *values);
+void form_matrices(const Coupling *c, const double *base, const double *nodal, long size, double *values);
 void pair_waves(const Coupling *c, const double *u, const double *z, int slot, double *pairs);
 void spread_pairs(const Coupling *c, const double *pairs, double *nodal);
 

@@ -12,6 +12,7 @@ from fxwave.errors import InputError, SolverError
 
 _POLYNOMIAL_CONDITION = 300  # beyond it, the polynomial costs more than a factorisation
 _SPECTRUM_MARGIN = 1.02
+_POLYNOMIAL_PASSES, _WIDENINGS = 30, 4  # more passes show that it aims at too narrow a spectrum
 _HUGE = 1e100  # leaves room for the squares in inner products
 # Single precision makes the polynomial slightly nonlinear, which other methods would not notice.
 _FLEXIBLE = ("richardson", "fgmres", "fcg", "gcr")
@@ -28,7 +29,7 @@ class BlockSolver:
         self._matrix, self._prefix, halo = matrix, prefix, matrix.halo
         self.rhs, self.solution = block(halo.size, matrix.width), block(halo.size, matrix.width)
         self._b, self._x = matrix.vector(self.rhs), matrix.vector(self.solution)
-        self._shell, self._first = matrix.as_shell(), matrix.values
+        self._shell = matrix.as_shell()
         self._polynomial: Chebyshev | None = None
         self._assembled: AssembledCopy | None = None
         self._follower: Chebyshev | AssembledCopy | None = None
@@ -45,20 +46,23 @@ class BlockSolver:
         self._may_loosen = not PETSc.Options(prefix).hasName("ksp_rtol")
         self.use(matrix.values, between=(1, 1))
 
-    def use(self, values: np.ndarray, *, between: tuple[float, float], rtol: float = 0) -> None:
-        """Change to a matrix between these multiples of the first. `rtol` is a looser tolerance that will do."""
-        if values is not self._first or self._matrix.values is not self._first:  # other arrays get refilled
+    def use(
+        self, values: np.ndarray, *, between: tuple[float, float], rtol: float = 0, refilled: bool = False
+    ) -> None:
+        """Change to a matrix that should lie between these multiples of the first.
+
+        `rtol` is a looser tolerance that will do. `refilled` says that an array used before has new values.
+        """
+        if refilled or values is not self._matrix.values:
             self._matrix.values = values
             if self._follower:
                 self._follower.update()
             if self._polynomial is None:
                 self._shell.stateIncrease()
         if (*between, rtol) != self._aim:
-            self._aim, tolerance = (*between, rtol), max(self._tolerance, rtol * self._may_loosen)
-            self.ksp.setTolerances(rtol=tolerance)
-            if self._polynomial:
-                lowest, highest = np.multiply(between, self.spectrum)
-                self._polynomial.aim(lowest, highest, min(max(tolerance, 1e-16), 0.5))
+            self._aim, self._bounds = (*between, rtol), np.multiply(between, self.spectrum)
+            self.ksp.setTolerances(rtol=max(self._tolerance, rtol * self._may_loosen))
+            self._aim_polynomial()
 
     def solve(self) -> None:
         """`rhs` holds partial sums. The solution has its ghosts."""
@@ -67,6 +71,12 @@ class BlockSolver:
         if not self._b.norm() < _HUGE:
             raise OverflowError
         self.ksp.solve(self._b, self._x)
+        for _ in range(_WIDENINGS if self._polynomial else 0):
+            if self.ksp.getConvergedReason() >= 0:
+                break
+            self._bounds *= (0.5, 2)
+            self._aim_polynomial()
+            self.ksp.solve(self._b, self._x)
         self._check()
         self._matrix.halo.share(self.solution)
 
@@ -75,6 +85,11 @@ class BlockSolver:
             owned.destroy()
         if self._assembled:
             self._assembled.mat.destroy()
+
+    def _aim_polynomial(self) -> None:
+        if self._polynomial:
+            lowest, highest = self._bounds
+            self._polynomial.aim(lowest, highest, min(max(self.ksp.rtol, 1e-16), 0.5))
 
     def _configure(self, tolerance: float, may_factor: bool) -> None:
         ksp, pc = self.ksp, self.ksp.getPC()
@@ -100,7 +115,7 @@ class BlockSolver:
             pc.setPythonContext(self._polynomial)
         if not method:
             ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
-        ksp.setTolerances(rtol=tolerance, atol=0)
+        ksp.setTolerances(rtol=tolerance, atol=0, max_it=_POLYNOMIAL_PASSES if kind == "python" else None)
         ksp.setFromOptions()
         ksp.setUp()
 

@@ -13,10 +13,12 @@ from petsc4py import PETSc
 from fxwave.api.arguments import prepare
 from fxwave.case.schema import Case
 from fxwave.inverse.operators import LinearMap
-from fxwave.inverse.priors import Priors
+from fxwave.jobs.job import start_job
 from fxwave.jobs.monitor import Monitor
-from fxwave.jobs.problem import Problem
-from fxwave.jobs.setup import set_up
+from fxwave.jobs.problem import method_of, observe, transform_of
+from fxwave.jobs.resolving import resolve
+from fxwave.jobs.solving import balanced_scales, budgeted_operator, priors_of
+from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.operator import WaveDerivative, WaveOperator
 
 if TYPE_CHECKING:
@@ -29,53 +31,79 @@ def forward_operator(
 ) -> Iterator["ForwardOperator"]:
     """Φ of a case, for a `with` block whose end releases its PETSc objects on all ranks together."""
     inputs, own = prepare(case, mesh, comm)
-    with set_up(inputs, Monitor(), own=own) as setup:
-        problem = Problem(setup)
+    with start_job(inputs, Monitor(), own_mesh=own) as job:
+        resolved = resolve(job)
+        model, transform = resolved.model, transform_of(job.case, resolved.model)
+        data = observe(job, resolved).data
         with (
-            problem.operator(setup.resolution.fine) as operator,
-            Priors(setup.potentials, problem.method) as priors,
+            budgeted_operator(job, resolved, resolved.resolution.fine) as operator,
+            priors_of(model, method_of(job, resolved)) as priors,
         ):
-            yield ForwardOperator(problem, operator, priors.riesz())
+            riesz, units = (
+                priors.riesz(balanced_scales(model, operator, transform, priors)),
+                transform.units(),
+            )
+            yield ForwardOperator(
+                model, operator, data.copy(), lambda gradient: units(riesz(units(gradient)))
+            )
 
 
 class ForwardOperator:
-    """Maps a potential to data, both PETSc vectors. Get one from `forward_operator`.
+    """Maps the unknown coefficients to data, both PETSc vectors. Get one from `forward_operator`.
 
-    A rank's part of a potential is an array of shape (len(times), len(points)), flattened.
+    A rank's part of a vector of coefficients has a block for each of `unknowns`, in that order. A block is an
+    array of shape (len(times), len(points)), or (1, len(points)) for a static unknown, flattened.
     """
 
-    def __init__(self, problem: Problem, operator: WaveOperator, riesz: LinearMap) -> None:
-        self._setup, self._operator, self._riesz = problem.setup, operator, riesz
-        self.times: np.ndarray = self._setup.potentials.times
-        self.points: np.ndarray = self._setup.potentials.vertices.points
+    def __init__(
+        self, model: ForwardModel, operator: WaveOperator, data: PETSc.Vec, riesz: LinearMap
+    ) -> None:
+        self._model, self._operator, self._riesz = model, operator, riesz
+        self.unknowns: tuple[str, ...] = model.unknowns.names
+        self.times: np.ndarray = model.unknowns.times
+        self.points: np.ndarray = model.unknowns.vertices.points
         """The vertices that this rank owns."""
-        self.data: PETSc.Vec = problem.measured - problem.baseline_offset()
+        self.data: PETSc.Vec = data
         """The case's data, from its file and corrected by its baseline, or else simulated."""
 
+    def coefficients(self, **formulas: str | float) -> PETSc.Vec:
+        """A new vector from formulas in time and space. An unknown that is left out has its value in [medium]."""
+        vector, unknowns = self._model.medium(), self._model.unknowns
+        for name, formula in formulas.items():
+            unknowns.evaluate(self._checked_name(name), formula, name, unknowns.write(vector, name))
+        return vector
+
     def potential(self, formula: str | float = 0.0) -> PETSc.Vec:
-        """A new potential from a formula in time and space."""
-        return self._setup.potentials.interpolate(formula, "potential")
+        """The same as `coefficients(potential=formula)`."""
+        return self.coefficients(potential=formula)
+
+    def view(self, vector: PETSc.Vec, name: str) -> np.ndarray:
+        """This rank's values of one unknown, as (time, point). Writing to them changes the vector."""
+        return self._model.unknowns.write(self._checked_coefficients(vector), self._checked_name(name))
 
     def __call__(self, potential: PETSc.Vec) -> PETSc.Vec:
-        return self._operator(self._checked_potential(potential))
+        return self._operator(self._checked_coefficients(potential))
 
     def linearize(self, potential: PETSc.Vec) -> tuple[PETSc.Vec, "Jacobian"]:
         """Φ(c) and Φ'(c). This makes the Jacobian of the call before stale, and using that raises."""
-        data, derivative = self._operator.linearize(self._checked_potential(potential))
+        data, derivative = self._operator.linearize(self._checked_coefficients(potential))
         return data, Jacobian(self, derivative)
 
     def gram(self, data: PETSc.Vec) -> PETSc.Vec:
         """G y, for the inner product yᵀ G z of data. G is the identity for sensors."""
-        return self._setup.space.gram(self._checked_data(data))
+        return self._model.data_space.gram(self._checked_data(data))
 
     def riesz(self, gradient: PETSc.Vec) -> PETSc.Vec:
-        """The inverse of the Gram matrix of potentials, which is the case's prior, times a gradient."""
-        return self._riesz(self._checked_potential(gradient))
+        """The inverse of the Gram matrix of the coefficients, which is the case's prior, times a gradient."""
+        return self._riesz(self._checked_coefficients(gradient))
 
-    def _checked_potential(self, vector: PETSc.Vec) -> PETSc.Vec:
-        return self._checked(
-            vector, "a potential", len(self.times) * self._setup.potentials.vertices.halo.total
-        )
+    def _checked_name(self, name: str) -> str:
+        if name not in self.unknowns:
+            raise ValueError(f"the {name} is not unknown in this case, which has: {', '.join(self.unknowns)}")
+        return name
+
+    def _checked_coefficients(self, vector: PETSc.Vec) -> PETSc.Vec:
+        return self._checked(vector, f"a {' and '.join(self.unknowns)}", self._model.unknowns.size)
 
     def _checked_data(self, vector: PETSc.Vec) -> PETSc.Vec:
         return self._checked(vector, "a data vector", self.data.size)
@@ -95,7 +123,7 @@ class Jacobian:
         self._operator, self._derivative = operator, derivative
 
     def __call__(self, change: PETSc.Vec) -> PETSc.Vec:
-        return self._derivative(self._operator._checked_potential(change))
+        return self._derivative(self._operator._checked_coefficients(change))
 
     def transpose(self, data: PETSc.Vec) -> PETSc.Vec:
         """The exact transpose, for the dot products of the vectors."""
@@ -107,10 +135,10 @@ class Jacobian:
 
     def as_petsc(self) -> PETSc.Mat:
         """A shell matrix with `mult` and `multTranspose`. The caller destroys it."""
-        data, potential = self._operator.data, self._operator.potential()
-        if potential.comm.size != data.comm.size:
+        data, change = self._operator.data, self._operator.coefficients()
+        if change.comm.size != data.comm.size:
             raise ValueError("a PETSc matrix needs parallel.source_groups = 1")
-        matrix = PETSc.Mat().createPython((data.sizes, potential.sizes), _Shell(self), comm=data.comm)
+        matrix = PETSc.Mat().createPython((data.sizes, change.sizes), _Shell(self), comm=data.comm)
         matrix.setUp()
         return matrix
 
@@ -118,7 +146,7 @@ class Jacobian:
         """With `matvec` and `rmatvec`. SciPy's solvers are serial, so this needs a single rank."""
         from scipy.sparse.linalg import LinearOperator
 
-        data, potential = self._operator.data.duplicate(), self._operator.potential()
+        data, change = self._operator.data.duplicate(), self._operator.coefficients()
         if data.comm.size > 1:
             raise ValueError("SciPy's solvers need a single rank; use as_petsc under mpirun")
 
@@ -127,8 +155,8 @@ class Jacobian:
             return linear_map(vector).array_r.copy()
 
         return LinearOperator(
-            (data.size, potential.size),
-            matvec=lambda values: apply(self, potential, values),
+            (data.size, change.size),
+            matvec=lambda values: apply(self, change, values),
             rmatvec=lambda values: apply(self.transpose, data, values),
             dtype=np.float64,
         )

@@ -25,7 +25,7 @@ def reconstruct(
     mesh: Mesh | None = None,
     comm: MPI.Intracomm | None = None,
 ) -> Result:
-    """Reconstruct the potential into the folder `output`. Trust the result only if its summary has no warnings.
+    """Reconstruct the unknowns into the folder `output`. Trust the result only if its summary has no warnings.
 
     `callback` runs on every rank after each outer step has been saved. `mesh` takes the place of the case's.
     """

@@ -10,8 +10,7 @@ from fxwave.inverse.inner import conjugate_gradients
 from fxwave.inverse.misfit import Misfit
 from fxwave.inverse.operators import LinearMap, Operator
 from fxwave.inverse.reginn import Reginn
-from fxwave.inverse.rounds import Round
-from fxwave.inverse.stopping import StoppingRule
+from fxwave.inverse.stopping import Round, StoppingPolicy
 
 
 @dataclass(frozen=True)
@@ -45,11 +44,12 @@ def reginn(
     riesz, gram = riesz or PETSc.Vec.copy, gram or PETSc.Vec.copy
     if not (norm := math.sqrt(gram(data).dot(data))) > 0:
         raise ValueError("the data are zero or not finite")
-    stop, run, best = StoppingRule(tau * noise, max_outer), Round(), start
+    stop, record, best = StoppingPolicy(tau * noise, max_outer, max_inner), Round(), start
     tolerance = tolerances.adaptive(target=tau * noise)
-    solver = Reginn(operator, Misfit(data, gram, norm), riesz, conjugate_gradients, tolerance, max_inner)
-    for x, leads in run.follow(solver, start.copy(), stop):
-        if leads:
+    solver = Reginn(operator, Misfit(data, gram, norm), riesz, conjugate_gradients, tolerance, stop)
+    for x in solver.run(start.copy(), record):
+        if record.best_step is record.steps[-1]:
             best = x
-    assert run.reason
-    return Solution(best, run.reason.is_regular, str(run.reason), [step.residual.whole for step in run.steps])
+    assert record.reason
+    residuals = [step.residual.whole for step in record.steps]
+    return Solution(best, record.reason.is_regular, str(record.reason), residuals)

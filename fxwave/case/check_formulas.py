@@ -1,5 +1,8 @@
 """Parses the formulas of a case when it is read, each with the variables that it may use."""
 
+import itertools
+
+from fxwave.case.coefficients import COEFFICIENTS, range_fault
 from fxwave.case.formula import AXES, Formula
 from fxwave.case.keys import BadKeyError, Key, leaves
 from fxwave.case.phrases import counted
@@ -14,17 +17,15 @@ def check_formulas(case: Case, dimension: int) -> None:
         if isinstance(item, str):
             key: Key = ("sources", "signal", index) if isinstance(signal, list) else ("sources", "signal")
             _parse(item, "t", dimension, key)
-    for name in ("speed", "density", "damping"):
-        material = getattr(case.medium, name)
+    for table, name in itertools.product(("medium", "truth"), COEFFICIENTS):
+        material = getattr(getattr(case, table), name, None)
         if material == {}:
-            raise BadKeyError(("medium", name), "the table names no mesh group")
-        for key, source in leaves(material, ("medium", name)):
-            _check_sign(_parse(source, AXES, dimension, key), key, may_vanish=name == "damping")
+            raise BadKeyError((table, name), "the table names no mesh group")
+        for key, source in leaves(material, (table, name)) if material is not None else ():
+            _check_sign(_parse(source, "t" + AXES, dimension, key), key, name)
     for key, source in leaves(case.initial, ("initial",)):
         _parse(source, AXES, dimension, key)
     _parse(case.inversion.background, "t" + AXES, dimension, ("inversion", "background"))
-    if case.truth is not None:
-        _parse(case.truth.potential, "t" + AXES, dimension, ("truth", "potential"))
 
 
 def _parse(source: str | float, variables: str, dimension: int, key: Key) -> Formula:
@@ -39,9 +40,7 @@ def _parse(source: str | float, variables: str, dimension: int, key: Key) -> For
     return formula
 
 
-def _check_sign(formula: Formula, key: Key, *, may_vanish: bool) -> None:
-    if formula.variables:
-        return
-    value = float(formula())
-    if value < 0 or (value == 0 and not may_vanish):
-        raise BadKeyError(key, f"must be {'0 or more' if may_vanish else 'greater than 0'}, not {value:g}")
+def _check_sign(formula: Formula, key: Key, name: str) -> None:
+    if not formula.variables and range_fault(name, value := float(formula())):
+        needed = "greater than 0" if COEFFICIENTS[name].is_positive else "0 or more"
+        raise BadKeyError(key, f"must be {needed}, not {value:g}")

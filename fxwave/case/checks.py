@@ -7,6 +7,7 @@ import numpy as np
 from fxwave import limits
 from fxwave.case.check_formulas import check_formulas
 from fxwave.case.check_mesh import check_mesh
+from fxwave.case.check_unknowns import check_unknowns
 from fxwave.case.keys import BadKeyError, Key, leaves
 from fxwave.case.phrases import counted, nearest, quoted
 from fxwave.case.schema import Case, Medium, Positions, Sensors
@@ -29,6 +30,7 @@ def check_case(case: Case) -> None:
     _check_inversion(case)
     _check_memory(case.parallel.memory)
     check_formulas(case, dimension or 3)
+    check_unknowns(case)
     for key, value in leaves(case):
         if isinstance(value, Path):
             _check_file(value, key)
@@ -111,7 +113,7 @@ def _check_data(case: Case) -> None:
     if case.data.baseline is not None:
         raise BadKeyError(("data", "baseline"), "a baseline needs data.file beside it")
     if case.truth is None:
-        raise BadKeyError(("data", "file"), "give a file of readings, or truth.potential to simulate them")
+        raise BadKeyError(("data", "file"), "give a file of readings, or a [truth] to simulate them")
 
 
 def _check_inversion(case: Case) -> None:

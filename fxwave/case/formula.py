@@ -31,6 +31,9 @@ class Formula:
     def __repr__(self) -> str:
         return f"Formula({self.source!r})"
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Formula) and self.source == other.source
+
     def __call__(self, *, t: float | np.ndarray = 0.0, points: np.ndarray | None = None) -> np.ndarray:
         """The values at `points` (n, dimension), with `t` broadcast against (n,)."""
         given = {"t": np.asarray(t, dtype=np.float64)}

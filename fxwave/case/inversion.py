@@ -14,21 +14,21 @@ class Inversion(Table):
     preset: Literal["auto", "paper"] = "auto"
     """`auto` is the best general method; `paper` is that of Gerken and Lechleiter."""
     background: Expression = 0.0
-    """A known background or first guess, as a formula in time and space. The priors act on the rest."""
+    """The first guess of the potential, as a formula in time and space, if it is not that of `[medium]`."""
     lower: float | None = None
-    """A lower bound on c."""
+    """The same as `unknown.potential.lower`."""
     upper: float | None = None
-    """An upper bound on c."""
+    """The same as `unknown.potential.upper`."""
     alpha: float | None = Field(default=None, ge=0)
-    """The weight α of the first derivative in time, in the inner product of potentials."""
+    """The weight α of the first derivative in time, in the inner product of the unknowns."""
     beta: float | None = Field(default=None, ge=0)
     """The weight β of the second. β = 0 gives H¹ in time, and α = β = 0 plain L²."""
     smoothing: float | None = Field(default=None, ge=0)
-    """The length over which the potential is smoothed in space."""
+    """The length over which the unknowns are smoothed in space."""
     edges: Literal["none", "total-variation", "sharp"] | None = None
     """How later rounds relax that smoothing at the edges that the round before found."""
     exponent: float | None = Field(default=None, ge=1, le=2)
-    """The p of an Lᵖ prior. Below 2, later rounds favour localised potentials."""
+    """The p of an Lᵖ prior. Below 2, later rounds favour localised changes."""
     rounds: int | None = Field(default=None, ge=1, le=100)
     """The most runs of REGINN. Each reweights the priors by the result of the one before."""
     tau: float | None = Field(default=None, ge=1)
@@ -50,6 +50,10 @@ class Inversion(Table):
     max_inner: int | None = Field(default=None, ge=1)
     """The most inner iterations in an outer step."""
     intervals: int | None = Field(default=None, ge=1, le=limits.TIME_STEPS)
-    """The potential is linear in time on so many equal intervals, at most one a time step."""
+    """The unknowns are linear in time on so many equal intervals, at most one a time step."""
+    subdivisions: int | None = Field(default=None, ge=1, le=8)
+    """The unknowns are linear on a mesh that cuts each edge of the wave's into so many. Left out, fxwave chooses."""
+    continuation: bool | None = None
+    """Against cycle skipping, begin with early times and low frequencies while the whole traces are out of phase."""
     check_model: bool = True
     """Estimate the model error by refining space and time. Turn it off only for data known to have none."""

@@ -44,16 +44,42 @@ class Time(Table):
 
 
 class Medium(Table):
-    """The known coefficients of ρ u'' + ν u' − div(a ∇u) + c u = f."""
+    """The coefficients of (ρ u')' + ν u' − div(ρ v² ∇u) + c u = f: known ones, and first guesses of the unknown."""
 
     speed: Material = 1.0
-    """The wave speed, so that a = ρ speed². A number, a formula in space, or values by mesh group."""
+    """The wave speed v. A number, a formula in time and space, or a table of those by mesh group."""
     density: Material = 1.0
     """ρ, in the same forms."""
     damping: Material = 0.0
     """ν, in the same forms."""
+    potential: Material = 0.0
+    """c, in the same forms."""
     stiffness: list[list[float]] | None = None
-    """A constant symmetric positive definite matrix a, in place of `speed`."""
+    """A constant symmetric positive definite matrix that takes the place of ρ v², and so of `speed`."""
+
+
+class Unknown(Table):
+    """A coefficient to reconstruct: `potential`, `speed`, `density` or `damping`. With none, the potential is."""
+
+    static: bool = False
+    """It does not change in time."""
+    lower: float | None = None
+    """A lower bound. Without one, speed and density stay positive and damping does not go negative."""
+    upper: float | None = None
+    """An upper bound."""
+
+
+class UnknownTables(Table):
+    """One table for each coefficient to reconstruct."""
+
+    potential: Unknown | None = None
+    """The potential c."""
+    speed: Unknown | None = None
+    """The wave speed v."""
+    density: Unknown | None = None
+    """The density ρ."""
+    damping: Unknown | None = None
+    """The damping ν."""
 
 
 class Boundary(Table):
@@ -149,7 +175,7 @@ class Data(Table):
     file: Path | None = None
     """The readings. Without it, data are simulated from `[truth]`."""
     baseline: Path | None = None
-    """The same experiment with zero potential."""
+    """The same experiment on the specimen as `[medium]` describes it."""
     noise: float | None = Field(default=None, ge=0, lt=1)
     """The norm of the noise over the norm of the data. Left out, held-out readings choose the stop."""
     baseline_noise: float = Field(default=0.0, ge=0, lt=1)
@@ -159,10 +185,16 @@ class Data(Table):
 
 
 class Truth(Table):
-    """A known potential. It simulates data and scores a result, and never steers an inversion."""
+    """The true coefficients. They simulate data and score a result, and never steer an inversion."""
 
-    potential: Expression
-    """A formula in time and space."""
+    potential: Expression | None = None
+    """A formula in time and space. A coefficient that is left out is that of `[medium]`."""
+    speed: Material | None = None
+    """As in `[medium]`."""
+    density: Material | None = None
+    """As in `[medium]`."""
+    damping: Material | None = None
+    """As in `[medium]`."""
     degree: int | None = Field(default=None, ge=1, le=3)
     """Simulate data with elements of this degree, to avoid the inverse crime."""
     refine: int = Field(default=0, ge=0, le=10)
@@ -188,9 +220,19 @@ class Case(Table):
     sources: Sources
     sensors: Sensors
     medium: Medium = Medium()
+    unknown: UnknownTables = UnknownTables()
     boundary: Boundary = Boundary()
     initial: Initial = Initial()
     data: Data = Data()
     truth: Truth | None = None
     inversion: Inversion = Inversion()
     parallel: Parallel = Parallel()
+
+
+def unknowns_of(case: Case) -> dict[str, Unknown]:
+    """The coefficients to reconstruct. The potential's bounds include those of [inversion]."""
+    tables = {name: table for name, table in case.unknown if table is not None} or {"potential": Unknown()}
+    if "potential" in tables:
+        bounds = case.inversion.model_dump(include={"lower", "upper"}, exclude_none=True)
+        tables["potential"] = tables["potential"].model_copy(update=bounds)
+    return tables

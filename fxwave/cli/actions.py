@@ -45,7 +45,8 @@ def reconstruct(
         )
         raise_if_interrupted(_WORLD)
         terminal.conclude(summary)
-        views = f"{output / PAGE} in a browser, or " * report + f"{output / 'potential.vtkhdf'} in ParaView"
+        series = " and ".join(str(output / f"{name}.vtkhdf") for name in summary["unknowns"])
+        views = f"{output / PAGE} in a browser, or " * report + f"{series} in ParaView"
         terminal.say(f"The results are in {output}. Open {views}.")
         end_if_untrusted(summary["warnings"])
 

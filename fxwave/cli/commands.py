@@ -37,7 +37,7 @@ def fxwave(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Reconstruct a potential c(t, x) in u'' - Δu + c u = f from measurements of the wave.
+    """Reconstruct coefficients of (ρ u')' + ν u' - div(ρ v² ∇u) + c u = f from measurements of the wave.
 
     Each command runs alone or under mpirun. Exit status: 0 done, 2 bad input, 3 a result that must not be
     trusted.
@@ -53,7 +53,7 @@ def reconstruct(
     resume: Resume = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Reconstruct the potential from a case's data."""
+    """Reconstruct a case's unknown potential, speed, density or damping from its data."""
     from fxwave.cli import actions
 
     actions.reconstruct(
@@ -81,7 +81,7 @@ def demo(
 def simulate(
     case: CaseFile, output: Output, overrides: Overrides = None, overwrite: Overwrite = False
 ) -> None:
-    """Simulate a case's data and waves from its true potential."""
+    """Simulate a case's data and waves from its true coefficients."""
     from fxwave.cli import actions
 
     actions.simulate(case, overrides or (), output, overwrite=overwrite)
@@ -135,7 +135,7 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")],
     png: Annotated[bool, typer.Option("--png", help="Also write the figures as PNG files.")] = False,
     animation: Annotated[
-        bool, typer.Option("--animation", help="Also write the potential as a GIF.")
+        bool, typer.Option("--animation", help="Also write each unknown that changes in time as a GIF.")
     ] = False,
 ) -> None:
     """Draw the report of a finished run."""

@@ -75,9 +75,11 @@ class Terminal(monitor.Monitor):
             f"{summary['sweeps']} sweeps and {summary['seconds']:.1f} s (stop: {summary['stop_reason']})",
             style="bold",
         )
-        if summary.get("error_l2") is not None:
-            errors = f"{percent(summary['error_l2'])} in L², {percent(summary['error_h2'])} in H²"
-            self.say(f"Error against the truth: {errors}")
+        for name, error in summary.get("errors", {}).items():
+            label = f" of the {name}" * (summary["unknowns"] != ["potential"])
+            self.say(
+                f"Error{label} against the truth: {percent(error['l2'])} in L², {percent(error['h2'])} in H²"
+            )
         for note in summary["notes"]:
             self.say(f"Note: {note}")
 

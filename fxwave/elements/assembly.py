@@ -9,15 +9,16 @@ import dolfinx
 import ffcx
 import numpy as np
 import ufl
-from dolfinx import fem
+from dolfinx import fem, la
 from mpi4py import MPI
 from scipy import sparse
 from ufl.corealg.dag_traverser import DAGTraverser
 
 from fxwave.algebra.halo import Halo
 from fxwave.algebra.pattern import Pattern
-from fxwave.errors import FxwaveError
+from fxwave.errors import FormError, FxwaveError
 from fxwave.runtime.cache import cached
+from fxwave.runtime.ranks import collective_errors
 
 
 def compiled(form: ufl.Form) -> fem.Form:
@@ -51,25 +52,36 @@ def _forget_traversers(kind: type[DAGTraverser]) -> None:
         _forget_traversers(subclass)
 
 
+def require_symmetric(matrix: la.MatrixCSR) -> None:
+    """The kernels keep half of a coupling, and the adjoint march uses the matrices of the wave."""
+    rows, columns = len(matrix.indptr) - 1, matrix.index_map(1)
+    size = columns.size_local + columns.num_ghosts  # other ranks' cells may add columns, which stay empty
+    starts = np.pad(matrix.indptr, (0, size - rows), "edge")
+    local, probe = (
+        sparse.csr_array((matrix.data, matrix.indices, starts), (size, size)),
+        np.cos(np.arange(size)),
+    )
+    if np.abs(local @ probe - probe @ local).max(initial=0) > 1e-10 * np.abs(matrix.data).max(initial=0):
+        raise FormError("it is not symmetric")
+
+
 class Assembler:
-    """Assembles this rank's cells into matrices that share one pattern, on the chosen rows of a space."""
+    """Assembles this rank's cells into matrices that share the pattern of the form `cells`."""
 
     def __init__(
-        self,
-        space: fem.FunctionSpace,
-        chosen: np.ndarray,
-        comm: MPI.Intracomm,
-        cells: ufl.Form,
-        *,
-        renumber: bool,
+        self, V: fem.FunctionSpace, chosen: np.ndarray | None, comm: MPI.Intracomm, cells: ufl.Form
     ) -> None:
+        """The `chosen` rows are renumbered for speed. With None, all rows are kept in DOLFINx's order."""
         self._full = fem.create_matrix(compiled(cells))
         numbers = np.arange(len(self._full.data), dtype=np.int32)
         columns = self._full.index_map(1)
-        shape = (len(chosen), columns.size_local + columns.num_ghosts)
+        shape = (len(self._full.indptr) - 1, columns.size_local + columns.num_ghosts)
         entries = sparse.csr_array((numbers, self._full.indices, self._full.indptr), shape=shape)
-        lengths = np.diff(entries[:, np.flatnonzero(chosen)].indptr) if renumber else None
-        self.halo = Halo(comm, space.dofmap.index_map, chosen, lengths)
+        if chosen is None:
+            self.halo = Halo(comm, V.dofmap.index_map, np.ones(shape[0], bool))
+        else:
+            lengths = np.diff(entries[:, np.flatnonzero(chosen)].indptr)
+            self.halo = Halo(comm, V.dofmap.index_map, chosen, lengths)
         entries = entries[self.halo.indices][:, self.halo.indices]
         entries.sort_indices()
         self.pattern = Pattern(entries, owned=self.halo.owned)
@@ -78,6 +90,8 @@ class Assembler:
     def values(self, form: fem.Form) -> np.ndarray:
         self._full.set_value(0.0)
         fem.assemble_matrix(self._full, form)
+        with collective_errors(self.halo.comm):
+            require_symmetric(self._full)
         values = np.zeros(self.pattern.size)
         values[self._places] = self._full.data[self._entries]
         return values

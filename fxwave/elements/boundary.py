@@ -22,11 +22,11 @@ class Boundary:
     absorbing: np.ndarray
     absorbs: bool  # on any rank
 
-    def free_dofs(self, space: fem.FunctionSpace) -> np.ndarray:
+    def free_dofs(self, V: fem.FunctionSpace) -> np.ndarray:
         """For each local node of the space, whether it lies off the fixed boundary."""
-        nodes = space.dofmap.index_map
+        nodes = V.dofmap.index_map
         free_dofs = np.ones(nodes.size_local + nodes.num_ghosts, bool)
-        free_dofs[fem.locate_dofs_topological(space, self.specimen.dimension - 1, self.fixed)] = False
+        free_dofs[fem.locate_dofs_topological(V, self.specimen.dimension - 1, self.fixed)] = False
         return free_dofs
 
 

@@ -3,7 +3,7 @@
 import difflib
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,18 @@ class Specimen:
     origin: Path | None = None  # the file; None for a box or a mesh that the user built
     cell_groups: Mapping[str, np.ndarray] = field(default_factory=dict)
     facet_groups: Mapping[str, np.ndarray] = field(default_factory=dict)
+    labels: tuple[np.ndarray, np.ndarray] | None = (
+        None  # of the nodes and cells, if not DOLFINx's input numbers
+    )
+
+    @property
+    def node_labels(self) -> np.ndarray:
+        """Numbers for the local nodes that do not depend on the partition."""
+        return self.mesh.geometry.input_global_indices if self.labels is None else self.labels[0]
+
+    @property
+    def cell_labels(self) -> np.ndarray:
+        return self.mesh.topology.original_cell_index if self.labels is None else self.labels[1]
 
     @property
     def dimension(self) -> int:
@@ -104,9 +116,21 @@ class Specimen:
         slopes = self.shape_functions.tabulate(1, reference[None])[1:, 0, :, 0]
         return np.einsum("cnx,rn->cxr", self.nodes[self.cell_nodes[cells]], slopes, optimize=True)
 
-    def points_in_cells(self, reference: np.ndarray) -> np.ndarray:
-        """Reference points mapped into every local cell, as (cell, point, coordinate)."""
-        return self.shape_functions.tabulate(0, reference)[0, :, :, 0] @ self.nodes[self.cell_nodes]
+    @property
+    def diameter(self) -> float:
+        """The side of a cube with the same measure."""
+        return self.measure ** (1 / self.dimension)
+
+    def points_in_cells(self, reference: np.ndarray, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Reference points mapped into these cells or all local ones, as (cell, point, coordinate)."""
+        return self.shape_functions.tabulate(0, reference)[0, :, :, 0] @ self.nodes[self.cell_nodes[cells]]
+
+    def dof_points(self, V: fem.FunctionSpace) -> np.ndarray:
+        """Where the local nodes of a Lagrange space lie."""
+        numbering = V.dofmap.index_map
+        points = np.zeros((numbering.size_local + numbering.num_ghosts, self.dimension))
+        points[V.dofmap.list] = self.points_in_cells(V.element.basix_element.points)
+        return points
 
     def group(self, groups: Mapping[str, np.ndarray], name: str, where: str) -> np.ndarray:
         if name in groups:
@@ -124,19 +148,19 @@ def lagrange(specimen: Specimen, degree: int, *, discontinuous: bool = False) ->
     return fem.functionspace(specimen.mesh, element)
 
 
-def box_specimen(comm: MPI.Intracomm, corners: np.ndarray, cells: list[int]) -> Specimen:
-    """Intervals, crossed triangles, or six tetrahedra a cube."""
+def box_specimen(comm: MPI.Intracomm, lines: Sequence[np.ndarray]) -> Specimen:
+    """Intervals, crossed triangles, or six tetrahedra a cube, between these coordinates along each axis."""
+    cells = [len(axis) - 1 for axis in lines]
     _require_cells(comm, math.prod(cells) * SIMPLICES_PER_BLOCK[len(cells)])
-    low, high = np.min(corners, axis=0), np.max(corners, axis=0)
     # DOLFINx refuses a box that is small in absolute terms, so make the unit box and stretch it.
     options: dict[str, Any] = {"ghost_mode": meshes.GhostMode.none}
     if len(cells) == 2:
         options["diagonal"] = meshes.DiagonalType.crossed
     create = (meshes.create_unit_interval, meshes.create_unit_square, meshes.create_unit_cube)[len(cells) - 1]
     specimen = Specimen(comm, create(comm, *cells, **options))
-    # The far sides must lie exactly where the case puts them, for formulas such as "x == 0.3".
-    is_far = specimen.nodes > 1 - 0.25 / np.array(cells)
-    specimen.nodes[:] = np.where(is_far, high, low + specimen.nodes * (high - low))
+    for coordinates, axis, count in zip(specimen.nodes.T, lines, cells, strict=True):
+        # Nodes must lie exactly on the lines, for formulas such as "x == 0.3".
+        coordinates[:] = np.interp(np.round(2 * count * coordinates) / 2, np.arange(count + 1), axis)
     return specimen
 
 

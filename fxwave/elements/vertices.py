@@ -1,4 +1,4 @@
-"""Linear finite elements on the mesh's vertices. Potentials and full-field data live here."""
+"""Linear finite elements on the mesh's vertices. The unknowns and full-field data live here."""
 
 import functools
 import math
@@ -8,27 +8,24 @@ import ufl
 
 from fxwave.algebra.kernels import block, padded
 from fxwave.elements.assembly import Assembler, compiled
-from fxwave.elements.boundary import Boundary
-from fxwave.elements.specimen import lagrange
-from fxwave.forms import potential as forms
+from fxwave.elements.specimen import Specimen, lagrange
+from fxwave.forms import inner_products as forms
 
 
 class Vertices:
-    def __init__(self, boundary: Boundary) -> None:
-        self.specimen = specimen = boundary.specimen
-        self.space = lagrange(specimen, 1)
-        self.free_dofs = boundary.free_dofs(self.space)
-        mass = forms.mass(ufl.TrialFunction(self.space), ufl.TestFunction(self.space))
-        assembler = Assembler(self.space, np.ones_like(self.free_dofs), specimen.comm, mass, renumber=False)
+    def __init__(self, specimen: Specimen) -> None:
+        self.specimen, self.V = specimen, lagrange(specimen, 1)
+        mass = forms.mass(ufl.TrialFunction(self.V), ufl.TestFunction(self.V))
+        assembler = Assembler(self.V, None, specimen.comm, mass)
         self.halo, self.pattern = assembler.halo, assembler.pattern
         self._counts = np.array(specimen.comm.allgather(self.halo.owned))
         self.mass = assembler.values(compiled(mass))
 
-        self.cells = self.space.dofmap.list
+        self.cells = self.V.dofmap.list
         node = np.zeros(self.halo.size, np.int64)
         node[self.cells] = specimen.cell_nodes[:, : self.cells.shape[1]]
         self.points = specimen.nodes[node[: self.halo.owned]]
-        self.labels = specimen.mesh.geometry.input_global_indices[node]
+        self.labels = specimen.node_labels[node]
         """Numbers for the local vertices that do not depend on the partition."""
 
     def apply_mass(self, values: np.ndarray) -> np.ndarray:
@@ -65,7 +62,7 @@ class Vertices:
     def gather_cells(self) -> np.ndarray:
         """The cells in their original order, as rows of what `gather` gives."""
         owned = slice(self.specimen.cell_count)
-        original = self.specimen.mesh.topology.original_cell_index[owned]
+        original = self.specimen.cell_labels[owned]
         labels = self.gather(self.labels[: self.halo.owned])
         parts = self.halo.comm.gather((original, self.labels[self.cells[owned]]))
         if parts is None:

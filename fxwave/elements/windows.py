@@ -1,8 +1,9 @@
-"""Means in time, weighted by a hat, of a wave that is linear between time steps."""
+"""Means, values and integrals in time of a function that is linear between knots."""
 
 import math
 
 import numpy as np
+from scipy import sparse
 
 
 def hat_weights(times: np.ndarray, radius: float, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -28,6 +29,16 @@ def hat_weights(times: np.ndarray, radius: float, grid: np.ndarray) -> tuple[np.
             weights[:, :-1] += hat * (left + 1 - at)
             weights[:, 1:] += hat * (at - left)
     return first[:, 0], weights / weights.sum(axis=1, keepdims=True)
+
+
+def interpolation(shares: np.ndarray, knots: int) -> sparse.csr_array:
+    """From values at equidistant knots to these shares of their span, as (share, knot). One knot is a constant."""
+    positions = np.clip(shares, 0, 1) * (knots - 1)
+    left = np.floor(positions + 1e-9).astype(int)
+    right = np.where(positions - left > 1e-9, positions - left, 0)
+    row, used = np.tile(np.arange(len(shares)), 2), np.append(1 - right, right) > 0
+    entries = np.append(1 - right, right)[used], (row[used], np.append(left, left + 1)[used])
+    return sparse.csr_array(entries, shape=(len(shares), knots))
 
 
 def trapezoid(times: np.ndarray) -> np.ndarray:

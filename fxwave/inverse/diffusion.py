@@ -16,7 +16,7 @@ from fxwave.algebra.kernels import BATCH, block, kernels, pointer
 from fxwave.elements.coupling import Coupling
 from fxwave.elements.specimen import lagrange
 from fxwave.elements.vertices import Vertices
-from fxwave.forms.potential import roughness
+from fxwave.forms.inner_products import roughness
 
 _ACCURACY = 0.1
 
@@ -24,9 +24,9 @@ _ACCURACY = 0.1
 class Diffusion:
     def __init__(self, vertices: Vertices) -> None:
         self._vertices, specimen = vertices, vertices.specimen
-        space = lagrange(specimen, 1, discontinuous=True)
+        V = lagrange(specimen, 1, discontinuous=True)
         weight = fem.Function(lagrange(specimen, 0, discontinuous=True))
-        form = roughness(weight, ufl.TrialFunction(space), ufl.TestFunction(space))
+        form = roughness(weight, ufl.TrialFunction(V), ufl.TestFunction(V))
         cells = np.arange(len(vertices.cells))
         self._coupling = Coupling(form, weight, vertices.cells, cells[:, None], vertices.pattern)
 
@@ -51,7 +51,7 @@ class Diffusion:
         """|∇c| as (layer, cell), relative to its largest value. Single precision halves this large array."""
         vertices, specimen = self._vertices, self._vertices.specimen
         centre = specimen.reference_corners.mean(axis=0, keepdims=True)
-        reference = vertices.space.element.basix_element.tabulate(1, centre)[1:, 0, :, 0]
+        reference = vertices.V.element.basix_element.tabulate(1, centre)[1:, 0, :, 0]
         gradients = reference.T @ np.linalg.inv(specimen.jacobians(np.arange(len(vertices.cells))))
         gradients *= specimen.spacing
         layers = layers / (vertices.halo.comm.allreduce(np.abs(layers).max(initial=0), op=MPI.MAX) or 1)
@@ -65,11 +65,10 @@ class Diffusion:
     def _matrices(self, length: float, weights: np.ndarray) -> np.ndarray:
         """As (entry, layer of the batch)."""
         cells, values = block(weights.shape[1], BATCH), np.zeros((BATCH, len(self._lumped)))
-        cells[:, : len(weights)] = weights.T
+        cells[:, : len(weights)] = length**2 * weights.T
         kernels(BATCH).form_matrices(
             self._coupling.c,
             pointer(self._lumped),
-            length**2,
             pointer(cells),
             values.shape[1],
             pointer(values),

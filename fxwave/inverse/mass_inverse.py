@@ -1,4 +1,4 @@
-"""The paper's inner product in space: L², for potentials that vanish on the fixed boundary."""
+"""The paper's inner product in space: L², for unknowns that vanish on the fixed boundary."""
 
 import numpy as np
 

@@ -1,20 +1,22 @@
-"""The presets, and a case's [inversion] table with every key filled in."""
+"""A case's [inversion] table with every key filled in from its preset."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from fxwave.case.schema import Case
+from fxwave.case.coefficients import COEFFICIENTS
+from fxwave.case.presets import PRESETS
+from fxwave.case.schema import Case, unknowns_of
 
-ROUGH_RTOL = 3e-4  # for the solves of a sweep that may be off by a thousandth
-# Above so many values in a potential, its intervals span several time steps. It is smooth in time anyway.
+# Above so many values in an unknown, its intervals span several time steps. It is smooth in time anyway.
 _MOST_VALUES = 12_000_000
 _ROUNDS, _ROUNDS_IF_COSTLY = 4, 2
 _COSTLY = 5e8  # the second round gains most, and beyond this much work a sweep takes seconds
+_HOLDOUT = 0.1
 
 
 @dataclass(frozen=True)
 class Method:
-    """See the [inversion] table for the meanings."""
+    """See the [inversion] table and the presets for the meanings."""
 
     alpha: float
     beta: float
@@ -24,38 +26,55 @@ class Method:
     rounds: int
     tau: float | None
     holdout: float
+    inner: str
     tolerance: str
     mu_start: float
+    mu_max: float
+    gamma: float
+    max_outer: int
     max_inner: int
+    continuation: bool
     halvings: int
-    """How often a step that raises the residual is halved."""
     derivative_rtol: float
-    """The tolerance of the solves inside an inner iteration, if it is looser than that of the wave."""
     pinned: bool
-    """Whether the unknown vanishes on the fixed boundary."""
+    counts_model_error: bool
 
 
 def resolve_method(case: Case, *, diameter: float, work: float = 0) -> Method:
     """`diameter` is the side of a cube with the specimen's measure; `work` is entries × sources × steps."""
-    table = case.inversion
-    given = {key: value for key, value in table if value is not None and key in Method.__annotations__}
-    keys = _preset(case, diameter) | given
-    if keys["edges"] != "none" and "smoothing" not in given:
-        keys["smoothing"] = 0.1 * diameter
+    preset, given = PRESETS[case.inversion.preset], case.inversion.model_dump(exclude_none=True)
+    keys: dict[str, Any] = asdict(preset) | dict(
+        zip(("alpha", "beta"), paper_weights(case.time.end), strict=True)
+    )
+    keys["tau"] = None if case.data.noise is None else preset.tau
+    keys["holdout"] = _HOLDOUT if keys["tau"] is None else 0.0
+    keys["continuation"] &= shifts_phases(case)
+    keys |= given
+
+    # Edges need something to relax, also under a preset that does not smooth.
+    smoother = preset if keys["edges"] == "none" else PRESETS["auto"]
+    keys.setdefault("smoothing", smoother.relative_smoothing * diameter)
     if keys["smoothing"] == 0:
         keys["edges"] = "none"
     rounds = _ROUNDS_IF_COSTLY if work > _COSTLY else _ROUNDS
     keys.setdefault("rounds", rounds if keys["edges"] != "none" or keys["exponent"] < 2 else 1)
     if keys["holdout"] == 0 and keys["tau"] is None:
         keys["tau"] = 1.0
-    return Method(**keys)
+    return Method(**{field.name: keys[field.name] for field in fields(Method)})
+
+
+def shifts_phases(case: Case) -> bool:
+    """Whether an unknown can change the wavelength, and so the time at which a wave arrives."""
+    return any(COEFFICIENTS[name].is_positive for name in unknowns_of(case))
 
 
 def count_intervals(case: Case, *, steps: int, vertices: int) -> int:
-    """Of the potential in time."""
+    """Of the unknowns in time."""
+    if all(table.static for table in unknowns_of(case).values()):
+        return 1
     if case.inversion.intervals:
         return min(case.inversion.intervals, steps)
-    return most_intervals(steps if case.inversion.preset == "paper" else min(steps, 200), vertices)
+    return most_intervals(min(steps, PRESETS[case.inversion.preset].most_intervals or steps), vertices)
 
 
 def most_intervals(steps: int, vertices: int) -> int:
@@ -66,31 +85,3 @@ def most_intervals(steps: int, vertices: int) -> int:
 def paper_weights(end: float) -> tuple[float, float]:
     """α and β: the paper's 0.02 and 0.002 at its T = 2, and the same in any other unit of time."""
     return 2e-2 * (end / 2) ** 2, 2e-3 * (end / 2) ** 4
-
-
-def _preset(case: Case, diameter: float) -> dict[str, Any]:
-    shared = dict(zip(("alpha", "beta"), paper_weights(case.time.end), strict=True))
-    if case.inversion.preset == "paper":
-        known = case.data.noise is not None
-        return shared | {
-            **{"smoothing": 0.0, "edges": "none", "exponent": 2.0, "pinned": True},
-            **{"tau": 2.0 if known else None, "holdout": 0.0 if known else 0.1},
-            **{
-                "tolerance": "adaptive",
-                "mu_start": 0.7,
-                "max_inner": 500,
-                "halvings": 0,
-                "derivative_rtol": 0,
-            },
-        }
-    return shared | {
-        **{"smoothing": 0.1 * diameter, "edges": "sharp", "exponent": 1.5, "pinned": False},
-        **{"tau": None, "holdout": 0.1},
-        **{
-            "tolerance": "constant",
-            "mu_start": 0.5,
-            "max_inner": 12,
-            "halvings": 2,
-            "derivative_rtol": ROUGH_RTOL,
-        },
-    }

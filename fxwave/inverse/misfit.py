@@ -48,11 +48,11 @@ class Misfit:
         residual.axpy(-1, predicted)
         return residual
 
-    def weigh(self, residual: PETSc.Vec) -> PETSc.Vec:
+    def fitted_gram(self, residual: PETSc.Vec) -> PETSc.Vec:
         """The Gram matrix of the fitted readings times the residual."""
         return self._without_held(self.gram(residual))
 
-    def sizes(self, residual: PETSc.Vec) -> ResidualNorms:
+    def norms(self, residual: PETSc.Vec) -> ResidualNorms:
         weighted = self.gram(residual)
         whole = weighted.dot(residual) / self.norm**2
         if self.holdout is None:

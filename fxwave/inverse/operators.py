@@ -1,6 +1,7 @@
 """What REGINN needs of an operator. Inner products are kept apart, so derivatives only transpose."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Protocol
 
 from petsc4py import PETSc
@@ -18,6 +19,31 @@ class Derivative(Protocol):
 class Operator(Protocol):
     def linearize(self, x: PETSc.Vec, /) -> tuple[PETSc.Vec, Derivative]:
         """Φ(x), as a new vector, and Φ'(x)."""
+
+
+@dataclass(frozen=True)
+class Composition:
+    """outer ∘ inner, with the chain rule."""
+
+    outer: Operator
+    inner: Operator
+
+    def linearize(self, x: PETSc.Vec) -> tuple[PETSc.Vec, Derivative]:
+        between, inner = self.inner.linearize(x)
+        value, outer = self.outer.linearize(between)
+        return value, _Chain(outer, inner)
+
+
+@dataclass(frozen=True)
+class _Chain:
+    outer: Derivative
+    inner: Derivative
+
+    def __call__(self, change: PETSc.Vec) -> PETSc.Vec:
+        return self.outer(self.inner(change))
+
+    def transpose(self, data: PETSc.Vec) -> PETSc.Vec:
+        return self.inner.transpose(self.outer.transpose(data))
 
 
 def zeros_like(vector: PETSc.Vec) -> PETSc.Vec:

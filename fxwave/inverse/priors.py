@@ -1,23 +1,23 @@
-"""Priors, as the Riesz map R of an inner product of potentials: M_c* = R M_cᵀ.
+"""Priors, as the Riesz map R of an inner product of the unknowns: M_c* = R M_cᵀ.
 
 Total variation and Lᵖ are not Hilbert norms. Each round of REGINN replaces them by the weighted Hilbert
-norm that touches them at the estimate of the round before, the guide.
+norm that touches them at the estimate of the round before.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Self
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from fxwave.elements.potentials import Potentials
+from fxwave.elements.unknowns import Unknowns
 from fxwave.inverse.diffusion import Diffusion
 from fxwave.inverse.mass_inverse import MassInverse
 from fxwave.inverse.method import Method
 from fxwave.inverse.operators import LinearMap
-from fxwave.inverse.time_smoothing import TimeSmoother
+from fxwave.inverse.time_smoothing import Constancy, TimeSmoother
 from fxwave.runtime.ranks import all_are_here
 
 # The weight of |∇c|², by the slope relative to the largest. The penalty then grows as |∇c|, or as its logarithm.
@@ -28,31 +28,53 @@ _EDGE_WEIGHTS = {
 _FLAT = 0.1  # values below this share of the largest count as zero
 _STIFFENING = 5.0  # where edges are free to form, the rest can be smoothed over a greater length
 
+Smoother = Callable[[np.ndarray], None]
+"""Changes one unknown's rows in place."""
+
 
 class Priors:
-    def __init__(self, potentials: Potentials, method: Method) -> None:
-        self._potentials, self._method, vertices = potentials, method, potentials.vertices
-        self._time = TimeSmoother(potentials.times, method.alpha, method.beta)
-        free = vertices.free_dofs if method.pinned else np.ones_like(vertices.free_dofs)
+    def __init__(self, unknowns: Unknowns, free_dofs: np.ndarray, method: Method) -> None:
+        """`free_dofs` tells which local vertices lie off the fixed boundary."""
+        self._unknowns, self._method, vertices = unknowns, method, unknowns.vertices
+        varying, static = (
+            TimeSmoother(unknowns.times, method.alpha, method.beta),
+            Constancy(unknowns.times[-1]),
+        )
+        self._in_time = {name: static if unknowns.static[name] else varying for name in unknowns.names}
+        free = free_dofs if method.pinned else np.ones_like(free_dofs)
         self._free = free[: vertices.halo.owned]
-        self._space = Diffusion(vertices) if method.smoothing else MassInverse(vertices, free)
+        self._in_space = Diffusion(vertices) if method.smoothing else MassInverse(vertices, free)
 
-    def riesz(self, guide: np.ndarray | None = None) -> LinearMap:
-        """The guide is the earlier estimate less the background."""
-        potentials, space = self._potentials, self._space
-        guide = None if guide is None else guide.reshape(potentials.shape)
-        spread = self._spread(guide)
-        if isinstance(space, MassInverse):
-            smooth: Callable[[np.ndarray], None] = functools.partial(self._exactly, space)
-        else:
-            smooth = self._by_layers(space, guide)
+    def balance(self, gradient: PETSc.Vec) -> dict[str, float]:
+        """Scales with which each unknown is expected to change the data as much as any other, in any units.
+
+        `gradient` is Φ'ᵀ e for white noise e. An unknown's share of gradientᵀ R gradient then estimates the
+        variance that its prior gives the data.
+        """
+        unknowns, smoothed = self._unknowns, self.riesz()(gradient)
+        shares = [
+            np.vdot(unknowns.read(gradient, name), unknowns.read(smoothed, name)) for name in unknowns.names
+        ]
+        variances = unknowns.comm.allreduce(np.array(shares))
+        return {name: v**-0.5 if v > 0 else 0.0 for name, v in zip(unknowns.names, variances, strict=True)}
+
+    def riesz(
+        self, scales: Mapping[str, float] | None = None, estimate: Mapping[str, np.ndarray] | None = None
+    ) -> LinearMap:
+        """`estimate` is the anomaly that the round before found."""
+        unknowns = self._unknowns
+        spreads = self._spreads(scales or dict.fromkeys(unknowns.names, 1.0), estimate)
+        smoothers = {
+            name: self._smoother(name, estimate[name] if estimate else None) for name in unknowns.names
+        }
 
         def riesz(gradient: PETSc.Vec) -> PETSc.Vec:
             direction = gradient.copy()
-            values = potentials.write(direction)
-            values *= spread
-            smooth(values)
-            values *= spread
+            for name, smooth in smoothers.items():
+                values = unknowns.write(direction, name)
+                values *= spreads[name]
+                smooth(values)
+                values *= spreads[name]
             return direction
 
         return riesz
@@ -61,32 +83,50 @@ class Priors:
         return self
 
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
-        if isinstance(self._space, MassInverse) and all_are_here(error):
-            self._space.close()
+        if isinstance(self._in_space, MassInverse) and all_are_here(error):
+            self._in_space.close()
 
-    def _spread(self, guide: np.ndarray | None) -> np.ndarray:
-        """The prior's standard deviation: ∫ |c|ᵖ is ∫ (c / spread)² at the guide."""
-        if guide is None or self._method.exponent == 2:
-            return self._free
-        largest = self._potentials.comm.allreduce(np.abs(guide).max(initial=0), op=MPI.MAX) or 1
-        return self._free * (np.abs(guide) / largest + _FLAT) ** (1 - self._method.exponent / 2)
+    def _spreads(
+        self, scales: Mapping[str, float], estimate: Mapping[str, np.ndarray] | None
+    ) -> dict[str, np.ndarray]:
+        """The prior's standard deviations: ∫ |c|ᵖ is ∫ (c / spread)² at the estimate.
 
-    def _exactly(self, mass: MassInverse, values: np.ndarray) -> None:
-        mass.solve(values)
-        self._time.solve(values)
+        The largest value is that of all unknowns, so that one which the data do not need gets less room.
+        """
+        if estimate is None or self._method.exponent == 2:
+            return {name: scale * self._free for name, scale in scales.items()}
+        sizes = {name: np.abs(estimate[name]) / (scale or 1) for name, scale in scales.items()}
+        largest = (
+            self._unknowns.comm.allreduce(max(size.max(initial=0) for size in sizes.values()), op=MPI.MAX)
+            or 1
+        )
+        power = 1 - self._method.exponent / 2
+        return {
+            name: scales[name] * self._free * (size / largest + _FLAT) ** power
+            for name, size in sizes.items()
+        }
 
-    def _by_layers(self, diffusion: Diffusion, guide: np.ndarray | None) -> Callable[[np.ndarray], None]:
-        means, root = self._time.layers()
+    def _smoother(self, name: str, estimate: np.ndarray | None) -> Smoother:
+        in_space, in_time = self._in_space, self._in_time[name]
+        if isinstance(in_space, MassInverse):
+            return functools.partial(_exactly, in_space, in_time)
+
+        means, root = in_time.layers()
         length, weights = self._method.smoothing, None
-        if guide is not None and self._method.edges in _EDGE_WEIGHTS:
-            weights = diffusion.slopes(means.T @ guide)
+        if estimate is not None and self._method.edges in _EDGE_WEIGHTS:
+            weights = in_space.slopes(means.T @ estimate)
             for layer in weights:
                 layer[:] = _EDGE_WEIGHTS[self._method.edges](layer)
             length *= _STIFFENING
 
-        def smooth(values: np.ndarray) -> None:
+        def by_layers(values: np.ndarray) -> None:
             layers = root.T @ values
-            diffusion.solve(layers, length, weights)
+            in_space.solve(layers, length, weights)
             np.matmul(root, layers, out=values)
 
-        return smooth
+        return by_layers
+
+
+def _exactly(mass: MassInverse, in_time: TimeSmoother | Constancy, values: np.ndarray) -> None:
+    mass.solve(values)
+    in_time.solve(values)

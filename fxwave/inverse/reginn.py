@@ -1,6 +1,5 @@
 """REGINN: regularisation by inexact Newton iteration (Rieder, 1999)."""
 
-import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,14 +7,22 @@ from dataclasses import dataclass
 from petsc4py import PETSc
 
 from fxwave.errors import WaveOverflowError
+from fxwave.inverse.continuation import Continuation
 from fxwave.inverse.inner import InnerSolver
 from fxwave.inverse.misfit import Misfit, ResidualNorms
 from fxwave.inverse.operators import Derivative, LinearMap, Operator
 from fxwave.inverse.steps import Step
+from fxwave.inverse.stopping import Round, StoppingPolicy
 from fxwave.inverse.tolerances import ToleranceRule
 
-_PATIENCE = 3  # inner iterations that may pass without a better prediction of the held-out readings
 _OVERFLOW = ResidualNorms(math.inf, math.inf, None, math.inf)
+
+
+@dataclass(frozen=True)
+class Iterate:
+    x: PETSc.Vec
+    residual: PETSc.Vec | None  # None where the wave overflows
+    jacobian: Derivative | None = None
 
 
 @dataclass(frozen=True)
@@ -25,51 +32,79 @@ class Reginn:
     riesz: LinearMap
     inner: InnerSolver
     tolerance: ToleranceRule
-    max_inner: int
+    stop: StoppingPolicy
     halvings: int = 0  # of a step that raises the residual
+    continuation: Continuation | None = None
 
-    def iterate(self, x: PETSc.Vec, steps: list[Step]) -> Iterator[PETSc.Vec]:
-        """Yield x_k, each after adding its record to `steps`. Earlier records resume a run.
-
-        The caller applies the stopping rule. This ends only when no step can be made.
-        """
-        b, derivative = self._linearize(x)
+    def run(self, x: PETSc.Vec, record: Round) -> Iterator[PETSc.Vec]:
+        """Yield each iterate once the record has its step. A record with steps resumes a run."""
+        if record.reason:
+            return
+        iterate, steps = self._linearize(x), record.steps
+        del x  # it would outlive its use by the whole round
         if not steps:
-            steps.append(Step(self.misfit.sizes(b)))
-            yield x
-        while True:
-            before, mu = steps[-1].residual, self.tolerance(steps)
-            s, inner = self._newton_step(derivative, b, before, mu)
-            if s is None:
-                return
-            for _ in range(self.halvings + 1):
-                try:
-                    b, derivative = self._linearize(trial := x + s)
-                    after = self.misfit.sizes(b)
-                except WaveOverflowError:
-                    after = _OVERFLOW
-                if after.fitted < before.fitted:
+            yield self._note(record, iterate)
+        while not record.reason:
+            mu = self.tolerance(steps)
+            for misfit in self._misfits(iterate, steps):
+                s, inner = self._newton_step(iterate, misfit, mu)
+                if s is not None:
+                    iterate = self._line_search(iterate, s, misfit)
+                    yield self._note(record, iterate, mu, inner, misfit is not self.misfit)
                     break
-                s.scale(0.5)
-            x = trial
-            s.destroy()
-            steps.append(Step(after, mu, inner))
-            yield x
+            else:
+                record.reason = self.stop.at_dead_end(steps)
 
-    def _linearize(self, x: PETSc.Vec) -> tuple[PETSc.Vec, Derivative]:
-        predicted, derivative = self.operator.linearize(x)
-        return self.misfit.residual(predicted), derivative
+    def _misfits(self, iterate: Iterate, steps: list[Step]) -> list[Misfit]:
+        """What the next step tries to reduce: a part of the data that is in phase, if need be, or else all."""
+        assert iterate.residual is not None
+        focus = self.continuation and self.continuation.focus(self.misfit, iterate.residual, steps)
+        return [focus, self.misfit] if focus else [self.misfit]
 
-    def _newton_step(
-        self, derivative: Derivative, b: PETSc.Vec, size: ResidualNorms, mu: float
-    ) -> tuple[PETSc.Vec | None, int]:
+    def _newton_step(self, iterate: Iterate, misfit: Misfit, mu: float) -> tuple[PETSc.Vec | None, int]:
         """The first s with ‖Φ' s − b‖ < μ ‖b‖, or an earlier one that predicts held-out readings better."""
-        best, best_score, best_at, count = None, size.score, 0, 0
-        iterates = self.inner(derivative, self.riesz, self.misfit.weigh, b)
-        for count, (s, residual) in enumerate(itertools.islice(iterates, self.max_inner), start=1):
-            left = self.misfit.sizes(residual)
+        assert iterate.jacobian and iterate.residual is not None
+        before = misfit.norms(iterate.residual)
+        best, best_score, best_at, count = None, before.score, 0, 0
+        iterates = self.inner(iterate.jacobian, self.riesz, misfit.fitted_gram, iterate.residual)
+        for count, (s, residual) in enumerate(iterates, start=1):
+            left = misfit.norms(residual)
             if left.score < best_score:
-                best, best_score, best_at = s.copy(best) if self.misfit.holdout else s, left.score, count
-            if left.fitted < mu * size.fitted or count - best_at >= _PATIENCE:
+                best, best_score, best_at = s.copy(best) if misfit.holdout else s, left.score, count
+            if self.stop.ends_inner(left, mu * before.fitted, count, best_at):
                 break
         return best, count
+
+    def _line_search(self, iterate: Iterate, s: PETSc.Vec, misfit: Misfit) -> Iterate:
+        """The first of s, s/2, ... that lowers the residual, or else the last."""
+        before = _norms(misfit, iterate)
+        for _ in range(self.halvings + 1):
+            try:
+                trial = self._linearize(x := iterate.x + s)
+            except WaveOverflowError:
+                trial = Iterate(x, None)
+            if _norms(misfit, trial).fitted < before.fitted:
+                break
+            s.scale(0.5)
+        s.destroy()
+        return trial
+
+    def _linearize(self, x: PETSc.Vec) -> Iterate:
+        predicted, jacobian = self.operator.linearize(x)
+        return Iterate(x, self.misfit.residual(predicted), jacobian)
+
+    def _note(
+        self,
+        record: Round,
+        iterate: Iterate,
+        mu: float | None = None,
+        inner: int = 0,
+        is_focused: bool = False,
+    ) -> PETSc.Vec:
+        record.steps.append(Step(_norms(self.misfit, iterate), mu, inner, is_focused))
+        record.reason = self.stop.ends_round(record.steps)
+        return iterate.x
+
+
+def _norms(misfit: Misfit, iterate: Iterate) -> ResidualNorms:
+    return _OVERFLOW if iterate.residual is None else misfit.norms(iterate.residual)

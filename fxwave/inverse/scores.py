@@ -1,32 +1,34 @@
-"""How far a potential is from a known one."""
+"""How far a coefficient is from a known one."""
 
 import math
 
 import numpy as np
-from petsc4py import PETSc
 
-from fxwave.elements.potentials import Potentials
+from fxwave.elements.vertices import Vertices
 from fxwave.inverse.time_smoothing import TimeSmoother
 
 _TIMES_AT_ONCE = 8
 
 
 def relative_errors(
-    potentials: Potentials, estimate: PETSc.Vec, truth: PETSc.Vec, smoother: TimeSmoother
+    vertices: Vertices, miss: np.ndarray, change: np.ndarray, smoother: TimeSmoother
 ) -> tuple[float, float] | None:
-    """In L²(L²), and in the norm of the smoother's inner product. None if the truth is zero."""
-    exact = _squared_norms(potentials, potentials.read(truth), smoother)
-    wrong = _squared_norms(potentials, potentials.read(estimate) - potentials.read(truth), smoother)
+    """The norm of `miss` over that of the true `change`, in L²(L²) and in the smoother's inner product.
+
+    Both broadcast to (time, owned vertex). None if nothing has changed.
+    """
+    wrong, exact = (_squared_norms(vertices, values, smoother) for values in (miss, change))
     return (math.sqrt(wrong[0] / exact[0]), math.sqrt(wrong[1] / exact[1])) if exact[0] > 0 else None
 
 
-def _squared_norms(potentials: Potentials, values: np.ndarray, smoother: TimeSmoother) -> np.ndarray:
+def _squared_norms(vertices: Vertices, values: np.ndarray, smoother: TimeSmoother) -> np.ndarray:
+    values = np.ascontiguousarray(np.broadcast_to(values, (len(smoother.times), vertices.halo.owned)))
     gram, squares = smoother.gram.tocsr(), np.zeros(2)
     for start in range(0, len(values), _TIMES_AT_ONCE):
         part = slice(start, start + _TIMES_AT_ONCE)
-        weighed = potentials.vertices.apply_mass(values[part].T).T
+        weighed = vertices.apply_mass(values[part].T).T
         squares += (
             np.vdot(weighed, smoother.weights[part, None] * values[part]),
             np.vdot(weighed, gram[part] @ values),
         )
-    return potentials.comm.allreduce(squares)
+    return vertices.halo.comm.allreduce(squares)

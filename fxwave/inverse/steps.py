@@ -12,3 +12,4 @@ class Step:
     residual: ResidualNorms
     tolerance: float | None = None
     inner: int = 0
+    is_focused: bool = False  # whether it fitted only early times or low frequencies

@@ -1,4 +1,4 @@
-"""The inner product of potentials in time, (a, b) + α (a', b') + β (a'', b''), and its inverse.
+"""The inner product of the unknowns in time, (a, b) + α (a', b') + β (a'', b''), and its inverse.
 
 Its Gram matrix G = W + α Δt D₁ᵀD₁ + β Δt D₂ᵀD₂ is what remains of the paper's system for M_c* when the four
 ghost nodes are eliminated. Every node has the same G, so smoothing needs no communication.
@@ -13,6 +13,20 @@ from fxwave.elements.windows import trapezoid
 
 _NODES_AT_ONCE = 2048  # bounds the copy that LAPACK works on
 _LAYERS_PER_SCALE = 4
+
+
+class Constancy:
+    """What takes the place of a TimeSmoother for a static unknown: G is the length of the experiment."""
+
+    def __init__(self, end: float) -> None:
+        self.weights = np.array([end])
+        self.gram = sparse.diags_array(self.weights)
+
+    def solve(self, values: np.ndarray) -> None:
+        values /= self.weights[0]
+
+    def layers(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.ones((1, 1)), self.weights[:, None] ** -0.5
 
 
 class TimeSmoother:

@@ -1,21 +1,26 @@
-"""What is computed from the potential once the inversion has ended."""
+"""What is computed from the result once the inversion has ended."""
 
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
 from petsc4py import PETSc
 
+from fxwave.case.presets import ROUGH_RTOL
 from fxwave.inverse.coverage import coverage
-from fxwave.inverse.method import ROUGH_RTOL, paper_weights
+from fxwave.inverse.method import paper_weights, shifts_phases
 from fxwave.inverse.rounds import State
 from fxwave.inverse.scores import relative_errors
 from fxwave.inverse.time_smoothing import TimeSmoother
-from fxwave.jobs.problem import Problem
-from fxwave.jobs.synthesis import true_potential
+from fxwave.jobs.job import Job
+from fxwave.jobs.problem import InverseProblem
+from fxwave.jobs.synthesis import true_names, true_values
+from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.model_error import ModelError, model_error
 from fxwave.wave.operator import WaveOperator
 
 _DRAWS = 3  # of noise, for the coverage
+_SCORED_TIMES = 41  # at which a static result meets a truth that may change
 
 
 @dataclass(frozen=True)
@@ -23,31 +28,42 @@ class Assessment:
     fitted: PETSc.Vec
     coverage: PETSc.Vec
     model_error: ModelError | None
-    truth: PETSc.Vec | None
-    errors: tuple[float, float] | None  # in L² and in H²
+    errors: dict[str, tuple[float, float] | None]  # in L² and in H², of each unknown that [truth] has
 
 
-def assess(problem: Problem, operator: WaveOperator, state: State) -> Assessment:
-    setup, potential = problem.setup, state.best
-    assert potential is not None
-    setup.monitor.stage("mapping the coverage")
-    inner, derivative = operator.relinearize(potential)
+def assess(job: Job, problem: InverseProblem, operator: WaveOperator, state: State) -> Assessment:
+    resolved, observed, result = problem.resolved, problem.observed, state.result
+    model, resolution = resolved.model, resolved.resolution
+    assert result is not None
+    job.monitor.stage("mapping the coverage")
+    inner, derivative = operator.relinearize(result)
     operator.derivative_rtol = ROUGH_RTOL  # far finer than the few draws are
-    noises = (setup.space.gram(setup.space.noise(seed)) for seed in range(_DRAWS))
-    seen = coverage(setup.potentials, derivative, noises)
+    noises = (model.data_space.gram(model.data_space.noise(seed)) for seed in range(_DRAWS))
+    seen = coverage(model.unknowns, derivative, noises)
     operator.release()
 
-    predictions = setup.predictions(potential) if potential.norm() else setup.at_zero
-    fine = predictions[setup.resolution.fine] if setup.resolution.has_fine_model else inner
-    error = setup.expected_error
-    if error is not None and setup.baseline is not None:
-        setup.monitor.stage("estimating the model error")
-        error = model_error(predictions, setup.resolution, problem.norm, baseline=setup.at_zero)
+    predictions = resolved.at_medium.at(result)
+    fine = predictions[resolution.fine] if resolution.has_fine_model else inner
+    error, baseline = resolved.expected_error, None if resolved.baseline is None else resolved.at_medium
+    if error is not None and (baseline or shifts_phases(job.case)):
+        job.monitor.stage("estimating the model error")
+        error = model_error(predictions, resolution, observed.norm, baseline)
     if error is not None:
         error = replace(error, total=math.hypot(error.total, state.rounds[state.chosen].lag))
 
-    truth = true_potential(setup, setup.potentials)
+    errors = {
+        name: _errors(model, name, result) for name in true_names(job.case) if name in model.unknowns.names
+    }
+    return Assessment(fine + (observed.measured - observed.data), seen, error, errors)
+
+
+def _errors(model: ForwardModel, name: str, result: PETSc.Vec) -> tuple[float, float] | None:
+    unknowns, end = model.unknowns, model.unknowns.times[-1]
+    times = np.linspace(0, end, _SCORED_TIMES) if unknowns.static[name] else unknowns.times
+    truth, medium = (
+        true_values(model.experiment, name, times),
+        model.experiment.nodes.known_at_vertices(name, times),
+    )
     # One norm for all methods, so that their errors can be compared.
-    norm = TimeSmoother(setup.potentials.times, *paper_weights(setup.case.time.end))
-    errors = None if truth is None else relative_errors(setup.potentials, potential, truth, norm)
-    return Assessment(fine + problem.baseline_offset(), seen, error, truth, errors)
+    norm = TimeSmoother(times, *paper_weights(end))
+    return relative_errors(unknowns.vertices, unknowns.read(result, name) - truth, truth - medium, norm)

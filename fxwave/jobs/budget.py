@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from fxwave import limits
 from fxwave.case.check_mesh import SIMPLICES_PER_BLOCK
+from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.sizes import parse_bytes
 from fxwave.elements.specimen import Specimen
 from fxwave.errors import InputError
@@ -25,6 +26,17 @@ _CELL = (150, 200, 330)  # the mesh with its facets and spaces, by dimension
 _BOX_CELLS = ("interval", "triangle", "tetrahedron")
 _LAYERS = 40
 _USUAL_INNER = 12
+# The coefficients of each weight inside the cells, and whether it belongs to the mass or the damping matrix.
+_TERMS = {("potential",): False, ("density", "speed"): False, ("damping",): True, ("density",): True}
+_ARRAYS_A_WEIGHT = 4  # its change, its slope, the change in a linearised sweep, and the transform's slope
+
+
+@dataclass(frozen=True)
+class _Term:
+    unknown: list[str]
+    drifts: bool  # whether its known coefficients change in time
+    varies: bool
+    is_inertial: bool
 
 
 @dataclass(frozen=True)
@@ -74,21 +86,55 @@ class Budget:
         """Each source group holds all of this once."""
         case, steps, width = self._inputs.case, resolution.inner.steps, self._ensemble.width
         inner, highest = self._sizes(resolution, resolution.inner.degree), self._sizes(resolution, degree)
-        method = resolve_method(case, diameter=1)
-        potential = (
-            8 * inner.vertices * (count_intervals(case, steps=steps, vertices=int(inner.vertices)) + 1)
-        )
+        method, terms = resolve_method(case, diameter=1), self._changing_terms()
+        fine_cells = inner.cells * resolution.subdivisions**self._inputs.dimension
+        vector, weights = self._unknown_bytes(resolution, terms)
         data = 8 * self._readings(resolution) / self._ensemble.groups
-        lasting = _CELL[self._inputs.dimension - 1] * inner.cells + _model_bytes(inner, width) + 4 * data
 
-        building = _building_bytes(highest) + (_model_bytes(highest, width) if highest != inner else 0)
+        def model_bytes(sizes: ProblemSize) -> float:
+            """Its matrices, the maps from the weights to them, and the blocks of a march."""
+            maps = sum(12 * sizes.weights * resolution.subdivisions for term in terms if term.unknown)
+            maps += sum(12 * sizes.known_weights for term in terms if term.drifts)
+            return (72 + 12 * len(terms)) * sizes.entries + maps + 8 * 14 * sizes.nodes * width
+
+        meshes = _CELL[self._inputs.dimension - 1] * (
+            inner.cells + fine_cells * (resolution.subdivisions > 1)
+        )
+        lasting = meshes + model_bytes(inner) + 4 * data
+        building = (
+            36 * highest.tensors + 12 * highest.weights + (model_bytes(highest) if highest != inner else 0)
+        )
         if not self._inverting:
-            return self._total(lasting + building + potential)
-        sweeping = 8 * inner.nodes * width * storage.blocks(steps) + 80 * inner.entries + 5 * data
-        sweeping += min(_USUAL_INNER * data, 8 * REMEMBERED_VALUES)
-        vectors = 7 if method.rounds == 1 and not method.holdout else 13
-        edges = 8 * _LAYERS * inner.cells if method.edges != "none" else 0
-        return self._total(lasting + max(building + 3 * potential, sweeping + vectors * potential + edges))
+            return self._total(lasting + building + 2 * vector)
+        # Each matrix that changes is held for four steps, in the wave's march and in a derivative's.
+        is_inertial = any(term.is_inertial and term.varies for term in terms)
+        sweeping = 8 * inner.nodes * width * storage.blocks(steps) + 5 * data
+        sweeping += (64 + 16 * len(terms) + 160 * is_inertial) * inner.entries
+        sweeping += min(_USUAL_INNER * data, 8 * REMEMBERED_VALUES) + weights
+        vectors = 8 if method.rounds == 1 and not method.holdout else 14
+        varies = not all(self._inputs.unknowns.values())
+        edges = 8 * len(self._inputs.unknowns) * _LAYERS**varies * fine_cells if method.edges != "none" else 0
+        return self._total(
+            lasting + max(building + 4 * vector + weights, sweeping + vectors * vector + edges)
+        )
+
+    def _changing_terms(self) -> list[_Term]:
+        medium, static, terms = self._inputs.medium, self._inputs.unknowns, []
+        for names, is_inertial in _TERMS.items():
+            unknown, drifts = [name for name in names if name in static], medium.changes_in_time(*names)
+            varies = drifts or not all(static[name] for name in unknown)
+            terms += [_Term(unknown, drifts, varies, is_inertial)] * bool(unknown or drifts)
+        return terms
+
+    def _unknown_bytes(self, resolution: Resolution, terms: list[_Term]) -> tuple[float, float]:
+        """Of a vector of the unknowns, and of the weights that are not simply an unknown, with their slopes."""
+        steps = resolution.inner.steps
+        vertices = self._sizes(resolution, resolution.subdivisions).nodes
+        knots = count_intervals(self._inputs.case, steps=steps, vertices=int(vertices)) + 1
+        rows = sum(1 if static else knots for static in self._inputs.unknowns.values())
+        nonlinear = [term for term in terms if any(COEFFICIENTS[name].is_positive for name in term.unknown)]
+        weight_rows = sum(steps + 1 if term.drifts else knots if term.varies else 1 for term in nonlinear)
+        return 8 * vertices * rows, 8 * vertices * weight_rows * _ARRAYS_A_WEIGHT
 
     def _total(self, each_group: float) -> float:
         return _PROCESS * self._ensemble.world.size + self._ensemble.groups * each_group
@@ -112,15 +158,6 @@ class Budget:
             cell_type = _BOX_CELLS[dimension - 1]
             cells = SIMPLICES_PER_BLOCK[dimension] * math.prod(resolution.cells or ())
         return count_sizes(cell_type, cells * 2.0 ** (dimension * resolution.refine), degree)
-
-
-def _model_bytes(sizes: ProblemSize, width: int) -> float:
-    """Its matrices, the map from the potential to them, and the blocks of a march."""
-    return 84 * sizes.entries + 12 * sizes.weights + 8 * 14 * sizes.nodes * width
-
-
-def _building_bytes(sizes: ProblemSize) -> float:
-    return 36 * sizes.tensors + 12 * sizes.weights
 
 
 def in_units(size: float) -> str:

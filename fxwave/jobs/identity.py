@@ -11,7 +11,7 @@ from fxwave.case.keys import dotted, leaves
 from fxwave.case.load import input_files
 from fxwave.case.meshes.read import mesh_files
 from fxwave.case.phrases import shortened
-from fxwave.case.schema import Case
+from fxwave.case.schema import Case, unknowns_of
 from fxwave.errors import InputError
 from fxwave.runtime.launcher import mpi_library
 from fxwave.version import __version__
@@ -51,6 +51,8 @@ def fingerprint(case: Case, sums: dict[str, str]) -> dict[str, Any]:
     idle = ("parallel.", "inversion.max_outer", *(("truth", "sensors.times") if case.data.file else ()))
     given = case.model_dump(mode="json", exclude_defaults=True)
     keys = {dotted(key): value for key, value in leaves(given)} | sums
+    if (names := list(unknowns_of(case))) != ["potential"]:  # their tables may be empty
+        keys["unknown"] = ", ".join(names)
     return {key: value for key, value in keys.items() if not key.startswith(idle)}
 
 

@@ -34,4 +34,4 @@ def _note(data: Path, case: Case, resolution: Resolution) -> dict[str, Any]:
         "degree": resolution.fine.degree,
         "steps": resolution.fine.steps,
         "theta": case.time.theta,
-    }
+    } | ({"planes": resolution.as_table()["planes"]} if resolution.planes else {})

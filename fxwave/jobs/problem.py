@@ -1,175 +1,132 @@
-"""The inverse problem of a set-up case: its data, corrected for baseline and model, and its method."""
+"""Poses the inverse problem of a resolved case: its data, its method and its stopping policy."""
 
-import functools
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 from petsc4py import PETSc
 
+from fxwave.case.coefficients import COEFFICIENTS
+from fxwave.case.schema import Case, unknowns_of
 from fxwave.errors import InputError
-from fxwave.inverse import tolerances
-from fxwave.inverse.bounds import Bounded
-from fxwave.inverse.inner import INNER_SOLVERS
-from fxwave.inverse.method import resolve_method
+from fxwave.inverse.method import Method, resolve_method
 from fxwave.inverse.misfit import Holdout, Misfit
-from fxwave.inverse.priors import Priors
-from fxwave.inverse.reginn import Reginn
-from fxwave.inverse.rounds import Inversion
-from fxwave.inverse.stopping import StoppingRule
-from fxwave.jobs.setup import Setup, require_signal
-from fxwave.jobs.synthesis import observed_data
-from fxwave.wave.experiment import Level
-from fxwave.wave.model_error import data_norm
-from fxwave.wave.operator import WaveOperator
-
-_DOUBT = 4.0  # standard deviations by which a held-out residual must undercut the noise to prove overfitting
+from fxwave.inverse.stopping import StoppingPolicy, choose_policy, tolerable_error
+from fxwave.inverse.transform import Range, Transform
+from fxwave.jobs.job import Job
+from fxwave.jobs.resolving import Resolved, require_signal
+from fxwave.jobs.synthesis import noisy_data, simulator
+from fxwave.wave.forward_model import ForwardModel
+from fxwave.wave.model_error import refinements
 
 
-class Problem:
-    def __init__(self, setup: Setup) -> None:
-        self.setup, self.case = setup, setup.case
-        self.inverse_crime = self._settle_resolution()
-        specimen, work = setup.experiment.specimen, setup.budget.work(setup.resolution)
-        self.method = resolve_method(
-            self.case, diameter=specimen.measure ** (1 / specimen.dimension), work=work
+@dataclass(frozen=True)
+class Observed:
+    measured: PETSc.Vec
+    data: PETSc.Vec  # less what the baseline shows the fine model to miss
+    norm: float  # of the measured data
+    noise: float | None  # relative to that, with the baseline's
+
+
+@dataclass(frozen=True)
+class InverseProblem:
+    resolved: Resolved
+    observed: Observed
+    method: Method
+    transform: Transform
+    holdout: Holdout | None
+    stop: StoppingPolicy
+    is_unresolved: bool  # whether the model is known to be too coarse before the inversion starts
+    shows_model_error: bool  # whether, besides, the data lie nearer to a finer model
+
+    def misfit_at(self, coefficients: PETSc.Vec) -> tuple[Misfit, PETSc.Vec | None]:
+        """Data for which the inner model has, at these coefficients, the residual of the fine one.
+
+        Also the inner model's prediction, if that took computing it.
+        """
+        resolved, resolution, data, predicted = (
+            self.resolved,
+            self.resolved.resolution,
+            self.observed.data,
+            None,
         )
-        self.background = self._background()
-        self.measured = observed_data(setup)
-        self.norm = require_signal(setup, self.measured)
-        self.noise = self._noise()
-
-    @property
-    def tolerable_error(self) -> float | None:
-        """The level at which the run is to stop, which the model error must not exceed."""
-        return None if self.noise is None else (self.method.tau or 1) * self.noise
-
-    @property
-    def is_unresolved(self) -> bool:
-        """Whether the model is known to be too coarse before the inversion starts."""
-        error, limit = self.setup.expected_error, self.tolerable_error
-        return self.setup.baseline is None and error is not None and limit is not None and error.total > limit
-
-    @functools.cached_property
-    def shows_model_error(self) -> bool:
-        """Whether the model is too coarse, and the data lie nearer to a finer one."""
-        if not self.is_unresolved:
-            return False
-        setup = self.setup
-        residual = self.measured - setup.at_zero[setup.resolution.fine]
-        space, time = setup.at_zero.refinements(setup.resolution)
-        return data_norm(setup.space, residual - space - time) < data_norm(setup.space, residual)
-
-    def baseline_offset(self) -> PETSc.Vec:
-        """What the baseline shows the fine model to miss."""
-        setup = self.setup
-        return (
-            setup.space.zeros()
-            if setup.baseline is None
-            else setup.baseline - setup.at_zero[setup.resolution.fine]
-        )
-
-    def correct(self, potential: PETSc.Vec) -> tuple[Misfit, PETSc.Vec | None]:
-        """Data for which the inner model has, at this potential, the residual of the fine one."""
-        setup, resolution = self.setup, self.setup.resolution
-        data = self.measured if setup.baseline is None else self.measured - self.baseline_offset()
-        predicted = None
         if resolution.has_fine_model:
-            predictions = setup.predictions(potential) if potential.norm() else setup.at_zero
+            predictions = resolved.at_medium.at(coefficients)
             predicted = predictions[resolution.inner]
             data = data - (predictions[resolution.fine] - predicted)
-        return Misfit(data, setup.space.gram, self.norm, self.holdout), predicted
+        return Misfit(data, resolved.model.data_space.gram, self.observed.norm, self.holdout), predicted
 
-    @contextmanager
-    def operator(self, model: Level) -> Iterator[WaveOperator]:
-        setup = self.setup
-        plan = setup.budget.require(replace(setup.resolution, inner=model))
-        with setup.experiment.operator(model, setup.potentials, setup.space) as operator:
-            operator.storage = plan.storage
-            yield operator
 
-    @contextmanager
-    def inversion(self, operator: WaveOperator) -> Iterator[Inversion]:
-        table, method = self.case.inversion, self.method
-        operator.derivative_rtol = method.derivative_rtol
-        bounded = Bounded(operator, self.background, table.lower, table.upper)
-        tolerance = tolerances.constant(method.mu_start)
-        if method.tolerance == "adaptive":
-            tolerance = tolerances.adaptive(
-                start=method.mu_start, gamma=table.gamma, highest=table.mu_max, target=self.stop.target or 0
-            )
+def pose(job: Job, resolved: Resolved) -> InverseProblem:
+    method, transform = method_of(job, resolved), transform_of(job.case, resolved.model)
+    observed, holdout = observe(job, resolved), _holdout(job, resolved.model, method.holdout)
+    error = resolved.expected_error.total if resolved.expected_error else 0.0
+    limit = tolerable_error(method, observed.noise)
+    is_unresolved = resolved.baseline is None and limit is not None and error > limit
+    shows_model_error = is_unresolved and _lies_nearer_to_a_finer_model(resolved, observed.data)
+    stop = choose_policy(
+        method,
+        holdout,
+        noise=observed.noise,
+        model_error=0 if is_unresolved and not shows_model_error else error,
+        shows_model_error=shows_model_error,
+        corrects_data=resolved.resolution.has_fine_model,
+    )
+    return InverseProblem(
+        resolved, observed, method, transform, holdout, stop, is_unresolved, shows_model_error
+    )
 
-        def solver(misfit: Misfit, guide: PETSc.Vec | None) -> Reginn:
-            self.setup.monitor.stage("inverting")
-            riesz = priors.riesz(None if guide is None else bounded.anomaly(guide))
-            inner = INNER_SOLVERS[table.inner]
-            return Reginn(bounded, misfit, riesz, inner, tolerance, method.max_inner, method.halvings)
 
-        def correct(potential: PETSc.Vec) -> tuple[Misfit, PETSc.Vec | None]:
-            if self.setup.resolution.has_fine_model:
-                operator.release()  # makes room for it
-            return self.correct(potential)
+def method_of(job: Job, resolved: Resolved) -> Method:
+    diameter = resolved.model.experiment.specimen.diameter
+    return resolve_method(job.case, diameter=diameter, work=job.budget.work(resolved.resolution))
 
-        # The first round's data are corrected only at the first guess.
-        rounds = max(method.rounds, 2 if self.setup.resolution.has_fine_model else 1)
-        with Priors(self.setup.potentials, method) as priors:
-            yield Inversion(bounded, correct, solver, self.stop, 1 if self.shows_model_error else rounds)
 
-    def _settle_resolution(self) -> bool:
-        setup, truth = self.setup, self.case.truth
-        own_data = (
-            not setup.from_file and truth and (truth.degree, truth.step, truth.refine) == (None, None, 0)
+def transform_of(case: Case, model: ForwardModel) -> Transform:
+    unknowns, ranges = model.unknowns, {}
+    for name, table in unknowns_of(case).items():
+        first_guess = model.experiment.nodes.known_at_vertices(name, unknowns.knots(name))
+        if name == "potential" and case.inversion.background != 0:
+            first_guess = unknowns.evaluate(name, case.inversion.background, "inversion.background")
+        lower = COEFFICIENTS[name].least if table.lower is None else table.lower
+        upper = math.inf if table.upper is None else table.upper
+        ranges[name] = Range(first_guess, lower, upper, COEFFICIENTS[name].is_positive)
+    return Transform(unknowns, ranges)
+
+
+def observe(job: Job, resolved: Resolved) -> Observed:
+    """The data from their file, or else simulated."""
+    model, table, measured, baseline = resolved.model, job.case.data, resolved.measured, resolved.baseline
+    if measured is None:
+        job.monitor.stage("simulating data")
+        with simulator(job, model, resolved.resolution) as simulation:
+            measured = noisy_data(job.case, simulation)
+    norm = require_signal(job, model, measured)
+    if baseline is None:
+        return Observed(measured, measured, norm, table.noise)
+    data = measured - (baseline - resolved.at_medium[resolved.resolution.fine])
+    noise = (
+        None
+        if table.noise is None
+        else math.hypot(table.noise, table.baseline_noise * model.norm(baseline) / norm)
+    )
+    return Observed(measured, data, norm, noise)
+
+
+def _holdout(job: Job, model: ForwardModel, share: float) -> Holdout | None:
+    if share == 0:
+        return None
+    mask, readings = model.data_space.holdout_keys(job.case.data.seed) < share, model.data_space.count
+    count = job.ensemble.world.allreduce(int(np.count_nonzero(mask)))
+    if not 0 < count < readings:
+        raise InputError(
+            f"inversion.holdout: {readings} readings are too few to hold {share:.0%} out. "
+            "Set it to 0 and state data.noise"
         )
-        if own_data or (not setup.free and setup.is_inverse_crime()):
-            return True
-        if self.case.inversion.check_model:
-            setup.refine()
-        if crime := setup.is_inverse_crime():
-            setup.expected_error = None
-        return crime
+    return Holdout(mask, count, count / readings)
 
-    def _background(self) -> PETSc.Vec | None:
-        source = self.case.inversion.background
-        return None if source == 0 else self.setup.potentials.interpolate(source, "inversion.background")
 
-    @functools.cached_property
-    def holdout(self) -> Holdout | None:
-        if self.method.holdout == 0:
-            return None
-        space = self.setup.space
-        mask = space.holdout_keys(self.case.data.seed) < self.method.holdout
-        count = self.setup.ensemble.world.allreduce(int(np.count_nonzero(mask)))
-        if not 0 < count < space.count:
-            raise InputError(
-                f"inversion.holdout: {space.count} readings are too few to hold {self.method.holdout:.0%} out. "
-                "Set it to 0 and state data.noise"
-            )
-        return Holdout(mask, count, count / space.count)
-
-    def _noise(self) -> float | None:
-        table, baseline = self.case.data, self.setup.baseline
-        if table.noise is None or baseline is None:
-            return table.noise
-        return math.hypot(
-            table.noise, table.baseline_noise * data_norm(self.setup.space, baseline) / self.norm
-        )
-
-    @functools.cached_property
-    def stop(self) -> StoppingRule:
-        error, tau, most = self.setup.expected_error, self.method.tau, self.case.inversion.max_outer
-        if self.noise is None:
-            return StoppingRule(None, most)
-        level = math.hypot(self.noise, error.total if error else 0)
-        if self.shows_model_error:
-            return StoppingRule(2 * level, most)  # fitting further would only turn model error into potential
-        if self.is_unresolved:
-            level = self.noise
-        if tau is None and self.holdout:
-            sampling_error = 1 / math.sqrt(2 * self.holdout.count)
-            target = level * (1 - _DOUBT * sampling_error)
-            return StoppingRule(target if target > 0 else None, most, on_held_out=True)
-        return StoppingRule(
-            (tau or 1) * (self.noise if self.case.inversion.preset == "paper" else level), most
-        )
+def _lies_nearer_to_a_finer_model(resolved: Resolved, data: PETSc.Vec) -> bool:
+    residual = data - resolved.at_medium[resolved.resolution.fine]
+    space, time, jumps = refinements(resolved.at_medium, resolved.resolution)
+    return resolved.model.norm(residual - space - time - jumps) < resolved.model.norm(residual)

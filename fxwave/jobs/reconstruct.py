@@ -5,18 +5,21 @@ import time
 from pathlib import Path
 from typing import Any
 
+from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.phrases import counted
 from fxwave.elements.specimen import Specimen
-from fxwave.inverse.rounds import Inversion, State
+from fxwave.inverse.rounds import State
 from fxwave.jobs.assessment import assess
 from fxwave.jobs.identity import checksums
+from fxwave.jobs.job import Job, start_job
 from fxwave.jobs.monitor import Monitor, Progress
-from fxwave.jobs.problem import Problem
+from fxwave.jobs.problem import pose
 from fxwave.jobs.reporting import save_result, summarise
+from fxwave.jobs.resolving import resolve
 from fxwave.jobs.saving import Checkpoint, Effort
-from fxwave.jobs.setup import set_up
+from fxwave.jobs.solving import budgeted_operator, inversion_of
 from fxwave.jobs.streams import claimed, layouts
-from fxwave.jobs.synthesis import true_potential
+from fxwave.jobs.synthesis import require_sound_truth
 from fxwave.results.checkpoint import CHECKPOINT_FILE
 from fxwave.results.folder import OutputFolder
 from fxwave.results.paraview import series_files, write_layout, write_paraview
@@ -27,7 +30,8 @@ from fxwave.runtime.ranks import on_root
 from fxwave.wave.inputs import Inputs
 
 SUMMARY_FILE = "summary.json"
-_PRODUCTS = (RESULT_FILE, CHECKPOINT_FILE, SUMMARY_FILE, *series_files("potential"), *REPORT_FILES)
+_SERIES = [file for name in COEFFICIENTS for file in series_files(name)]
+_PRODUCTS = (RESULT_FILE, CHECKPOINT_FILE, SUMMARY_FILE, *_SERIES, *REPORT_FILES)
 
 
 def reconstruct(
@@ -47,8 +51,8 @@ def reconstruct(
     with claimed(comm, folder):
         sums = on_root(comm, lambda: checksums(inputs.case))
         checkpoint = Checkpoint(output / CHECKPOINT_FILE, inputs, sums, resume=resume)
-        with set_up(inputs, monitor, own=own) as setup:
-            summary = _solve(Problem(setup), checkpoint, output, sums, started)
+        with start_job(inputs, monitor, own_mesh=own) as job:
+            summary = _solve(job, checkpoint, output, sums, started)
 
         def write_views() -> None:
             # First of all, or after a failure an earlier run's views would pass for those of this result.
@@ -65,37 +69,39 @@ def reconstruct(
 
 
 def _solve(
-    problem: Problem, checkpoint: Checkpoint, output: Path, sums: dict[str, str], started: float
+    job: Job, checkpoint: Checkpoint, output: Path, sums: dict[str, str], started: float
 ) -> dict[str, Any]:
-    setup = problem.setup
-    true_potential(setup, setup.experiment.potentials(2))  # a faulty formula must not wait for the end
-    setup.monitor.say(f"Resolution: {setup.resolution.describe()}")
-    state, sweeps_before = checkpoint.restore(setup), setup.counter.sweeps - checkpoint.earlier.sweeps
+    resolved = resolve(job, checkpoint.resolution)
+    require_sound_truth(resolved.model.experiment)
+    problem = pose(job, resolved)
+    job.monitor.say(f"Resolution: {resolved.resolution.describe()}")
+    state = checkpoint.restore(resolved)
     if done := sum(len(entry.steps[1:]) for entry in state.rounds):
-        setup.monitor.say(f"Resuming after {counted(done, 'outer step')}")
+        job.monitor.say(f"Resuming after {counted(done, 'outer step')}")
 
     def effort() -> Effort:
         seconds = checkpoint.earlier.seconds + time.monotonic() - started
-        return Effort(setup.counter.sweeps - sweeps_before, setup.ensemble.world.bcast(seconds))
+        return Effort(job.counter.sweeps - sweeps_before, job.ensemble.world.bcast(seconds))
 
-    with problem.operator(setup.resolution.inner) as operator:
-        with problem.inversion(operator) as inversion:
+    with budgeted_operator(job, resolved, resolved.resolution.inner) as operator:
+        with inversion_of(job, problem, operator) as inversion:
+            sweeps_before = job.counter.sweeps - checkpoint.earlier.sweeps
             for made_step in inversion.run(state):
-                checkpoint.save(setup, state, effort())
+                checkpoint.save(resolved, state, effort())
                 if made_step:
-                    setup.monitor.step(_progress(inversion, state))
+                    job.monitor.step(_progress(state, problem.stop.target))
         sweeps = effort().sweeps
-        state.unknown = state.leader = state.guide = None  # frees memory
-        assessment = assess(problem, operator, state)
-    setup.monitor.stage("writing the result")
-    summary = summarise(problem, state, assessment, Effort(sweeps, effort().seconds))
-    save_result(output / RESULT_FILE, problem, state, assessment, summary, sums)
+        state.x = state.best_iterate = state.previous_estimate = None  # frees memory
+        assessment = assess(job, problem, operator, state)
+    job.monitor.stage("writing the result")
+    summary = summarise(job, problem, state, assessment, Effort(sweeps, effort().seconds))
+    save_result(output / RESULT_FILE, job, problem, state, assessment, summary, sums)
     return summary
 
 
-def _progress(inversion: Inversion, state: State) -> Progress:
+def _progress(state: State, target: float | None) -> Progress:
     steps = state.rounds[-1].steps
-    residual, target = steps[-1].residual, inversion.stop.target
+    residual = steps[-1].residual
     return Progress(
         len(state.rounds), len(steps) - 1, steps[-1].inner, residual.whole, residual.held_out, target
     )

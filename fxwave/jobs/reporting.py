@@ -4,27 +4,36 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from petsc4py import PETSc
+
 from fxwave.case.load import dump_case
 from fxwave.inverse.rounds import State
 from fxwave.jobs.assessment import Assessment
 from fxwave.jobs.identity import provenance
-from fxwave.jobs.problem import Problem
+from fxwave.jobs.job import Job
+from fxwave.jobs.problem import InverseProblem
 from fxwave.jobs.saving import Effort
 from fxwave.jobs.streams import grid, layouts, slices, write_streams
+from fxwave.jobs.synthesis import true_values
 from fxwave.jobs.verdict import judge
 from fxwave.results.record import Record, Traces
-from fxwave.results.resultfile import write_result
+from fxwave.results.resultfile import field_name, write_result
 from fxwave.runtime.memory import peak_memory
+from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.sensors import SensorData
 
 
-def summarise(problem: Problem, state: State, assessment: Assessment, effort: Effort) -> dict[str, Any]:
-    setup, history, error = problem.setup, _history(state), assessment.model_error
-    verdict, residual = judge(problem, state, error), state.rounds[state.chosen].residual
+def summarise(
+    job: Job, problem: InverseProblem, state: State, assessment: Assessment, effort: Effort
+) -> dict[str, Any]:
+    resolved, history, error = problem.resolved, _history(state), assessment.model_error
+    verdict, residual = judge(job, problem, state, error), state.rounds[state.chosen].residual
     assert residual
     summary = {
         "converged": not verdict.warnings,
         "stop_reason": verdict.stop_reason,
+        "unknowns": list(resolved.model.unknowns.names),
         "residual": residual.whole,
         "held_out_residual": residual.held_out,
         "target": problem.stop.target,
@@ -36,67 +45,90 @@ def summarise(problem: Problem, state: State, assessment: Assessment, effort: Ef
         "seconds": effort.seconds,
         "warnings": verdict.warnings,
         "notes": verdict.notes,
-        "inverse_crime": problem.inverse_crime,
+        "inverse_crime": resolved.inverse_crime,
         "model_error": error and error.total,
-        "readings": setup.space.count,
-        "missing_readings": setup.missing_readings(),
-        "resolution": setup.resolution.as_table(),
-        "ranks": setup.ensemble.world.size,
-        "peak_memory": peak_memory(setup.ensemble.world),
+        "readings": resolved.model.data_space.count,
+        "missing_readings": resolved.model.data_space.missing,
+        "resolution": resolved.resolution.as_table(),
+        "ranks": job.ensemble.world.size,
+        "peak_memory": peak_memory(job.ensemble.world),
     }
-    if assessment.truth is not None:
-        summary["error_l2"], summary["error_h2"] = assessment.errors or (None, None)
+    if job.case.truth is not None:
+        scored = {name: pair for name, pair in assessment.errors.items() if pair}
+        summary["error_l2"], summary["error_h2"] = max(scored.values(), default=(None, None))
+        summary["errors"] = {name: {"l2": l2, "h2": h2} for name, (l2, h2) in scored.items()}
     return summary
 
 
 def save_result(
     path: Path,
-    problem: Problem,
+    job: Job,
+    problem: InverseProblem,
     state: State,
     assessment: Assessment,
     summary: dict[str, Any],
     sums: dict[str, str],
 ) -> None:
-    setup, space, traces = problem.setup, problem.setup.space, None
-    if isinstance(space, SensorData):
-        schedule, values = space.schedule, map(space.collect, (problem.measured, assessment.fitted))
+    model, world, traces = problem.resolved.model, job.ensemble.world, None
+    if isinstance(data_space := model.data_space, SensorData):
+        schedule, values = (
+            data_space.schedule,
+            map(data_space.collect, (problem.observed.measured, assessment.fitted)),
+        )
         traces = Traces(schedule.source, schedule.sensor, schedule.time, *values)
     record = Record(
-        grid(setup.experiment.vertices),
-        setup.potentials.times,
-        _resolved_case(problem),
+        grid(model.unknowns.vertices),
+        model.unknowns.times,
+        _resolved_case(job, problem),
         summary,
-        provenance(sums, setup.ensemble.world.size),
-        *layouts(setup.inputs),
+        provenance(sums, world.size),
+        *layouts(job.inputs),
         traces,
         _history(state),
+        model.unknowns.names,
     )
-    fields = {"potential": state.best, "truth": assessment.truth, "coverage": assessment.coverage}
-    streams = {name: slices(setup.potentials, field) for name, field in fields.items() if field is not None}
-    write_streams(setup.ensemble.world, streams, lambda fields: write_result(path, record, fields))
+    fields = _fields(model, state.result, assessment)
+    static = [name for name, rows in fields.items() if len(rows) == 1]
+    streams = {name: slices(model.unknowns.vertices, rows) for name, rows in fields.items()}
+    write_streams(world, streams, lambda gathered: write_result(path, record, gathered, static))
+
+
+def _fields(model: ForwardModel, result: PETSc.Vec, assessment: Assessment) -> dict[str, np.ndarray]:
+    """By their names in the file, as (row, owned vertex)."""
+    unknowns, experiment, fields = model.unknowns, model.experiment, {}
+    for name in unknowns.names:
+        fields[name], parts = unknowns.read(result, name), {}
+        if name in assessment.errors:
+            truth = true_values(experiment, name, unknowns.times)
+            parts["truth"] = np.broadcast_to(truth, (max(len(truth), len(fields[name])), unknowns.shape[1]))
+        parts["coverage"] = unknowns.read(assessment.coverage, name)
+        if name != "potential" or experiment.case.medium.potential != 0:
+            medium = experiment.nodes.known_at_vertices(name, unknowns.times)
+            parts["medium"] = np.broadcast_to(medium, (len(medium), unknowns.shape[1]))
+        fields |= {field_name(unknowns.names, name, part): rows for part, rows in parts.items()}
+    return fields
 
 
 def _history(state: State) -> list[dict[str, Any]]:
     return [
         {"round": number, "residual": step.residual.whole, "held_out": step.residual.held_out}
-        | {"tolerance": step.tolerance, "inner": step.inner}
+        | {"tolerance": step.tolerance, "inner": step.inner, "focused": step.is_focused}
         for number, entry in enumerate(state.rounds, start=1)
         for step in entry.steps[1:]
     ]
 
 
-def _resolved_case(problem: Problem) -> dict[str, Any]:
+def _resolved_case(job: Job, problem: InverseProblem) -> dict[str, Any]:
     """The case with what fxwave and the preset chose written into it."""
-    setup, tables = problem.setup, dump_case(problem.case)
-    resolution, method = setup.resolution, asdict(problem.method)
-    if setup.own is None:
+    tables, resolution, method = dump_case(job.case), problem.resolved.resolution, asdict(problem.method)
+    # A case with `cells` would get equal cells, not those that follow the jumps.
+    if job.own_mesh is None and not resolution.planes:
         tables["mesh"] |= (
             {"cells": list(resolution.cells)} if resolution.cells else {"refine": resolution.refine}
         )
     tables["mesh"]["degree"] = resolution.fine.degree
-    tables["time"]["step"] = problem.case.time.end / resolution.fine.steps
-    tables["inversion"] |= {
-        key: method[key] for key, _ in problem.case.inversion if method.get(key) is not None
-    }
-    tables["inversion"]["intervals"] = len(setup.potentials.times) - 1
+    tables["time"]["step"] = job.case.time.end / resolution.fine.steps
+    tables["inversion"] |= {key: method[key] for key, _ in job.case.inversion if method.get(key) is not None}
+    tables["inversion"]["intervals"] = len(problem.resolved.model.unknowns.times) - 1
+    tables["inversion"]["subdivisions"] = resolution.subdivisions
     return tables

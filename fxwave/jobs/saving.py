@@ -6,18 +6,20 @@ from typing import Any
 
 from fxwave.errors import InputError
 from fxwave.inverse.misfit import ResidualNorms
-from fxwave.inverse.rounds import Round, State
+from fxwave.inverse.rounds import State
 from fxwave.inverse.steps import Step
-from fxwave.inverse.stopping import Reason
+from fxwave.inverse.stopping import Reason, Round
 from fxwave.jobs.identity import differences, fingerprint
-from fxwave.jobs.setup import Setup
+from fxwave.jobs.resolving import Resolved
 from fxwave.jobs.streams import read_stream, slices, write_streams
 from fxwave.results.checkpoint import read_header, read_slices, write_checkpoint
 from fxwave.results.formats import explaining_damage
 from fxwave.runtime.ranks import on_root
 from fxwave.wave.inputs import Inputs
+from fxwave.wave.resolution import Resolution
 
-_VECTORS = ("unknown", "leader", "guide", "best")
+# The state's vectors, by their names in the file.
+_VECTORS = {"unknown": "x", "leader": "best_iterate", "guide": "previous_estimate", "best": "result"}
 
 
 @dataclass(frozen=True)
@@ -30,50 +32,61 @@ class Checkpoint:
     def __init__(self, path: Path, inputs: Inputs, sums: dict[str, str], *, resume: bool) -> None:
         """With `resume`, refuses at once a file that belongs to another case."""
         self._path, self._comm, self._case = path, inputs.comm, fingerprint(inputs.case, sums)
+        self._max_outer = inputs.case.inversion.max_outer
         self._header = on_root(self._comm, lambda: read_header(path)) if resume else None
         self.earlier = Effort()
+        self.resolution: tuple[Resolution, int] | None = None
+        """With the number of intervals. A run goes on at these, whatever fxwave would choose now."""
         if self._header is not None:
             with explaining_damage(path, "checkpoint"):
                 self._refuse(differences(self._header["case"], self._case, sums))
-                self.earlier = Effort(**self._header["effort"])
+                self.earlier, table = Effort(**self._header["effort"]), self._header["resolution"]
+                self.resolution = Resolution.from_table(table), int(table["intervals"])
 
-    def restore(self, setup: Setup) -> State:
+    def restore(self, resolved: Resolved) -> State:
         """The saved state, or that of a new run."""
-        header, potentials = self._header, setup.potentials
+        header, unknowns = self._header, resolved.model.unknowns
         if header is None:
-            return State(potentials.zeros())
+            return State(unknowns.zeros())
         with explaining_damage(self._path, "checkpoint"):
-            changes = differences(header["resolution"], _resolution(setup))
-            self._refuse([f"the resolution's {change}" for change in changes])
+            # A mesh from Python is in no case.
+            then, now = header["resolution"]["vertices"], unknowns.vertices.halo.total
+            self._refuse([f"the mesh had {then} vertices and now has {now}"] * (then != now))
             rounds = [_round(entry) for entry in header["rounds"]]
             names, chosen = header["vectors"], header["chosen"]
         stored = {
-            name: read_stream(self._comm, potentials, read_slices(self._path, name, _shape(setup)))
+            name: read_stream(self._comm, unknowns, read_slices(self._path, name, (unknowns.shape[0], now)))
             for name in dict.fromkeys(names.values())
         }
         last = rounds[-1]
-        if last.reason == Reason.MAX_OUTER and len(last.steps) <= setup.case.inversion.max_outer:
+        if last.reason == Reason.MAX_OUTER and len(last.steps) <= self._max_outer:
             last.reason = last.residual = None  # the cap has been raised
-        return State(rounds=rounds, chosen=chosen, **{name: stored[names[name]] for name in names})
+        return State(rounds=rounds, chosen=chosen, **{_VECTORS[name]: stored[names[name]] for name in names})
 
-    def save(self, setup: Setup, state: State, effort: Effort) -> None:
-        vectors = {name: vector for name in _VECTORS if (vector := getattr(state, name)) is not None}
+    def save(self, resolved: Resolved, state: State, effort: Effort) -> None:
+        unknowns = resolved.model.unknowns
+        shape = (unknowns.shape[0], unknowns.vertices.halo.total)
+        vectors = {
+            name: vector for name, part in _VECTORS.items() if (vector := getattr(state, part)) is not None
+        }
         # A vector that plays several parts is stored once, under the first of its names.
         names = {
             name: next(first for first in vectors if vectors[first] is vectors[name]) for name in vectors
         }
         header = {
             "case": self._case,
-            "resolution": _resolution(setup),
+            "resolution": resolved.resolution.as_table()
+            | {"intervals": len(unknowns.times) - 1, "vertices": shape[1]},
             "rounds": [asdict(entry) for entry in state.rounds],
             "chosen": state.chosen,
             "vectors": names,
             "effort": asdict(effort),
         }
-        streams = {name: slices(setup.potentials, vectors[name]) for name in dict.fromkeys(names.values())}
-        write_streams(
-            self._comm, streams, lambda fields: write_checkpoint(self._path, header, _shape(setup), fields)
-        )
+        streams = {
+            name: slices(unknowns.vertices, unknowns.read(vectors[name]))
+            for name in dict.fromkeys(names.values())
+        }
+        write_streams(self._comm, streams, lambda fields: write_checkpoint(self._path, header, shape, fields))
 
     def _refuse(self, changes: list[str]) -> None:
         if changes:
@@ -83,22 +96,9 @@ class Checkpoint:
             )
 
 
-def _shape(setup: Setup) -> tuple[int, int]:
-    return len(setup.potentials.times), setup.experiment.vertices.halo.total
-
-
-def _resolution(setup: Setup) -> dict[str, Any]:
-    """What fxwave chose may depend on the machine's memory, and a mesh from Python is in no case."""
-    times, vertices = _shape(setup)
-    return setup.resolution.as_table() | {"intervals": times - 1, "vertices": vertices}
-
-
 def _round(entry: dict[str, Any]) -> Round:
     return Round(
-        steps=[
-            Step(ResidualNorms(**step["residual"]), step["tolerance"], step["inner"])
-            for step in entry["steps"]
-        ],
+        steps=[Step(**step | {"residual": ResidualNorms(**step["residual"])}) for step in entry["steps"]],
         reason=entry["reason"] and Reason(entry["reason"]),
         residual=entry["residual"] and ResidualNorms(**entry["residual"]),
         lag=entry["lag"],

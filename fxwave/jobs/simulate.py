@@ -11,16 +11,26 @@ from fxwave.case.tables.field import write_field
 from fxwave.case.tables.readings import write_readings
 from fxwave.elements.specimen import Specimen
 from fxwave.jobs.inverse_crime import NOTE_FILE, write_provenance
+from fxwave.jobs.job import Job, start_job
 from fxwave.jobs.monitor import Monitor
-from fxwave.jobs.setup import Setup, set_up
+from fxwave.jobs.resolving import build_first, refined
 from fxwave.jobs.streams import claimed, grid, layouts, slices, write_streams
-from fxwave.jobs.synthesis import Simulator, add_noise, simulator
+from fxwave.jobs.synthesis import (
+    Simulator,
+    noisy_data,
+    require_truth,
+    simulation_resolution,
+    simulator,
+    true_names,
+    true_values,
+)
 from fxwave.jobs.verdict import percent
 from fxwave.results.files import atomic
 from fxwave.results.folder import OutputFolder
 from fxwave.results.paraview import series_files, write_layout, write_series, write_waves
 from fxwave.runtime.ranks import on_root
 from fxwave.wave.display import WaveGrid
+from fxwave.wave.experiment import DataSpace
 from fxwave.wave.field import FieldData
 from fxwave.wave.inputs import Inputs
 
@@ -36,19 +46,17 @@ def simulate(
     comm = inputs.comm
     with (
         claimed(comm, OutputFolder(output, products=_PRODUCTS, overwrite=overwrite)) as folder,
-        set_up(inputs, monitor, own=own, inverting=False) as setup,
+        start_job(inputs.for_truth(), monitor, own_mesh=own, inverting=False) as job,
     ):
-        setup.simulation_resolution()  # a case without a truth must not wait for the refinement
-        if setup.free:
-            setup.refine()
-        resolution = setup.simulation_resolution()
+        require_truth(job.case)
+        resolved = refined(job, build_first(job)) if job.automatic else build_first(job)
+        resolution = simulation_resolution(job.case, resolved.resolution)
         monitor.say(f"Resolution: {resolution.describe()}")
-        if setup.expected_error and resolution.fine == setup.resolution.fine:
-            monitor.say(f"Model error: about {percent(setup.expected_error.total)}")
+        if resolved.expected_error and resolution.fine == resolved.resolution.fine:
+            monitor.say(f"Model error: about {percent(resolved.expected_error.total)}")
         monitor.stage("simulating")
-        with simulator(setup) as simulation:
-            data = add_noise(setup, simulation.operator(simulation.truth))
-            file = _write_data(output, setup, data)
+        with simulator(job, resolved.model, resolved.resolution) as simulation:
+            file = _write_data(output, job, simulation.model.data_space, noisy_data(job.case, simulation))
 
             def accompany() -> None:
                 # First of all, or after a failure an earlier run's waves would pass for those of these data.
@@ -64,8 +72,8 @@ def simulate(
 
 def _write_series(output: Path, inputs: Inputs, simulation: Simulator) -> None:
     operator, comm = simulation.operator, inputs.comm
-    stepper, potentials = operator.stepper, operator.stepper.potentials
-    display = WaveGrid(stepper.space, operator.ensemble)
+    stepper, unknowns = operator.stepper, simulation.model.unknowns
+    display = WaveGrid(stepper.discretisation, operator.ensemble)
     frames = np.unique(np.linspace(0, stepper.steps, _MOST_FRAMES + 1).round().astype(int))
     waves = (display.gather(u) for step, u in operator.waves(simulation.truth) if step in frames)
     shape = {"points": display.points, "cells": display.cells, "vtk_type": display.vtk_type}
@@ -76,31 +84,33 @@ def _write_series(output: Path, inputs: Inputs, simulation: Simulator) -> None:
             output, **shape, times=stepper.times[frames], names=inputs.sources.names, slices=streams["waves"]
         ),
     )
-    mesh = grid(potentials.vertices)
+    mesh, shape_of_rows, truths = grid(unknowns.vertices), (len(unknowns.times), unknowns.shape[1]), {}
+    for name in true_names(inputs.case):
+        values = np.broadcast_to(
+            true_values(simulation.model.experiment, name, unknowns.times), shape_of_rows
+        )
+        truths["truth" if name == "potential" else name] = slices(unknowns.vertices, values)
     write_streams(
         comm,
-        {"truth": slices(potentials, simulation.truth)},
-        lambda fields: write_series(output, "truth", grid=mesh, times=potentials.times, fields=fields),
+        truths,
+        lambda fields: write_series(output, "truth", grid=mesh, times=unknowns.times, fields=fields),
     )
 
 
-def _write_data(output: Path, setup: Setup, data: PETSc.Vec) -> Path:
-    space, inputs = setup.space, setup.inputs
-    if isinstance(space, FieldData):
-        points = space.vertices.gather(space.vertices.points)
-        snapshots = (
-            setup.ensemble.join_sources(space.vertices.gather(values)) for values in space.read(data)
-        )
+def _write_data(output: Path, job: Job, data_space: DataSpace, data: PETSc.Vec) -> Path:
+    inputs = job.inputs
+    if isinstance(data_space, FieldData):
+        vertices, times = data_space.vertices, data_space.times
+        points = vertices.gather(vertices.points)
+        snapshots = (job.ensemble.join_sources(vertices.gather(values)) for values in data_space.read(data))
 
         def write(path: Path) -> None:
-            write_field(
-                path, times=space.times, points=points, sources=inputs.sources.names, slices=snapshots
-            )
+            write_field(path, times=times, points=points, sources=inputs.sources.names, slices=snapshots)
 
         return write_streams(inputs.comm, {"data": snapshots}, lambda _: _atomically(output / _FIELD, write))
 
     assert inputs.sensors
-    readings, names = replace(space.schedule, value=space.collect(data)), inputs.sensors.names
+    readings, names = replace(data_space.schedule, value=data_space.collect(data)), inputs.sensors.names
 
     def write_table(path: Path) -> None:
         write_readings(path, readings, sources=inputs.sources.names, sensors=names)

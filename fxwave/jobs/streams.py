@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from fxwave.elements.potentials import Potentials
+from fxwave.elements.unknowns import Unknowns
 from fxwave.elements.vertices import Vertices
 from fxwave.errors import OutputError
 from fxwave.results.cells import SHAPES
@@ -28,8 +28,8 @@ def claimed(comm: MPI.Intracomm, folder: OutputFolder) -> Iterator[OutputFolder]
         yield folder
 
 
-def slices(potentials: Potentials, potential: PETSc.Vec) -> Iterator[np.ndarray]:
-    return (potentials.vertices.gather(values) for values in potentials.read(potential))
+def slices(vertices: Vertices, rows: np.ndarray) -> Iterator[np.ndarray]:
+    return (vertices.gather(values) for values in rows)
 
 
 def write_streams[T](comm: MPI.Intracomm, streams: Streams, write: Callable[[Streams], T]) -> T:
@@ -52,14 +52,14 @@ def write_streams[T](comm: MPI.Intracomm, streams: Streams, write: Callable[[Str
     return on_root(comm, write_and_drain)
 
 
-def read_stream(comm: MPI.Intracomm, potentials: Potentials, stream: Iterator[np.ndarray]) -> PETSc.Vec:
+def read_stream(comm: MPI.Intracomm, unknowns: Unknowns, stream: Iterator[np.ndarray]) -> PETSc.Vec:
     """The first rank of each source group reads the stream."""
-    potential = potentials.zeros()
-    for out in potentials.write(potential):
+    vector = unknowns.zeros()
+    for out in unknowns.write(vector):
         with collective_errors(comm):
-            values = next(stream) if potentials.comm.rank == 0 else None
-        out[:] = potentials.vertices.scatter(values)
-    return potential
+            values = next(stream) if unknowns.comm.rank == 0 else None
+        out[:] = unknowns.vertices.scatter(values)
+    return vector
 
 
 def grid(vertices: Vertices) -> Grid:

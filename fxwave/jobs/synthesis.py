@@ -2,61 +2,115 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 from petsc4py import PETSc
 
-from fxwave.elements.potentials import Potentials
+from fxwave.case.coefficients import COEFFICIENTS
+from fxwave.case.formula import Formula
+from fxwave.case.schema import Case, Truth
 from fxwave.errors import InputError
 from fxwave.inverse.method import most_intervals
 from fxwave.jobs.budget import Budget
-from fxwave.jobs.setup import Setup
-from fxwave.wave.model_error import data_norm
+from fxwave.jobs.job import Job
+from fxwave.runtime.ranks import collective_errors
+from fxwave.wave.experiment import Experiment, Level
+from fxwave.wave.forward_model import ForwardModel
+from fxwave.wave.medium import Medium
 from fxwave.wave.operator import WaveOperator
+from fxwave.wave.resolution import Resolution, count_steps
+from fxwave.wave.weight_nodes import WeightNodes
 
 
 @dataclass(frozen=True)
 class Simulator:
+    """Its medium is the true one. A true potential is its only unknown, so it lies on the mesh as one would."""
+
+    model: ForwardModel
     operator: WaveOperator
     truth: PETSc.Vec
 
 
-def true_potential(setup: Setup, potentials: Potentials) -> PETSc.Vec | None:
-    truth = setup.case.truth
-    return potentials.interpolate(truth.potential, "truth.potential") if truth else None
+def true_names(case: Case) -> list[str]:
+    return [name for name in COEFFICIENTS if getattr(case.truth, name, None) is not None]
+
+
+def true_values(experiment: Experiment, name: str, times: np.ndarray) -> np.ndarray:
+    """As (time, owned vertex of the unknowns' mesh). An axis along which it is constant may have the length 1."""
+    case, mesh = experiment.case, experiment.subdivision
+    if name != "potential":
+        return WeightNodes(Medium.of(case, true=True), experiment.specimen, mesh).known_at_vertices(
+            name, times
+        )
+    formula = Formula(getattr(case.truth, name), where="truth.potential")
+    values = np.empty((len(times) if "t" in formula.variables else 1, mesh.vertices.halo.owned))
+    with collective_errors(experiment.specimen.comm):
+        for time, row in zip(times, values, strict=False):
+            row[:] = formula(t=time, points=mesh.vertices.points)
+    return values
+
+
+def require_sound_truth(experiment: Experiment) -> None:
+    """A faulty formula must not wait for the end of a run."""
+    for name in true_names(experiment.case):
+        true_values(experiment, name, np.linspace(0, experiment.case.time.end, 3))
+
+
+def simulation_resolution(case: Case, resolution: Resolution) -> Resolution:
+    """The fine model, or the finer one that [truth] asks for."""
+    truth, fine = require_truth(case), resolution.fine
+    steps = fine.steps if truth.step is None else count_steps(case.time.end, truth.step)
+    level = Level(truth.degree or fine.degree, steps)
+    return replace(resolution, refine=resolution.refine + truth.refine, inner=level, fine=level)
+
+
+def require_truth(case: Case) -> Truth:
+    if case.truth is None:
+        raise InputError("truth: simulating data needs a true potential, speed, density or damping")
+    return case.truth
 
 
 @contextmanager
-def simulator(setup: Setup) -> Iterator[Simulator]:
-    resolution, experiment, space = setup.simulation_resolution(), setup.experiment, setup.space
-    Budget(setup.inputs, setup.ensemble, setup.own, inverting=False).require(resolution)
-    if resolution.refine != setup.resolution.refine:
-        if setup.case.sensors.field:
+def simulator(job: Job, model: ForwardModel, chosen: Resolution) -> Iterator[Simulator]:
+    """`model` is built at the resolution `chosen`, and lends what it can."""
+    resolution, inputs, experiment = (
+        simulation_resolution(job.case, chosen),
+        job.inputs.for_truth(),
+        model.experiment,
+    )
+    Budget(inputs, job.ensemble, job.own_mesh, inverting=False).require(resolution)
+    if resolution.refine != chosen.refine:
+        if job.case.sensors.field:
             raise InputError(
                 "truth.refine: a field lives on the inversion's mesh; raise truth.degree instead"
             )
-        experiment = setup.experiment_at(resolution)
-        space = experiment.data_space(setup.data_times)
-    potentials = experiment.potentials(most_intervals(resolution.fine.steps, experiment.vertices.halo.total))
-    truth = true_potential(setup, potentials)
-    with experiment.operator(resolution.fine, potentials, space) as operator:
-        yield Simulator(operator, truth)
-    if resolution.fine.degree not in (setup.resolution.inner.degree, setup.resolution.fine.degree):
-        experiment.forget(resolution.fine.degree)
+        experiment = replace(job, inputs=inputs).experiment(resolution)
+    elif inputs.medium != experiment.inputs.medium or list(inputs.unknowns) != list(
+        experiment.inputs.unknowns
+    ):
+        experiment = Experiment(
+            inputs, job.ensemble, experiment.specimen, job.counter, resolution.subdivisions
+        )
+
+    intervals = most_intervals(resolution.fine.steps, experiment.subdivision.vertices.halo.total)
+    unknowns = experiment.unknowns(intervals, inputs.unknowns)
+    data_space = (
+        model.data_space if experiment is model.experiment else experiment.data_space(model.data_times)
+    )
+    true_model, truth = ForwardModel(experiment, unknowns, data_space, model.data_times), unknowns.zeros()
+    for name in unknowns.names:
+        unknowns.evaluate(name, getattr(job.case.truth, name), f"truth.{name}", unknowns.write(truth, name))
+    with true_model.operator(resolution.fine) as operator:
+        yield Simulator(true_model, operator, truth)
+    if resolution.fine.degree not in (chosen.inner.degree, chosen.fine.degree):
+        experiment.forget(resolution.fine)
 
 
-def add_noise(setup: Setup, data: PETSc.Vec) -> PETSc.Vec:
-    """Uniform noise whose norm is exactly the stated share of the data's."""
-    if level := setup.case.data.noise:
-        noise = setup.space.noise(setup.case.data.seed)
-        data.axpy(level * data_norm(setup.space, data) / data_norm(setup.space, noise), noise)
+def noisy_data(case: Case, simulation: Simulator) -> PETSc.Vec:
+    """With uniform noise whose norm is exactly the stated share of the data's."""
+    model, data = simulation.model, simulation.operator(simulation.truth)
+    if level := case.data.noise:
+        noise = model.data_space.noise(case.data.seed)
+        data.axpy(level * model.norm(data) / model.norm(noise), noise)
     return data
-
-
-def observed_data(setup: Setup) -> PETSc.Vec:
-    """From the file, or else simulated."""
-    if setup.measured is not None:
-        return setup.measured
-    setup.monitor.stage("simulating data")
-    with simulator(setup) as simulation:
-        return add_noise(setup, simulation.operator(simulation.truth))

@@ -11,14 +11,14 @@ from fxwave.results.formats import create_versioned, explaining_damage, open_ver
 from fxwave.results.hdf5 import write_block
 
 CHECKPOINT_FILE = "checkpoint.h5"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _CHUNK = 2**16  # values
 
 
 def write_checkpoint(
     path: Path, header: Mapping[str, Any], shape: tuple[int, int], fields: Mapping[str, Iterable[np.ndarray]]
 ) -> None:
-    """Each field of (times, vertices) yields its values time by time, and is used up before the next."""
+    """Each field of (rows, vertices) yields its values row by row, and is used up before the next."""
     with create_versioned(path, kind="checkpoint", version=FORMAT_VERSION) as file:
         # With checksums, since a run that went on from damaged numbers would not notice.
         file.create_dataset("header", data=np.array([json.dumps(header)], "S"), fletcher32=True)

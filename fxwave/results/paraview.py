@@ -1,5 +1,6 @@
 """The files for ParaView. Each function returns the names of those that it wrote."""
 
+import itertools
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -25,10 +26,15 @@ def series_files(stem: str) -> list[str]:
 
 
 def write_paraview(folder: Path) -> list[str]:
-    """Copy the fields of the folder's result.h5 into the series `potential`."""
+    """Copy the fields of the folder's result.h5 into a series for each unknown. A static one has a single time."""
+    written = []
     with open_result(folder) as result:
-        fields = {name: result.slices(name) for name in result.fields}
-        return write_series(folder, "potential", grid=result.grid(), times=result.times, fields=fields)
+        for unknown in result.unknowns:
+            names = {unknown: unknown, **result.parts(unknown)}
+            times = result.times[:1] if result.is_static(*names.values()) else result.times
+            fields = {part: itertools.islice(result.slices(name), len(times)) for part, name in names.items()}
+            written += write_series(folder, unknown, grid=result.grid(), times=times, fields=fields)
+    return written
 
 
 def write_series(

@@ -9,7 +9,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Grid:
-    """The mesh of the potential."""
+    """The mesh of the unknowns."""
 
     points: np.ndarray
     """Coordinates, (K, dim)."""
@@ -57,4 +57,5 @@ class Record:
     sensors: Layout | None
     traces: Traces | None
     history: list[dict[str, Any]]
-    """One entry an outer step: round, residual, held_out, tolerance and inner."""
+    """One entry an outer step: round, residual, held_out, tolerance, inner and focused."""
+    unknowns: Sequence[str] = ("potential",)

@@ -32,6 +32,10 @@ class Result:
     """The K vertices, (K, dim)."""
     cells: NDArray[np.int64]
     """The vertices of each cell, in VTK's order."""
+    unknowns: tuple[str, ...]
+    """The names of the reconstructed coefficients."""
+    fields: tuple[str, ...]
+    """Those, and the names of their truths, coverages and media."""
     summary: dict[str, Any]
     """The content of summary.json."""
     case: dict[str, Any]
@@ -39,7 +43,8 @@ class Result:
 
     def __init__(self, path: str | PathLike[str]) -> None:
         with open_result(Path(path).absolute()) as file:
-            self._path, self._fields, self._grid = file.path, file.fields, file.grid()
+            self._path, self._grid = file.path, file.grid()
+            self.unknowns, self.fields = file.unknowns, tuple(file.fields)
             self.times, self.summary, self.case = file.times, file.document("summary"), file.document("case")
         self.points, self.cells = self._grid.points, self._grid.cells
         self._stamp = _stamp(self._path)
@@ -47,38 +52,55 @@ class Result:
     def __repr__(self) -> str:
         return f"Result({str(self._path)!r})"
 
+    def __getitem__(self, name: str) -> NDArray[np.float64]:
+        """Any of `fields` at all times and vertices: (N, K), or (1, K) if it is static."""
+        with self._reopened() as file:
+            return file.read(self._checked(name), slice(None))
+
     @cached_property
-    def potential(self) -> NDArray[np.float64]:
-        """The reconstructed c at all times and vertices, (N, K)."""
-        return self._whole("potential")
+    def potential(self) -> NDArray[np.float64] | None:
+        """The reconstructed c, if it was unknown."""
+        return self._if_present("potential")
+
+    @cached_property
+    def speed(self) -> NDArray[np.float64] | None:
+        return self._if_present("speed")
+
+    @cached_property
+    def density(self) -> NDArray[np.float64] | None:
+        return self._if_present("density")
+
+    @cached_property
+    def damping(self) -> NDArray[np.float64] | None:
+        return self._if_present("damping")
 
     @cached_property
     def truth(self) -> NDArray[np.float64] | None:
-        """The true c in the same shape, if the case has one."""
-        return self._whole("truth") if "truth" in self._fields else None
+        """The true values of the first unknown, if the case has them."""
+        return self._if_present("truth")
 
     @cached_property
     def coverage(self) -> NDArray[np.float64] | None:
-        """The sensitivity of the data to c, from 0 to 1, in the same shape, if the run computed it."""
-        return self._whole("coverage") if "coverage" in self._fields else None
+        """The sensitivity of the data to the first unknown, from 0 to 1, if the run computed it."""
+        return self._if_present("coverage")
 
-    def evaluate(self, t: float, points: ArrayLike) -> NDArray[np.float64]:
-        """The potential at time t and n points, (n, dim). It is NaN outside the mesh."""
+    def evaluate(self, t: float, points: ArrayLike, name: str | None = None) -> NDArray[np.float64]:
+        """A field, or else the first unknown, at time t and n points, (n, dim). It is NaN outside the mesh."""
         points, dimension = np.asarray(points, np.float64), self._grid.dimension
         if points.ndim < 2:
             points = points.reshape((-1, 1) if dimension == 1 else (1, -1))
         if points.ndim != 2 or points.shape[1] != dimension:
             raise ValueError(f"points must have the shape (n, {dimension}), not {points.shape}")
-        return self._locator.probe(points)(self._at("potential", t))
+        return self._locator.probe(points)(self._at(self._checked(name or self.unknowns[0]), t))
 
     def to_pyvista(self, t: float) -> pyvista.UnstructuredGrid:
-        """The mesh with the point fields `potential`, and `truth` and `coverage` if any, at time t."""
+        """The mesh with all `fields` at time t as point data."""
         import pyvista
 
         shape = SHAPES[self._grid.cell_type]
         cells = {shape.vtk_type: positively_oriented(shape, self.points, self.cells)}
         grid = pyvista.UnstructuredGrid(cells, in_three_dimensions(self.points))
-        for name in self._fields:
+        for name in self.fields:
             grid.point_data[name] = self._at(name, t)
         return grid
 
@@ -88,9 +110,13 @@ class Result:
 
         return Locator(self._grid)
 
-    def _whole(self, name: str) -> np.ndarray:
-        with self._reopened() as file:
-            return file.read(name, slice(None))
+    def _if_present(self, name: str) -> np.ndarray | None:
+        return self[name] if name in self.fields else None
+
+    def _checked(self, name: str) -> str:
+        if name not in self.fields:
+            raise ValueError(f"this result has no field {name!r}, only {', '.join(self.fields)}")
+        return name
 
     def _at(self, name: str, t: float) -> np.ndarray:
         with self._reopened() as file:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,17 +16,27 @@ from fxwave.results.hdf5 import write_block
 from fxwave.results.record import Grid, Layout, Record, Traces
 
 RESULT_FILE = "result.h5"
-FORMAT_VERSION = 1
-FIELDS = ("potential", "truth", "coverage")
+FORMAT_VERSION = 2
+PARTS = ("truth", "coverage", "medium")
+"""The fields that may accompany an unknown."""
 _DOCUMENTS = ("case", "summary", "provenance", "history")
 
 
-def write_result(path: Path, record: Record, fields: Mapping[str, Iterable[np.ndarray]]) -> None:
-    """Write a result. Each field yields its vertex values time by time, and is used up before the next."""
-    shape = (len(record.times), len(record.grid.points))
-    with create_versioned(path, kind="result", version=FORMAT_VERSION) as file:
+def field_name(unknowns: Sequence[str], unknown: str, part: str) -> str:
+    """The first unknown's parts have their plain names, so that one unknown alone reads as in version 1."""
+    return part if unknown == unknowns[0] else f"{part}_{unknown}"
+
+
+def write_result(
+    path: Path, record: Record, fields: Mapping[str, Iterable[np.ndarray]], static: Collection[str] = ()
+) -> None:
+    """Each field yields its vertex values time by time, or once if static, and is used up before the next."""
+    # A result that version 1 can hold says so, and earlier releases open it.
+    is_version_1 = not static and set(fields) <= {"potential", "truth", "coverage"}
+    with create_versioned(path, kind="result", version=1 if is_version_1 else FORMAT_VERSION) as file:
         _write_record(file, record)
         for name, slices in fields.items():
+            shape = (1 if name in static else len(record.times), len(record.grid.points))
             dataset = file.create_dataset(name, shape, np.float64)
             for step, values in zip(range(shape[0]), slices, strict=True):
                 write_block(dataset, (step, 0), np.reshape(values, (1, shape[1])))
@@ -44,16 +54,30 @@ class ResultFile:
         self._file = file
         with explaining_damage(path, "result"):
             self.times: np.ndarray = file["times"][()]
-            self._fields = {name: file[name] for name in FIELDS if name == "potential" or name in file}
-            shape = (len(self.times), len(file["points"]))
-            if any(field.shape != shape for field in self._fields.values()):
+            self.unknowns = tuple(map(str, file.attrs.get("unknowns", ["potential"])))
+            self._fields: dict[str, h5py.Dataset] = {}
+            for unknown in self.unknowns:
+                self._fields |= {name: file[name] for name in (unknown, *self.parts(unknown).values())}
+            shapes = [(rows, len(file["points"])) for rows in (1, len(self.times))]
+            if not self._fields or any(field.shape not in shapes for field in self._fields.values()):
                 raise ValueError("a field does not match the times and points")
 
     @property
     def fields(self) -> list[str]:
         return list(self._fields)
 
+    def parts(self, unknown: str) -> dict[str, str]:
+        """The names of the fields that accompany an unknown in this file."""
+        names = {part: field_name(self.unknowns, unknown, part) for part in PARTS}
+        return {part: name for part, name in names.items() if name in self._file}
+
+    def is_static(self, *names: str) -> bool:
+        return all(len(self._fields[name]) == 1 for name in names)
+
     def read(self, name: str, steps: int | slice) -> np.ndarray:
+        """A static field gives its one row for any steps."""
+        if self.is_static(name):
+            steps = slice(None) if isinstance(steps, slice) else 0
         with explaining_damage(self.path, "result"):
             return self._fields[name][steps]
 
@@ -64,8 +88,8 @@ class ResultFile:
         if not first - rounding <= t <= last + rounding:
             raise ValueError(f"t = {t:g} lies outside the result's times, {first:g} to {last:g}")
         step, weight = divmod(np.interp(t, self.times, np.arange(len(self.times))), 1)
-        around = self.read(name, slice(int(step), int(step) + 2))
-        return (1 - weight) * around[0] + weight * around[-1]
+        around = self.read(name, slice(int(step), int(step) + 1 + (weight > 0)))
+        return (1 - weight) * around[0] + weight * around[-1] if len(around) > 1 else around[0]
 
     def slices(self, name: str) -> Iterator[np.ndarray]:
         return (self.read(name, step) for step in range(len(self.times)))
@@ -89,6 +113,7 @@ class ResultFile:
                 sensors=_read_layout(file["sensors"]) if "sensors" in file else None,
                 traces=_read_traces(file["traces"]) if "traces" in file else None,
                 **{name: self.document(name) for name in _DOCUMENTS},
+                unknowns=self.unknowns,
             )
 
 
@@ -101,6 +126,7 @@ def open_result(path: Path) -> Iterator[ResultFile]:
 
 
 def _write_record(file: h5py.File, record: Record) -> None:
+    file.attrs["unknowns"] = list(record.unknowns)
     file["times"] = np.asarray(record.times, np.float64)
     file["points"] = np.asarray(record.grid.points, np.float64)
     file["cells"] = np.asarray(record.grid.cells, np.int64)

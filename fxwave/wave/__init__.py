@@ -1,3 +1,3 @@
-"""The forward problem: from a potential to the readings, with its derivative and adjoint."""
+"""The forward problem: from the unknown coefficients to the readings, with its derivative and adjoint."""
 
 import fxwave.runtime.stack  # noqa: F401

@@ -39,13 +39,13 @@ class Cones:
         _require_inside(inside > 0, centres, role)
         self._weights = weights[node] / inside[self._cone] if mean else weights[node]
 
-    def rows(self, space: Discretisation) -> sparse.csr_array:
+    def rows(self, discretisation: Discretisation) -> sparse.csr_array:
         """This rank's share of the integrals of the basis functions, as (cone, node)."""
-        shape = (self._count, space.halo.size)
+        shape = (self._count, discretisation.halo.size)
         if len(self._cone) == 0:
             return sparse.csr_array(shape)
-        basis = space.space.element.basix_element.tabulate(0, self._located.reference)[0, :, :, 0]
-        nodes = space.cell_rows[self._located.cells]
+        basis = discretisation.V.element.basix_element.tabulate(0, self._located.reference)[0, :, :, 0]
+        nodes = discretisation.cell_rows[self._located.cells]
         point, local = np.nonzero(nodes >= 0)
         values = self._weights[point] * basis[point, local]
         return sparse.csr_array((values, (self._cone[point], nodes[point, local])), shape=shape)

@@ -1,24 +1,36 @@
 """A case set up on one mesh. It builds the forward operator at any degree and time step."""
 
+import functools
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from petsc4py import PETSc
 
 from fxwave.algebra.sparse import Matrix
 from fxwave.case.tables.readings import Readings
 from fxwave.elements.boundary import classify
 from fxwave.elements.locate import Locator
-from fxwave.elements.potentials import Potentials
 from fxwave.elements.specimen import Specimen
+from fxwave.elements.subdivision import subdivide
+from fxwave.elements.unknowns import Unknowns
 from fxwave.elements.vertices import Vertices
 from fxwave.wave.cones import Cones
 from fxwave.wave.discretisation import Discretisation
 from fxwave.wave.ensemble import Ensemble
+from fxwave.wave.equation import Equation
 from fxwave.wave.field import FieldData
 from fxwave.wave.inputs import Inputs
-from fxwave.wave.operator import Excitation, SweepCounter, WaveOperator
+from fxwave.wave.jumps import cut_cells
+from fxwave.wave.march import Forcing, Initial, Load
+from fxwave.wave.operator import SweepCounter, WaveOperator
+from fxwave.wave.scheme import Scheme
 from fxwave.wave.sensors import SensorData
-from fxwave.wave.stepper import Initial, Load, Stepper
+from fxwave.wave.stepper import Stepper
+from fxwave.wave.weight_map import WeightMap
+from fxwave.wave.weight_nodes import WeightNodes
+
+DataSpace = SensorData | FieldData
 
 
 @dataclass(frozen=True)
@@ -27,79 +39,107 @@ class Level:
 
     degree: int
     steps: int
+    is_mixed: bool = False  # whether cells that a jump cuts get the mean of their materials
 
 
 class Experiment:
-    def __init__(self, inputs: Inputs, ensemble: Ensemble, specimen: Specimen, counter: SweepCounter) -> None:
-        self.inputs, self.case, self.ensemble, self.specimen, self.counter = (
-            inputs,
-            inputs.case,
-            ensemble,
-            specimen,
-            counter,
-        )
+    def __init__(
+        self,
+        inputs: Inputs,
+        ensemble: Ensemble,
+        specimen: Specimen,
+        counter: SweepCounter,
+        subdivisions: int = 1,
+    ) -> None:
+        self.inputs, self.case, self.specimen = inputs, inputs.case, specimen
+        self.ensemble, self.counter = ensemble, counter
         locator = Locator(specimen)
         self._sources = Cones(locator, inputs.sources, self.case.sources.radius, role="source", mean=False)
         self._sensors = None
         if inputs.sensors:
             self._sensors = Cones(locator, inputs.sensors, self.case.sensors.radius, role="sensor", mean=True)
         self.boundary = classify(specimen, self.case.boundary)
-        self.vertices = Vertices(self.boundary)
-        self._spaces: dict[int, Discretisation] = {}
+        self.vertices = Vertices(specimen)
+        self.subdivision = subdivide(self.boundary, self.vertices, subdivisions)
+        self.equation = Equation(self.boundary, inputs.medium)
+        changed = [term for term in self.equation.terms if term.symbols.keys() & inputs.unknowns.keys()]
+        names = dict.fromkeys(name for term in changed for name in term.symbols)
+        self.nodes = WeightNodes(inputs.medium, specimen, self.subdivision, names)
+        self._discretisations: dict[tuple[int, bool], Discretisation] = {}
 
-    def potentials(self, intervals: int) -> Potentials:
-        return Potentials(self.vertices, self.case.time.end, intervals)
+    @functools.cached_property
+    def cut_cells(self) -> np.ndarray | None:
+        """The local cells inside which the medium jumps, or None if no rank has any."""
+        cells = cut_cells(self.inputs.medium, self.specimen)
+        return cells if self.specimen.comm.allreduce(len(cells)) else None
 
-    def data_space(self, times: np.ndarray) -> SensorData | FieldData:
+    def unknowns(self, intervals: int, static: Mapping[str, bool] | None = None) -> Unknowns:
+        static = self.inputs.unknowns if static is None else static
+        return Unknowns(self.subdivision.vertices, static, self.case.time.end, intervals)
+
+    def medium(self, unknowns: Unknowns) -> PETSc.Vec:
+        """The coefficients at which the unknowns change nothing."""
+        coefficients = unknowns.zeros()
+        for name in unknowns.names:
+            if (
+                known := self.nodes.known_at_vertices(name, unknowns.knots(name))
+            ).any():  # zeros take no memory
+                unknowns.write(coefficients, name)[:] = known
+        return coefficients
+
+    def data_space(self, times: np.ndarray) -> DataSpace:
         """For the readings in the data file, or else for the case's times, or else for these."""
         inputs, sensors = self.inputs, self.case.sensors
         if self._sensors is None or inputs.sensors is None:
-            return FieldData(self.ensemble, self.vertices, times)
+            return FieldData(self.ensemble, self.vertices, self.boundary.free_dofs(self.vertices.V), times)
         schedule = inputs.readings or _all_readings(
             len(inputs.sources.names), np.unique(sensors.times or times), len(inputs.sensors.names)
         )
         return SensorData(self.ensemble, self._sensors, schedule, sensors.time_radius)
 
-    def operator(self, model: Level, potentials: Potentials, data: SensorData | FieldData) -> WaveOperator:
+    def operator(self, level: Level, unknowns: Unknowns, data_space: DataSpace) -> WaveOperator:
         """Use it in a `with` block, which releases its PETSc objects."""
-        if model.degree not in self._spaces:
-            self._spaces[model.degree] = Discretisation(
-                self.boundary, self.vertices, self.case.medium, model.degree
-            )
-        space = self._spaces[model.degree]
-        signals = self.inputs.signals(np.linspace(0, self.case.time.end, model.steps + 1))
-        initial = self._initial(space)
+        if (key := (level.degree, level.is_mixed)) not in self._discretisations:
+            mixed = self.cut_cells if level.is_mixed else None
+            self._discretisations[key] = Discretisation(self.equation, self.nodes, level.degree, mixed)
+        discretisation, time = self._discretisations[key], self.case.time
+        signals = self.inputs.signals(np.linspace(0, time.end, level.steps + 1))
+        initial = self._initial(discretisation)
+        weight_map = WeightMap(self.equation, self.nodes, unknowns, level.steps)
+        varying = [term for term, knots in weight_map.knots.items() if knots > 1]
         stepper = Stepper(
-            space, potentials, steps=model.steps, theta=self.case.time.theta, width=self.ensemble.width
+            discretisation, Scheme(time.end, level.steps, time.theta), self.ensemble.width, varying
         )
-        excitation = Excitation(self._load(stepper, signals), initial)
-        return WaveOperator(self.ensemble, stepper, excitation, data.observation(stepper), self.counter)
+        forcing = Forcing(self._force(stepper, signals), initial)
+        return WaveOperator(
+            self.ensemble, weight_map, stepper, forcing, data_space.observation(stepper), self.counter
+        )
 
-    def forget(self, degree: int) -> None:
-        """Free the matrices of a degree that is not needed again soon."""
-        self._spaces.pop(degree, None)
+    def forget(self, level: Level) -> None:
+        """Free the matrices of a level that is not needed again soon."""
+        self._discretisations.pop((level.degree, level.is_mixed), None)
 
-    def _load(self, stepper: Stepper, signals: np.ndarray) -> Load:
+    def _force(self, stepper: Stepper, signals: np.ndarray) -> Load:
         mine = self.ensemble.sources
-        shapes = Matrix(self._sources.rows(stepper.space)[mine].T)
+        shapes = Matrix(self._sources.rows(stepper.discretisation)[mine].T)
         amplitudes, out = np.zeros((len(mine), stepper.width)), stepper.block()
         diagonal, signals = amplitudes.ravel()[:: stepper.width + 1], signals[:, mine]
 
-        def load(step: int) -> np.ndarray:
+        def force(step: int) -> np.ndarray:
             diagonal[:] = signals[step]
             return shapes.multiply(amplitudes, out)
 
-        return load
+        return force
 
-    def _initial(self, space: Discretisation) -> Initial | None:
+    def _initial(self, discretisation: Discretisation) -> Initial | None:
         table = self.case.initial
         if table.displacement == 0 and table.velocity == 0:
             return None
         # The columns that pad a block stay at rest.
         in_use = np.arange(self.ensemble.width) < len(self.ensemble.sources)
         return (
-            space.interpolate(table.displacement, "initial.displacement") * in_use,
-            space.interpolate(table.velocity, "initial.velocity") * in_use,
+            discretisation.interpolate(table.displacement, "initial.displacement") * in_use,
+            discretisation.interpolate(table.velocity, "initial.velocity") * in_use,
         )
 
 

@@ -9,15 +9,19 @@ from fxwave.elements.random import rank_order, uniform
 from fxwave.elements.vertices import Vertices
 from fxwave.elements.windows import hat_weights, trapezoid
 from fxwave.wave.ensemble import Ensemble
+from fxwave.wave.march import Load
 from fxwave.wave.observation import Waves
-from fxwave.wave.stepper import Load, Stepper
+from fxwave.wave.stepper import Stepper
 
 
 class FieldData:
-    def __init__(self, ensemble: Ensemble, vertices: Vertices, times: np.ndarray) -> None:
+    def __init__(
+        self, ensemble: Ensemble, vertices: Vertices, free_dofs: np.ndarray, times: np.ndarray
+    ) -> None:
         self.ensemble, self.vertices, self.times = ensemble, vertices, times
         self.shape = (len(times), vertices.halo.owned, len(ensemble.sources))
-        self.present = np.broadcast_to(vertices.free_dofs[: vertices.halo.owned, None], self.shape)
+        self._free_dofs = free_dofs[: vertices.halo.owned]
+        self.present = np.broadcast_to(self._free_dofs[:, None], self.shape)
         """False on the fixed boundary, and for readings that a file lacks."""
 
     @property
@@ -26,7 +30,7 @@ class FieldData:
 
     @property
     def missing(self) -> int:
-        moving = np.count_nonzero(self.vertices.free_dofs[: self.shape[1]]) * self.shape[0] * self.shape[2]
+        moving = np.count_nonzero(self._free_dofs) * self.shape[0] * self.shape[2]
         return self.ensemble.world.allreduce(int(moving)) - self.count
 
     def zeros(self) -> PETSc.Vec:
@@ -53,9 +57,18 @@ class FieldData:
         return noise
 
     def holdout_keys(self, seed: int) -> np.ndarray:
-        """Whole snapshots share a lot, because the inner product couples neighbours in space."""
+        """Whole snapshots share a key, because the inner product couples neighbours in space."""
         snapshots = rank_order(uniform(seed, 1, *np.indices((len(self.times), self.ensemble.source_count))))
         return np.where(self.present, snapshots[:, None, self.ensemble.sources], 1).ravel()
+
+    def as_traces(self, data: PETSc.Vec) -> np.ndarray:
+        """As (time, trace of this rank), with zeros for missing readings."""
+        return (self.present * self.read(data)).reshape(self.shape[0], self.shape[1] * self.shape[2])
+
+    def from_traces(self, traces: np.ndarray) -> PETSc.Vec:
+        data = self.zeros()
+        self.write(data)[:] = self.present * traces.reshape(self.shape)
+        return data
 
     def observation(self, stepper: Stepper) -> "FieldObservation":
         return FieldObservation(self, stepper)
@@ -66,9 +79,9 @@ class FieldObservation:
         self._data, self._stepper, vertices = data, stepper, data.vertices
         # A cell's first nodes are its vertices.
         node = np.empty(vertices.halo.size, np.int32)
-        node[vertices.cells] = stepper.space.cell_rows[:, : vertices.cells.shape[1]]
+        node[vertices.cells] = stepper.discretisation.cell_rows[:, : vertices.cells.shape[1]]
         vertex = np.flatnonzero(node[: vertices.halo.owned] >= 0)
-        shape = (vertices.halo.owned, stepper.space.halo.size)
+        shape = (vertices.halo.owned, stepper.discretisation.halo.size)
         pick = sparse.csr_array((np.ones(len(vertex)), (vertex, node[vertex])), shape=shape)
         self._pick, self._spread = Matrix(pick), Matrix(pick.T)
 

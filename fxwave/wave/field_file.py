@@ -25,25 +25,27 @@ def field_times(inputs: Inputs, path: Path) -> np.ndarray:
     return on_root(inputs.comm, read)
 
 
-def read_field(inputs: Inputs, path: Path, space: FieldData) -> PETSc.Vec:
-    """Vertices for which the file has no value are marked as absent in `space`."""
-    vertices, data = space.vertices, space.zeros()
+def read_field(inputs: Inputs, path: Path, data_space: FieldData) -> PETSc.Vec:
+    """Vertices for which the file has no value are marked as absent in `data_space`."""
+    vertices, data = data_space.vertices, data_space.zeros()
     points, leads = vertices.gather(vertices.points), vertices.halo.comm.rank == 0
     with ExitStack() as stack:
         with collective_errors(inputs.comm):
             if leads:
                 file = stack.enter_context(open_field(path, **_expected(inputs)))
-                if not _same_times(file.times, space.times, inputs.case.time.end):
+                if not _same_times(file.times, data_space.times, inputs.case.time.end):
                     raise InputError(f"{path}: the baseline needs the same times as the data")
                 transfer = _transfer(file.points, points, vertices.specimen.spacing, path)
                 reached = np.where(np.diff(transfer.indptr) > 0, 1, np.nan)[:, None]
-        for index, out in enumerate(space.write(data)):
+        for index, out in enumerate(data_space.write(data)):
             with collective_errors(inputs.comm):
-                values = reached * (transfer @ file.at(index)[:, space.ensemble.sources]) if leads else None
+                values = (
+                    reached * (transfer @ file.at(index)[:, data_space.ensemble.sources]) if leads else None
+                )
             out[:] = vertices.scatter(values)
-    space.present = space.present & ~np.isnan(space.read(data))
-    space.write(data)[~space.present] = 0
-    if space.count == 0:
+    data_space.present = data_space.present & ~np.isnan(data_space.read(data))
+    data_space.write(data)[~data_space.present] = 0
+    if data_space.count == 0:
         raise InputError(f"{path}: no reading lies inside the mesh")
     return data
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fxwave.wave.stepper import STATE_BLOCKS, Load, March
+from fxwave.wave.march import STATE_BLOCKS, Forcing, March
 
 _SPACINGS = (1, 2, 4)  # an adjoint sweep recomputes the wave (spacing + 1) / 2 times
 
@@ -33,8 +33,14 @@ def storages(steps: int) -> list[Storage]:
 class History:
     """Holds one segment in `room`, and the state of the march at each checkpoint."""
 
-    def __init__(self, march: March, load: Load, *, steps: int, room: np.ndarray, spacing: int) -> None:
-        self._march, self._load, self._steps, self._waves, self._spacing = march, load, steps, room, spacing
+    def __init__(self, march: March, forcing: Forcing, *, steps: int, room: np.ndarray, spacing: int) -> None:
+        self._march, self._forcing, self._steps, self._waves, self._spacing = (
+            march,
+            forcing,
+            steps,
+            room,
+            spacing,
+        )
         self._checkpoints: list[np.ndarray] = []
         self._held = -1
 
@@ -63,6 +69,6 @@ class History:
         """The march must stand at the segment's start."""
         first, self._held = segment * len(self._waves), -1
         for step in range(first, min(first + len(self._waves), self._steps + 1)):
-            self._waves[step - first] = self._march.advance(step, self._load(step)) if step else self._march.u
+            self._waves[step - first] = self._march.advance(step, self._forcing) if step else self._march.u
             yield step, self._waves[step - first]
         self._held = segment

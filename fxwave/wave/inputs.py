@@ -1,18 +1,19 @@
 """A case with the files that it names, read once and given to all ranks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from mpi4py import MPI
 
 from fxwave.case.meshes.data import MeshData
 from fxwave.case.meshes.read import read_mesh
-from fxwave.case.schema import Case
+from fxwave.case.schema import Case, unknowns_of
 from fxwave.case.signals import sample_signals
 from fxwave.case.tables.points import Points, read_points
 from fxwave.case.tables.readings import Readings, match_baseline, read_readings
 from fxwave.errors import InputError
 from fxwave.runtime.ranks import collective_errors, on_root
+from fxwave.wave.medium import Medium
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,14 @@ class Inputs:
     sensors: Points | None
     readings: Readings | None
     baseline: np.ndarray | None  # beside the readings
+    medium: Medium
+    unknowns: dict[str, bool]  # whether each is static
+
+    def for_truth(self) -> "Inputs":
+        """With the true medium as the known one. A true potential is given as an unknown would be."""
+        has_potential = self.case.truth is not None and self.case.truth.potential is not None
+        unknowns = {"potential": False} if has_potential else {}
+        return replace(self, medium=Medium.of(self.case, true=True), unknowns=unknowns)
 
     def signals(self, times: np.ndarray) -> np.ndarray:
         """As (time, source)."""
@@ -49,7 +58,8 @@ def read_inputs(
                 mesh = read_mesh(case.mesh.file, scale=case.mesh.scale)
         dimension, mesh_size = comm.bcast(mesh and (mesh.dimension, (mesh.cell_type, len(mesh.cells))))
     tables = on_root(comm, lambda: _read_tables(case, dimension, simulating))
-    return Inputs(case, comm, dimension, mesh, mesh_size, *tables)
+    unknowns = {name: table.static for name, table in unknowns_of(case).items()}
+    return Inputs(case, comm, dimension, mesh, mesh_size, *tables, Medium.of(case), unknowns)
 
 
 def _read_tables(

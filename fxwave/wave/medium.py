@@ -1,96 +1,105 @@
-"""The known coefficients of the equation, as functions on the mesh."""
+"""The known coefficients of the equation, and their values at points in the cells."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Self
 
 import numpy as np
-from dolfinx import fem
-from dolfinx import mesh as meshes
-from mpi4py import MPI
-from ufl import Measure
 
 from fxwave.case import schema
+from fxwave.case.coefficients import COEFFICIENTS, range_fault
 from fxwave.case.formula import Formula
-from fxwave.elements.boundary import Boundary
-from fxwave.elements.specimen import Specimen, lagrange
+from fxwave.elements.specimen import Specimen
 from fxwave.errors import InputError
-from fxwave.forms import wave as forms
 from fxwave.runtime.ranks import collective_errors
 
-_INWARD = 1e-9  # nodes are sampled just inside their cell, so that a jump between cells stays sharp
-_JUMP = 2.0  # a cell across which a coefficient varies by more holds a jump, and a polynomial would overshoot
+_INWARD = 1e-9  # points are sampled just inside their cell, so that a jump between cells stays sharp
+_PROBES = 33  # times at which a medium that changes is searched for its extremes and its jumps
 
 
 @dataclass(frozen=True)
 class Medium:
-    coefficients: forms.Medium
-    lightest: float  # the least density
-    slowest: float  # the least wave speed
-    damped: bool
+    formulas: dict[str, dict[str | None, Formula]]
+    """By coefficient and cell group. The group None is the whole mesh."""
+    stiffness: list[list[float]] | None
+    end: float
+
+    @classmethod
+    def of(cls, case: schema.Case, *, true: bool = False) -> Self:
+        """With `true`, what [truth] says takes the place of [medium], but for the potential."""
+        formulas = {}
+        for name in COEFFICIENTS:
+            is_true = true and name != "potential" and getattr(case.truth, name, None) is not None
+            table = "truth" if is_true else "medium"
+            material = getattr(getattr(case, table), name)
+            parts = material.items() if isinstance(material, dict) else [(None, material)]
+            formulas[name] = {group: Formula(source, where=f"{table}.{name}") for group, source in parts}
+        return cls(formulas, case.medium.stiffness, case.time.end)
+
+    def changes_in_time(self, *names: str) -> bool:
+        return any("t" in formula.variables for name in names for formula in self.formulas[name].values())
+
+    def is_uniform(self, name: str) -> bool:
+        return None in self.formulas[name] and not self.may_jump_inside_cells(name)
+
+    def may_jump_inside_cells(self, name: str) -> bool:
+        return any(formula.variables - {"t"} for formula in self.formulas[name].values())
+
+    def probe_times(self, *names: str) -> np.ndarray:
+        return np.linspace(0, self.end, _PROBES if self.changes_in_time(*names) else 1)
 
 
-def build_medium(boundary: Boundary, table: schema.Medium, degree: int) -> Medium:
-    specimen, comm = boundary.specimen, boundary.specimen.comm
-    materials = {key: getattr(table, key) for key in ("density", "speed", "damping")}
-    uniform = not any(isinstance(material, str | dict) for material in materials.values())
-    space = None if uniform else lagrange(specimen, degree, discontinuous=True)
-    with collective_errors(comm):
-        density, speed, damping = (_sample(specimen, space, *item) for item in materials.items())
+class Samples:
+    """The medium at the same reference points of some cells, or else of all local ones."""
 
-    def least(values: np.ndarray) -> float:
-        return comm.allreduce(values.min(initial=np.inf), op=MPI.MIN)
+    def __init__(
+        self, medium: Medium, specimen: Specimen, reference: np.ndarray, cells: np.ndarray | None = None
+    ) -> None:
+        self._medium, self._specimen = medium, specimen
+        self._reference = reference + _INWARD * (specimen.reference_corners.mean(axis=0) - reference)
+        self._cells = np.arange(len(specimen.cell_nodes)) if cells is None else cells
+        self._points: np.ndarray | None = None
+        self._static: dict[str, np.ndarray] = {}
 
-    if table.stiffness is None:
-        stiffness, slowest = _coefficient(specimen, space, density * speed**2), least(speed)
-    else:
-        if len(table.stiffness) != specimen.dimension:
-            raise InputError(f"medium.stiffness: the mesh needs a matrix of {specimen.dimension} rows")
-        stiffness = fem.Constant(specimen.mesh, np.array(table.stiffness, float))
-        slowest = least(np.sqrt(np.linalg.eigvalsh(table.stiffness)[0] / density))
-    coefficients = forms.Medium(
-        density=_coefficient(specimen, space, density),
-        stiffness=stiffness,
-        damping=_coefficient(specimen, space, damping),
-        absorbing=_absorbing(boundary) if boundary.absorbs else None,
-    )
-    return Medium(coefficients, least(density), slowest, damped=boundary.absorbs or least(-damping) < 0)
+    def __call__(self, name: str, t: float = 0.0) -> np.ndarray:
+        """As (cell, point), or as (1, 1) if the coefficient is uniform. All ranks call this together."""
+        if name in self._static:
+            return self._static[name]
+        with collective_errors(self._specimen.comm):
+            values = self._evaluate(name, t)
+        if not self._medium.changes_in_time(name):
+            self._static[name] = values
+        return values
 
-
-def _sample(
-    specimen: Specimen, space: fem.FunctionSpace | None, key: str, material: schema.Material
-) -> np.ndarray:
-    """Values as (cell, node), or a single one for a uniform medium."""
-    where = f"medium.{key}"
-    if space is None:
-        values = np.array(material, float)
-    else:
-        nodes = space.element.basix_element.points
-        points = specimen.points_in_cells(nodes + _INWARD * (nodes.mean(axis=0) - nodes))
-        values = np.full(points.shape[:2], np.nan)
-        for name, source in material.items() if isinstance(material, dict) else [(None, material)]:
-            cells = slice(None) if name is None else specimen.group(specimen.cell_groups, name, where)
-            formula = Formula(source, variables="xyz"[: specimen.dimension], where=where)
-            values[cells] = formula(points=points[cells].reshape(-1, specimen.dimension)).reshape(
-                -1, len(nodes)
-            )
-        if np.isnan(values).any():
+    def _evaluate(self, name: str, t: float) -> np.ndarray:
+        specimen, formulas = self._specimen, self._medium.formulas[name]
+        where = next(iter(formulas.values())).where
+        if self._medium.is_uniform(name):
+            values = formulas[None](t=t).reshape(1, 1)
+        else:
+            if self._points is None:
+                self._points = specimen.points_in_cells(self._reference, self._cells)
+            values = np.full(self._points.shape[:2], np.nan)
+            for group, formula in formulas.items():
+                chosen: slice | np.ndarray = slice(None)
+                if group is not None:
+                    chosen = np.isin(self._cells, specimen.group(specimen.cell_groups, group, where))
+                points = self._points[chosen].reshape(-1, specimen.dimension)
+                values[chosen] = formula(t=t, points=points).reshape(-1, len(self._reference))
+        lowest = values.min(initial=np.inf)
+        if np.isnan(lowest):
             raise InputError(f"{where}: these groups do not cover the mesh")
-    if (values < 0 if key == "damping" else values <= 0).any():
-        needed = "must not be negative" if key == "damping" else "must be positive"
-        raise InputError(f"{where}: {needed}, but reaches {values.min():g}")
-    return values
+        if fault := range_fault(name, lowest):
+            when = f" at t = {t:g}" * self._medium.changes_in_time(name)
+            raise InputError(f"{where}: {fault}, but reaches {lowest:g}{when}")
+        return values
 
 
-def _coefficient(specimen: Specimen, space: fem.FunctionSpace | None, values: np.ndarray) -> Any:
-    if space is None:
-        return fem.Constant(specimen.mesh, float(values))
-    jumps = (values.max(axis=1) > _JUMP * values.min(axis=1)) & (space.element.basix_element.degree > 1)
-    function = fem.Function(space)
-    function.x.array[space.dofmap.list] = np.where(jumps[:, None], values.mean(axis=1, keepdims=True), values)
-    return function
-
-
-def _absorbing(boundary: Boundary) -> Measure:
-    specimen = boundary.specimen
-    tags = meshes.meshtags(specimen.mesh, specimen.dimension - 1, boundary.absorbing, 1)
-    return Measure("ds", domain=specimen.mesh, subdomain_data=tags, subdomain_id=1)
+def slowest_speed(medium: Medium, specimen: Specimen) -> float:
+    """At the cells' corners."""
+    samples = Samples(medium, specimen, specimen.reference_corners)
+    if medium.stiffness is None:
+        speeds = (samples("speed", t) for t in medium.probe_times("speed"))
+    else:
+        softest = np.linalg.eigvalsh(medium.stiffness)[0]
+        speeds = (np.sqrt(softest / samples("density", t)) for t in medium.probe_times("density"))
+    return min(specimen.comm.allgather(min(speed.min(initial=np.inf) for speed in speeds)))

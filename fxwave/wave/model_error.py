@@ -1,68 +1,55 @@
-"""The error of the discrete model at the sensors, from refining space and time separately."""
+"""The error of the discrete model at the sensors, from refining space, time and the medium's jumps separately."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 from petsc4py import PETSc
 
-from fxwave.elements.potentials import Potentials
-from fxwave.wave.experiment import Experiment, Level
-from fxwave.wave.field import FieldData
+from fxwave.wave.experiment import Level
+from fxwave.wave.forward_model import Predictions
 from fxwave.wave.resolution import AutomaticKeys, Resolution, round_steps
-from fxwave.wave.sensors import SensorData
 
 _ESTIMATE_RTOL = 5e-6  # leaves an error of about 2e-5 in the estimate, at half the cost
+_FINEST_FOR_JUMPS = (
+    64,
+    4,
+    2,
+)  # by dimension, the factor on the cells a side beyond which a jump is left unresolved
 
 
 @dataclass(frozen=True)
 class ModelError:
-    """Relative to the data. The two parts often have opposite signs, so `total` can be the smallest."""
+    """Relative to the data. The parts often have opposite signs, so `total` can be the smallest."""
 
     space: float
     time: float
     total: float
+    jumps: float = 0.0  # from jumps of the medium inside cells
 
     def times(self, factor: float) -> "ModelError":
-        return ModelError(factor * self.space, factor * self.time, factor * self.total)
+        return ModelError(*(factor * part for part in astuple(self)))
 
 
-class Predictions:
-    """The data of one potential under any model, each computed once."""
+def refinements(predictions: Predictions, resolution: Resolution) -> tuple[PETSc.Vec, PETSc.Vec, PETSc.Vec]:
+    """What refining the fine model in space, in time and at the jumps would add to its data.
 
-    def __init__(
-        self,
-        experiment: Experiment,
-        potentials: Potentials,
-        space: SensorData | FieldData,
-        potential: PETSc.Vec,
-    ) -> None:
-        self._experiment, self._potentials, self._potential = experiment, potentials, potential
-        self.space = space
-        self._known: dict[Level, tuple[PETSc.Vec, float]] = {}
+    None depends much on the other directions, which therefore stay as cheap as the inner model's. A higher degree
+    does not show what a jump inside a cell costs, but another way to average that cell does.
+    """
+    inner, fine, experiment = resolution.inner, resolution.fine, predictions.model.experiment
 
-    def __getitem__(self, model: Level) -> PETSc.Vec:
-        return self._predict(model, 0)
+    def change(coarse: Level, finer: Level) -> PETSc.Vec:
+        return predictions.solved_to(finer, _ESTIMATE_RTOL) - predictions.solved_to(coarse, _ESTIMATE_RTOL)
 
-    def _predict(self, model: Level, rtol: float) -> PETSc.Vec:
-        if model not in self._known or self._known[model][1] > rtol:
-            with self._experiment.operator(model, self._potentials, self.space) as operator:
-                self._known[model] = operator(self._potential, rtol=rtol), rtol
-        return self._known[model][0]
-
-    def _change(self, coarse: Level, finer: Level) -> PETSc.Vec:
-        return self._predict(finer, _ESTIMATE_RTOL) - self._predict(coarse, _ESTIMATE_RTOL)
-
-    def refinements(self, resolution: Resolution) -> tuple[PETSc.Vec, PETSc.Vec]:
-        """What refining the fine model in space, and in time, would add to its data.
-
-        Neither depends much on the other direction, which therefore stays as cheap as the inner model's.
-        """
-        inner, fine = resolution.inner, resolution.fine
-        space = self._change(Level(fine.degree, inner.steps), Level(fine.degree + 1, inner.steps))
-        self._experiment.forget(fine.degree + 1)
-        time = self._change(Level(inner.degree, fine.steps), Level(inner.degree, 2 * fine.steps))
-        time.scale(1 / (1 - 2.0 ** -time_order(self._experiment.case.time.theta)))
-        return space, time
+    plain = Level(fine.degree, inner.steps)
+    higher, mixed = replace(plain, degree=fine.degree + 1), replace(plain, is_mixed=True)
+    space = change(plain, higher)
+    experiment.forget(higher)
+    jumps = predictions.model.data_space.zeros() if experiment.cut_cells is None else change(plain, mixed)
+    experiment.forget(mixed)
+    time = change(Level(inner.degree, fine.steps), Level(inner.degree, 2 * fine.steps))
+    time.scale(1 / (1 - 2.0 ** -time_order(experiment.case.time.theta)))
+    return space, time, jumps
 
 
 def time_order(theta: float) -> int:
@@ -72,31 +59,46 @@ def time_order(theta: float) -> int:
 def model_error(
     predictions: Predictions, resolution: Resolution, norm: float, baseline: Predictions | None = None
 ) -> ModelError:
-    """A baseline measurement removes the error that the model makes at zero potential."""
-    space, time = predictions.refinements(resolution)
+    """A baseline measurement removes the error that the model makes for the medium itself."""
+    parts = refinements(predictions, resolution)
     if baseline is not None:
-        space, time = (
-            part - known for part, known in zip((space, time), baseline.refinements(resolution), strict=True)
-        )
-    return ModelError(*(data_norm(predictions.space, part) / norm for part in (space, time, space + time)))
-
-
-def data_norm(space: SensorData | FieldData, data: PETSc.Vec) -> float:
-    return math.sqrt(space.gram(data).dot(data))
+        known = refinements(baseline, resolution)
+        parts = (parts[0] - known[0], parts[1] - known[1], parts[2] - known[2])
+    space, time, jumps, smooth = (
+        predictions.model.norm(part) / norm for part in (*parts, parts[0] + parts[1])
+    )
+    return ModelError(space, time, math.hypot(smooth, jumps), jumps)
 
 
 def improved(
-    resolution: Resolution, error: ModelError, *, goal: float, free: AutomaticKeys, theta: float
+    resolution: Resolution,
+    error: ModelError,
+    *,
+    goal: float,
+    free: AutomaticKeys,
+    theta: float,
+    room: float = 1,
 ) -> Resolution:
-    """A resolution that should meet the goal, or the same if it does or nothing that is free would help."""
+    """A resolution that should meet the goal, or the same if it does or nothing that is free would help.
+
+    `room` is the factor by which the mesh may still be refined for the sake of jumps.
+    """
     if error.total <= goal:
         return resolution
-    degree, steps, each = resolution.fine.degree, resolution.fine.steps, 0.6 * goal
+    degree, steps, each, factor = resolution.fine.degree, resolution.fine.steps, 0.6 * goal, 1.0
     if free.steps and error.time > max(each, 0 if free.mesh or free.degree else error.space / 4):
         steps = round_steps(steps * min(error.time / each, 1000) ** (1 / time_order(theta)))
     if error.space > each and free.degree and degree < 3:
         degree += 1
-    elif error.space > each and free.mesh:
-        factor = round((error.space / each) ** (1 / (2 * degree)) + 0.1, 1)
-        resolution = resolution.finer_mesh(min(factor, 4))
+    elif error.space > each:
+        factor = min(round((error.space / each) ** (1 / (2 * degree)) + 0.1, 1), 4)
+    if error.jumps > each:  # of first order in the size of the cells
+        factor = max(factor, round(min(error.jumps / each + 0.1, room), 1))
+    if free.mesh and factor > 1:
+        resolution = resolution.finer_mesh(factor)
     return replace(resolution, fine=Level(degree, steps))
+
+
+def room_for_jumps(first: Resolution, now: Resolution, dimension: int) -> float:
+    used = now.cells[0] / first.cells[0] if now.cells and first.cells else 2 ** (now.refine - first.refine)
+    return _FINEST_FOR_JUMPS[dimension - 1] / used

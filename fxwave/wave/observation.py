@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from petsc4py import PETSc
 
-from fxwave.wave.stepper import Load
+from fxwave.wave.march import Load
 
 Waves = Iterable[tuple[int, np.ndarray]]
 

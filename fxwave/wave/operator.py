@@ -1,7 +1,11 @@
-"""The forward operator Φ = Ψ S, its derivative Φ' = Ψ L_c M_c, and the exact transpose of that."""
+"""The forward operator Φ, its derivative, and the exact transpose of that.
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+    coefficients ──WeightMap──► weights ──march──► waves ──Observation──► readings
+
+In the paper's letters, Φ = Ψ S and Φ' = Ψ L_c M_c. Here M_c is `Scattering` after the weight map's derivative.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
 from typing import Self
 
 import numpy as np
@@ -11,15 +15,11 @@ from petsc4py import PETSc
 from fxwave.runtime.ranks import all_are_here
 from fxwave.wave.ensemble import Ensemble
 from fxwave.wave.history import History, Storage
-from fxwave.wave.matrices import Gradient, StepMatrices
-from fxwave.wave.observation import Observation, Waves
-from fxwave.wave.stepper import Initial, Load, March, Stepper
-
-
-@dataclass(frozen=True)
-class Excitation:
-    load: Load
-    initial: Initial | None
+from fxwave.wave.march import AdjointWave, Forcing, March, backwards, forwards
+from fxwave.wave.observation import Observation
+from fxwave.wave.scattering import Scattering
+from fxwave.wave.stepper import Stepper
+from fxwave.wave.weight_map import WeightMap, Weights
 
 
 class SweepCounter:
@@ -28,7 +28,7 @@ class SweepCounter:
     def __init__(self, report: Callable[[float], None] = lambda fraction: None) -> None:
         self.sweeps, self.report = 0, report
 
-    def watch(self, waves: Waves, steps: int) -> Iterator[tuple[int, np.ndarray]]:
+    def watch[T](self, waves: Iterable[T], steps: int) -> Iterator[T]:
         self.sweeps += 1
         for done, wave in enumerate(waves):
             if done % 8 == 0:
@@ -40,13 +40,19 @@ class WaveOperator:
     def __init__(
         self,
         ensemble: Ensemble,
+        weight_map: WeightMap,
         stepper: Stepper,
-        excitation: Excitation,
+        forcing: Forcing,
         observation: Observation,
         counter: SweepCounter,
     ) -> None:
-        self.ensemble, self.stepper, self.observation = ensemble, stepper, observation
-        self._excitation, self._counter = excitation, counter
+        self.ensemble, self.weight_map, self.stepper, self.observation = (
+            ensemble,
+            weight_map,
+            stepper,
+            observation,
+        )
+        self._forcing, self._counter = forcing, counter
         self._derivative: WaveDerivative | None = None
         self._room: np.ndarray | None = None
         self._is_open = True
@@ -55,40 +61,41 @@ class WaveOperator:
         self.derivative_rtol = 0.0
         """A looser tolerance for the linearised and adjoint marches."""
 
-    def __call__(self, potential: PETSc.Vec, *, rtol: float = 0) -> PETSc.Vec:
-        return self.observation.read(self.waves(potential, rtol=rtol))
+    def __call__(self, coefficients: PETSc.Vec, *, rtol: float = 0) -> PETSc.Vec:
+        return self.observation.read(self.waves(coefficients, rtol=rtol))
 
-    def waves(self, potential: PETSc.Vec, *, rtol: float = 0) -> Iterator[tuple[int, np.ndarray]]:
-        """S: each step with its waves, which the next step overwrites."""
+    def waves(self, coefficients: PETSc.Vec, *, rtol: float = 0) -> Iterator[tuple[int, np.ndarray]]:
+        """Each step with its waves, which the next step overwrites."""
         self.require_open()
-        excitation = self._excitation
-        return self.sweep(self.stepper.forwards(potential, excitation.load, excitation.initial, rtol=rtol))
+        return self.sweep(forwards(self.stepper, self.weight_map(coefficients), self._forcing, rtol))
 
-    def linearize(self, potential: PETSc.Vec) -> tuple[PETSc.Vec, "WaveDerivative"]:
+    def linearize(self, coefficients: PETSc.Vec) -> tuple[PETSc.Vec, "WaveDerivative"]:
         """Φ(c) and Φ'(c). A derivative holds a whole wave, so this releases the one before."""
         self.require_open()
         room, stepper = self._room, self.stepper
         self.release()
-        potential = potential.copy()
-        march, load = March(stepper, potential), self._excitation.load
-        march.start(load(0), self._excitation.initial)
+        weights = self.weight_map(coefficients)
+        march = March(stepper, weights)
+        march.start(self._forcing)
         # Touching fresh memory would add a tenth to the time of this sweep.
         shape = (min(self.storage.segment, stepper.steps + 1), *march.u.shape)
         self._room = room if room is not None and room.shape == shape else np.empty(shape)
-        history = History(march, load, steps=stepper.steps, room=self._room, spacing=self.storage.spacing)
+        history = History(
+            march, self._forcing, steps=stepper.steps, room=self._room, spacing=self.storage.spacing
+        )
         data = self.observation.read(self.sweep(history.record()))
-        self._derivative = WaveDerivative(self, potential, history)
+        self._derivative = WaveDerivative(self, weights, Scattering(stepper, history, self._forcing.initial))
         return data, self._derivative
 
-    def relinearize(self, potential: PETSc.Vec) -> tuple[PETSc.Vec, "WaveDerivative"]:
-        """As `linearize`, but without a march if the last one was at this potential."""
+    def relinearize(self, coefficients: PETSc.Vec) -> tuple[PETSc.Vec, "WaveDerivative"]:
+        """As `linearize`, but without a march if the last one was at these coefficients."""
         held = self._derivative
-        if held is None or not held.potential.equal(potential):
-            return self.linearize(potential)
-        waves = ((step, held.wave[step]) for step in range(self.stepper.steps + 1))
+        if held is None or not self._are_those_of(coefficients, held.weights):
+            return self.linearize(coefficients)
+        waves = ((step, held.scattering.wave[step]) for step in range(self.stepper.steps + 1))
         return self.observation.read(self.sweep(waves)), held
 
-    def sweep(self, waves: Waves) -> Iterator[tuple[int, np.ndarray]]:
+    def sweep[T](self, waves: Iterable[T]) -> Iterator[T]:
         self.ensemble.collect_garbage()
         return self._counter.watch(self.ensemble.in_step(waves), self.stepper.steps)
 
@@ -111,48 +118,40 @@ class WaveOperator:
         if all_are_here(error):
             self.stepper.close()
 
+    def _are_those_of(self, coefficients: PETSc.Vec, weights: Weights) -> bool:
+        contrasts = self.weight_map.contrasts(coefficients)
+        same = all(np.array_equal(contrasts[name], weights.contrasts[name]) for name in contrasts)
+        return self.ensemble.group.allreduce(same, op=MPI.LAND)
+
 
 class WaveDerivative:
-    def __init__(self, operator: WaveOperator, potential: PETSc.Vec, history: History) -> None:
-        self._operator, self.potential = operator, potential
-        self._history: History | None = history
+    def __init__(self, operator: WaveOperator, weights: Weights, scattering: Scattering) -> None:
+        self._operator, self.weights, self.scattering = operator, weights, scattering
+        self.weight_derivative = operator.weight_map.derivative(weights)
 
     def __call__(self, change: PETSc.Vec) -> PETSc.Vec:
-        operator = self._operator
-        waves = operator.stepper.forwards(self.potential, self.load(change), rtol=operator.derivative_rtol)
+        operator = self._require_fresh()
+        forcing = self.scattering(self.weight_derivative(change))
+        waves = forwards(operator.stepper, self.weights, forcing, operator.derivative_rtol)
         return operator.observation.read(operator.sweep(waves))
 
     def transpose(self, data: PETSc.Vec) -> PETSc.Vec:
-        return self.gradient(self.adjoint_waves(data))
+        operator = self._require_fresh()
+        sums = self.scattering.transpose(operator.weight_map.shapes, self.adjoint_waves(data))
+        gradient = self.weight_derivative.transpose(sums)
+        if operator.ensemble.groups > 1:
+            operator.ensemble.across.Allreduce(MPI.IN_PLACE, gradient.array_w)
+        return gradient
 
-    def adjoint_waves(self, data: PETSc.Vec) -> Waves:
+    def adjoint_waves(self, data: PETSc.Vec) -> Iterator[tuple[int, AdjointWave]]:
         operator, load = self._operator, self._operator.observation.transpose(data)
-        return operator.sweep(operator.stepper.backwards(self.potential, load, rtol=operator.derivative_rtol))
-
-    def load(self, change: PETSc.Vec) -> Load:
-        """M_c: the loads −C(h_i) u_i."""
-        stepper, u = self._operator.stepper, self.wave
-        matrices = StepMatrices(stepper.space, stepper.potentials, change, steps=stepper.steps, scale=-1.0)
-        out = stepper.block()
-        return lambda step: stepper.space.pattern.multiply(matrices[step], u[step], out)
-
-    def gradient(self, waves: Waves) -> PETSc.Vec:
-        """The transpose of M_c, for waves that come from the last step down."""
-        stepper, ensemble, u = self._operator.stepper, self._operator.ensemble, self.wave
-        gradient = Gradient(stepper.space, stepper.potentials, steps=stepper.steps)
-        for step, z in waves:
-            gradient.add(step, u[step], z)
-        if ensemble.groups > 1:
-            ensemble.across.Allreduce(MPI.IN_PLACE, gradient.vector.array_w)
-        gradient.vector.scale(-1)
-        return gradient.vector
-
-    @property
-    def wave(self) -> History:
-        if self._history is None:
-            raise RuntimeError("this derivative is stale: its operator has been linearized again, or closed")
-        return self._history
+        return operator.sweep(backwards(operator.stepper, self.weights, load, operator.derivative_rtol))
 
     def release(self) -> None:
-        self._history = None
-        self.potential.destroy()
+        """Free its arrays, even if the caller keeps this object."""
+        del self.weights, self.scattering, self.weight_derivative
+
+    def _require_fresh(self) -> WaveOperator:
+        if not hasattr(self, "weights"):
+            raise RuntimeError("this derivative is stale: its operator has been linearized again, or closed")
+        return self._operator

@@ -1,8 +1,8 @@
 """The mesh, degree and time step: as the case fixes them, or else from the signal and the medium."""
 
 import math
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from mpi4py import MPI
@@ -10,12 +10,13 @@ from mpi4py import MPI
 from fxwave import limits
 from fxwave.case import schema
 from fxwave.case.meshes.refine import refine
-from fxwave.elements.boundary import classify
+from fxwave.case.presets import PRESETS
 from fxwave.elements.specimen import Specimen, box_specimen, file_specimen
 from fxwave.runtime.ranks import collective_errors
 from fxwave.wave.experiment import Level
 from fxwave.wave.inputs import Inputs
-from fxwave.wave.medium import build_medium
+from fxwave.wave.jumps import Planes, grid_lines, planes_of_jumps
+from fxwave.wave.medium import slowest_speed
 
 # A wave of phase ωT is missed by about constant × (k h)^(2 degree) × ωT of its size, by dimension and degree.
 _DISPERSION = ((2.7e-2, 4.5e-4, 3.2e-6), (1.1e-2, 1e-4, 3e-7), (3e-2, 4.6e-4, 2.4e-6))
@@ -23,7 +24,9 @@ _TIME_DISPERSION = 0.054  # the same, of (ω Δt)²
 # What the model of the inner iterations may miss, by dimension: the costlier a sweep, the more.
 _SPACE_ERROR = (0.002, 0.03, 0.18)
 _TIME_ERROR = (0.02, 0.08, 0.25)
-_FEWEST_CELLS = (64, 24, 14)  # along a side, so that the potential is resolved too
+_FEWEST_CELLS = (64, 24, 14)  # along a side, so that the unknowns are resolved too
+# On larger cells than these, the unknowns get a finer mesh of their own.
+_UNKNOWN_CELLS_A_WAVELENGTH, _FEWEST_UNKNOWN_CELLS = 4, (32, 12, 7)
 _FEWEST_STEPS = 100
 _SIGNAL_SAMPLES = 2**14
 _SIGNAL_ENERGY = 0.9
@@ -35,6 +38,8 @@ class Resolution:
     refine: int  # of any mesh
     inner: Level  # gives derivatives
     fine: Level  # gives residuals
+    subdivisions: int = 1  # of each edge, for the mesh of the unknowns
+    planes: Planes = ()  # of a box, on which it has nodes
 
     def finer_mesh(self, factor: float) -> "Resolution":
         if self.cells is None:
@@ -51,15 +56,32 @@ class Resolution:
         return {
             "cells": self.cells and list(self.cells),
             "refine": self.refine,
-            **asdict(self.fine),
-            **{f"inner_{key}": value for key, value in asdict(self.inner).items()},
+            **{"degree": self.fine.degree, "steps": self.fine.steps},
+            **{"inner_degree": self.inner.degree, "inner_steps": self.inner.steps},
+            "subdivisions": self.subdivisions,
+            "planes": [list(axis) for axis in self.planes],
         }
+
+    @classmethod
+    def from_table(cls, table: dict[str, Any]) -> Self:
+        """Checkpoints of version 1 have neither subdivisions nor planes."""
+        return cls(
+            table["cells"] and tuple(map(int, table["cells"])),
+            int(table["refine"]),
+            Level(int(table["inner_degree"]), int(table["inner_steps"])),
+            Level(int(table["degree"]), int(table["steps"])),
+            int(table.get("subdivisions", 1)),
+            tuple(tuple(map(float, axis)) for axis in table.get("planes", ())),
+        )
 
     def describe(self) -> str:
         mesh = " × ".join(map(str, self.cells)) + " cells" if self.cells else "the given mesh"
         mesh += f", halved {self.refine} times" * (self.refine > 0)
+        mesh += " with nodes on the jumps of the medium" * bool(self.planes)
         models = [f"degree {model.degree} and {model.steps} steps" for model in (self.fine, self.inner)]
-        return f"{mesh}, {models[0]}" + f" ({models[1]} for the inner iterations)" * self.has_fine_model
+        inner = f" ({models[1]} for the inner iterations)" * self.has_fine_model
+        unknowns = f", with edges cut into {self.subdivisions} for the unknowns" * (self.subdivisions > 1)
+        return f"{mesh}, {models[0]}{inner}{unknowns}"
 
 
 @dataclass(frozen=True)
@@ -69,15 +91,21 @@ class AutomaticKeys:
     mesh: bool
     degree: bool
     steps: bool
+    subdivisions: bool = False
 
     @classmethod
     def of(cls, case: schema.Case, *, own_mesh: bool) -> "AutomaticKeys":
         table = case.mesh
         mesh = table.cells is None if table.box else table.refine is None and table.degree is None
         degree = table.degree is None and (own_mesh or table.cells is None)
-        return cls(mesh and not own_mesh, degree, case.time.step is None)
+        mesh = mesh and not own_mesh
+        # Programs rely on the potential of a mesh and a degree that they fix lying on its vertices.
+        is_fixed = not (mesh or degree) and list(schema.unknowns_of(case)) == ["potential"]
+        subdivisions = case.inversion.subdivisions is None and PRESETS[case.inversion.preset].subdivides
+        return cls(mesh, degree, case.time.step is None, subdivisions and not is_fixed)
 
     def __bool__(self) -> bool:
+        """Whether any key is left that bears on the model error."""
         return self.mesh or self.degree or self.steps
 
 
@@ -86,11 +114,12 @@ def count_steps(end: float, step: float) -> int:
 
 
 def build_specimen(
-    inputs: Inputs, comm: MPI.Intracomm, cells: tuple[int, ...] | None, halvings: int
+    inputs: Inputs, comm: MPI.Intracomm, cells: tuple[int, ...] | None, halvings: int, planes: Planes = ()
 ) -> Specimen:
     table = inputs.case.mesh
     if cells is not None:
-        return box_specimen(comm, np.array(table.box), [count * 2**halvings for count in cells])
+        axes = zip(np.sort(np.array(table.box), axis=0).T, cells, planes or [()] * len(cells), strict=True)
+        return box_specimen(comm, [grid_lines(ends, count, jumps, halvings) for ends, count, jumps in axes])
     mesh = inputs.mesh if comm.rank == 0 else None
     with collective_errors(comm):
         for _ in range(halvings if mesh else 0):
@@ -104,28 +133,48 @@ def first_resolution(inputs: Inputs, comm: MPI.Intracomm, own: Specimen | None) 
     free, is_box = AutomaticKeys.of(case, own_mesh=own is not None), case.mesh.box is not None and own is None
     cells = tuple(np.broadcast_to(case.mesh.cells or 8, dimension).tolist()) if is_box else None
     degree, halvings = case.mesh.degree or (2 if is_box and free.degree else 1), case.mesh.refine or 0
-    phase = _angular_frequency(inputs) * case.time.end if free else 0.0
+    subdivisions, planes = case.inversion.subdivisions or 1, Planes()
+    phase = _angular_frequency(inputs) * case.time.end if free or free.subdivisions else 0.0
 
-    if free.mesh or free.degree:
-        sample = own or build_specimen(inputs, MPI.COMM_SELF if is_box else comm, cells, 0)
-        slowest = build_medium(classify(sample, schema.Boundary()), case.medium, 1).slowest
-        spacings = _spacings(dimension, phase, wavenumber=phase / case.time.end / slowest)
-        if is_box:
-            sides = np.ptp(np.array(case.mesh.box), axis=0)
-            spacing = min(spacings[degree], sides.max() / _FEWEST_CELLS[dimension - 1])
-            cells = tuple(min(max(round(side / spacing), 2), limits.CELLS_A_SIDE) for side in sides)
-        else:
+    if free.mesh or free.degree or free.subdivisions:
+        if is_box and free.mesh:
+            planes = planes_of_jumps(inputs.medium, np.array(case.mesh.box))
+        sample_cells = cells and (8,) * dimension
+        sample = own or build_specimen(inputs, MPI.COMM_SELF if is_box else comm, sample_cells, 0, planes)
+        wavenumber = phase / case.time.end / slowest_speed(inputs.medium, sample)
+        spacings = _spacings(dimension, phase, wavenumber)
+        if is_box and free.mesh:
+            cells = _box_cells(np.ptp(np.array(case.mesh.box), axis=0), spacings[degree], planes)
+        elif not is_box:
             if free.mesh:
                 halvings = max(math.ceil(math.log2(sample.spacing / spacings[3])), 0)
             if free.degree:
                 degree = next((p for p in (1, 2) if sample.spacing / 2**halvings <= spacings[p]), 3)
+        if free.subdivisions:
+            spacing = (
+                sample.diameter / math.prod(cells) ** (1 / dimension)
+                if cells
+                else sample.spacing / 2**halvings
+            )
+            wanted = min(
+                2 * math.pi / wavenumber / _UNKNOWN_CELLS_A_WAVELENGTH,
+                sample.diameter / _FEWEST_UNKNOWN_CELLS[dimension - 1],
+            )
+            subdivisions = min(math.ceil(round(spacing / wanted, 3)), degree) or 1
 
     if case.time.step is None:
         needed = math.sqrt(_TIME_DISPERSION * phase**3 / _TIME_ERROR[dimension - 1])
         steps = round_steps(max(needed, _FEWEST_STEPS))
     else:
         steps = count_steps(case.time.end, case.time.step)
-    return Resolution(cells, halvings, Level(degree, steps), Level(degree, steps))
+    level = Level(degree, steps)
+    return Resolution(cells, halvings, level, level, subdivisions, planes if any(planes) else ())
+
+
+def _box_cells(sides: np.ndarray, spacing: float, planes: Planes) -> tuple[int, ...]:
+    spacing = min(spacing, sides.max() / _FEWEST_CELLS[len(sides) - 1])
+    counts = (max(round(side / spacing), 2) + len(jumps) for side, jumps in zip(sides, planes, strict=True))
+    return tuple(min(count, limits.CELLS_A_SIDE) for count in counts)
 
 
 def round_steps(steps: float) -> int:

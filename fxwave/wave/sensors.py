@@ -1,5 +1,7 @@
 """Data from sensors: a flat list of readings with the Euclidean inner product."""
 
+import functools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,15 +14,18 @@ from fxwave.elements.random import rank_order, uniform
 from fxwave.elements.windows import hat_weights
 from fxwave.wave.cones import Cones
 from fxwave.wave.ensemble import Ensemble
+from fxwave.wave.march import Load
 from fxwave.wave.observation import Waves
-from fxwave.wave.stepper import Load, Stepper
+from fxwave.wave.stepper import Stepper
+
+_MOST_TRACE_TIMES = 4096
 
 
 class SensorData:
     def __init__(self, ensemble: Ensemble, cones: Cones, schedule: Readings, time_radius: float) -> None:
         """`schedule` says who reads what and when. Its values are not used."""
         self.ensemble, self.cones, self.schedule, self.time_radius = ensemble, cones, schedule, time_radius
-        self.count = len(schedule.time)
+        self.count, self.missing = len(schedule.time), schedule.missing
         self._bounds = np.arange(ensemble.world.size + 1) * self.count // ensemble.world.size
         self._owned = np.arange(*self._bounds[ensemble.world.rank : ensemble.world.rank + 2])
 
@@ -50,6 +55,30 @@ class SensorData:
         """A number in (0, 1) for each local reading, to choose the held-out ones by."""
         return rank_order(uniform(seed, 1, np.arange(self.count)))[self._owned]
 
+    def as_traces(self, data: PETSc.Vec) -> np.ndarray:
+        """As (time, trace of this rank), with zeros for missing readings. Very many times are pooled."""
+        mine, places, shape = self._trace_layout
+        return np.bincount(places, self.collect(data)[mine], minlength=math.prod(shape)).reshape(shape)
+
+    def from_traces(self, traces: np.ndarray) -> PETSc.Vec:
+        """The transpose of `as_traces`."""
+        (mine, places, _), readings = self._trace_layout, np.zeros(self.count)
+        readings[mine] = traces.ravel()[places]
+        self.ensemble.world.Allreduce(MPI.IN_PLACE, readings)
+        return self.distribute(readings)
+
+    @functools.cached_property
+    def _trace_layout(self) -> tuple[np.ndarray, np.ndarray, tuple[int, int]]:
+        schedule, world = self.schedule, self.ensemble.world
+        times, row = np.unique(schedule.time, return_inverse=True)
+        pairs, trace = np.unique(
+            schedule.source * (schedule.sensor.max() + 1) + schedule.sensor, return_inverse=True
+        )
+        pooled = -(-len(times) // _MOST_TRACE_TIMES)
+        shape = (-(-len(times) // pooled), len(pairs[world.rank :: world.size]))
+        mine = np.flatnonzero(trace % world.size == world.rank)
+        return mine, row[mine] // pooled * shape[1] + trace[mine] // world.size, shape
+
     def observation(self, stepper: Stepper) -> "SensorObservation":
         return SensorObservation(self, stepper)
 
@@ -59,7 +88,7 @@ class SensorObservation:
 
     def __init__(self, data: SensorData, stepper: Stepper) -> None:
         self._data, self._stepper, schedule, sources = data, stepper, data.schedule, data.ensemble.sources
-        rows = data.cones.rows(stepper.space)
+        rows = data.cones.rows(stepper.discretisation)
         near = np.flatnonzero(np.diff(rows.indptr))
         self._means, self._spread = Matrix(rows[near]), Matrix(rows[near].T)
         self._shape = (stepper.steps + 1, len(near), stepper.width)

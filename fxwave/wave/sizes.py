@@ -19,8 +19,9 @@ class ProblemSize:
     vertices: float
     nodes: float
     entries: float  # of a matrix
-    weights: float  # of the map from the potential to the upper half of those
+    weights: float  # of the map from a linear weight to the upper half of those
     tensors: float  # the entries of all cells' own matrices
+    known_weights: float  # of the map from a weight at the nodes of each cell
 
 
 def count_sizes(cell_type: str, cells: float, degree: int) -> ProblemSize:
@@ -42,6 +43,8 @@ def count_sizes(cell_type: str, cells: float, degree: int) -> ProblemSize:
     vertices = cells * faces(dimension, 0) / stars[0][0]
     weights = sum(count * reach for count, (_, reach) in zip(entries, stars, strict=True))
     weights = (weights + vertices * degree**dimension * stars[0][1]) / 2
+    tensors = cells * nodes(dimension) ** 2
+    known_weights = tensors * (nodes(dimension) + 1) / 2
     return ProblemSize(
-        cells, vertices, vertices * degree**dimension, sum(entries), weights, cells * nodes(dimension) ** 2
+        cells, vertices, vertices * degree**dimension, sum(entries), weights, tensors, known_weights
     )

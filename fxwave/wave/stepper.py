@@ -1,158 +1,135 @@
-"""The θ-scheme, for all sources at once.
+"""The matrices and the solver of the time scheme, for one discretisation and any change of its weights."""
 
-With q = (θ Δt)², κ = (1 − θ) / θ, B_i = M + θ Δt D + q (K + C(c_i)) and y_i = B_i u_i − q f_i, it reads
-
-    y_{i+1} = P u_i + Q u_{i−1} − 2 κ y_i − κ² y_{i−1},        B_{i+1} u_{i+1} = y_{i+1} + q f_{i+1},
-
-where P = 2 M / θ + Δt D and Q = (κ² − 1) M + κ Δt D. Every block is symmetric, so the transpose of the
-march is the same march run backwards.
-"""
-
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
-from petsc4py import PETSc
 
-from fxwave.algebra.kernels import block, kernels, pointer
+from fxwave.algebra.kernels import block
 from fxwave.algebra.shell import BlockMatrix
 from fxwave.algebra.solver import BlockSolver
-from fxwave.elements.potentials import Potentials
-from fxwave.errors import SolverError, WaveOverflowError
+from fxwave.errors import WaveOverflowError
+from fxwave.forms.linearised import MASS, STIFFNESS
 from fxwave.wave.discretisation import Discretisation
-from fxwave.wave.matrices import StepMatrices
+from fxwave.wave.equation import Term
+from fxwave.wave.known_weights import Drift
+from fxwave.wave.matrices import Part, StepMatrices
+from fxwave.wave.scheme import Combination, Scheme, total
+from fxwave.wave.weight_map import Changes, Extremes, Weights
 
-Load = Callable[[int], np.ndarray]
-"""The partial sums of f at a time step, as a block."""
-Initial = tuple[np.ndarray, np.ndarray]
-"""Displacement and velocity at t = 0."""
-
-STATE_BLOCKS = 4  # of a march
 # Each solve is for the second difference of u, so the error that this leaves does not grow as Δt shrinks.
 _TOLERANCE = 1e-9
+# The errors of a march and of its transpose match only while B hardly changes. Dot tests are to give 1e-8.
+_TOLERANCE_IF_B_SWINGS = 3e-11
 _LARGEST_3D_FACTORISATION = 200_000
 _TOO_NEGATIVE = 0.9  # as −q c / ρ nears 1, B becomes singular
 
 
+@dataclass(frozen=True)
+class MarchMatrices:
+    """B, P and Q of scheme.py. Q is None where it vanishes."""
+
+    B: StepMatrices
+    P: StepMatrices
+    Q: StepMatrices | None
+    between: tuple[float, float]  # the multiples of the stepper's own B between which each B should lie
+
+
 class Stepper:
     def __init__(
-        self, space: Discretisation, potentials: Potentials, *, steps: int, theta: float, width: int
+        self, discretisation: Discretisation, scheme: Scheme, width: int, varying: Iterable[Term]
     ) -> None:
-        self.space, self.potentials, self.steps, self.theta, self.width = (
-            space,
-            potentials,
-            steps,
-            theta,
-            width,
-        )
-        self.times, self.dt = np.linspace(0, potentials.times[-1], steps + 1, retstep=True)
-        self.q, self.kappa = (theta * self.dt) ** 2, (1 - theta) / theta
+        """`varying` are the terms whose weights the unknowns change in time."""
+        self.discretisation, self.scheme, self.width = discretisation, scheme, width
+        self.steps, self.times = scheme.steps, np.linspace(0, scheme.end, scheme.steps + 1)
+        equation, halo = discretisation.equation, discretisation.halo
+        self._lightest = min(least for term, least in discretisation.least.items() if term.order == MASS)
+        drifting = [term for term in equation.terms if equation.medium.changes_in_time(*term.symbols)]
+        self._drifts = {term: Drift(discretisation.known, term, self.times) for term in drifting}
+        self._drift_extremes = {term: self._extremes_of_drift(term) for term in drifting}
+        self._between({term: (least, 0) for term, least in discretisation.least.items() if least < 0})
+        self._bases: dict[tuple, np.ndarray] = {}
 
-        damping = 0.0 if space.damping is None else self.dt * space.damping
-        self.base = space.mass + theta * damping + self.q * space.stiffness
-        self.now = 2 / theta * space.mass + damping
-        has_delay = space.damping is not None or theta != 0.5
-        self.before = (self.kappa**2 - 1) * space.mass + self.kappa * damping if has_delay else None
+        specimen = discretisation.specimen
+        swings = any(term.is_positive or term.order != STIFFNESS for term in (*varying, *drifting))
         self.solver = BlockSolver(
-            BlockMatrix(space.pattern, space.halo, self.base, width),
-            space.points()[space.halo.indices[: space.halo.owned]] / space.specimen.spacing,
+            BlockMatrix(discretisation.pattern, halo, self._base(scheme.B), width),
+            discretisation.points()[halo.indices[: halo.owned]] / specimen.spacing,
             prefix="fxwave_step_",
-            tolerance=_TOLERANCE,
-            may_factor=space.specimen.dimension < 3 or space.halo.total * width < _LARGEST_3D_FACTORISATION,
+            tolerance=_TOLERANCE_IF_B_SWINGS if swings else _TOLERANCE,
+            may_factor=specimen.dimension < 3 or halo.total * width < _LARGEST_3D_FACTORISATION,
         )
 
     def block(self) -> np.ndarray:
-        return block(self.space.halo.size, self.width)
+        return block(self.discretisation.halo.size, self.width)
 
-    def forwards(
-        self, potential: PETSc.Vec, load: Load, initial: Initial | None = None, *, rtol: float = 0
-    ) -> Iterator[tuple[int, np.ndarray]]:
-        """L_c: each step with its wave, which the next step overwrites."""
-        march = March(self, potential, rtol)
-        march.start(load(0), initial)
-        yield 0, march.u
-        for step in range(1, self.steps + 1):
-            yield step, march.advance(step, load(step))
+    def march_matrices(self, weights: Weights) -> MarchMatrices:
+        scheme, changes = self.scheme, weights.changes
+        between = self._between(self._drift_extremes, weights.extremes)
+        B, P, Q = (self.matrices(combination, changes) for combination in (scheme.B, scheme.P, scheme.Q))
+        return MarchMatrices(B, P, Q if Q.varies or Q[0].any() else None, between)
 
-    def backwards(
-        self, potential: PETSc.Vec, load: Load, *, rtol: float = 0
-    ) -> Iterator[tuple[int, np.ndarray]]:
-        """The transpose of `forwards`."""
-        march = March(self, potential, rtol)
-        # f_0 acts through y_0 and y_1, as the loads κ (−κ)^(i−1) f_0 at the steps i ≥ 1 would.
-        first = self.block()
-        for step in range(self.steps, 0, -1):
-            yield step, march.advance(step, load(step))
-            np.subtract(march.u, first, out=first)
-            if self.kappa != 1:
-                first *= self.kappa
-        yield 0, first
+    def matrices(self, combination: Combination, changes: Changes) -> StepMatrices:
+        """Of the medium, with these changes."""
+        drifts = [
+            Part(self.discretisation.coupling(term, is_known=True), drift, combination[term.order])
+            for term, drift in self._drifts.items()
+            if term.order in combination
+        ]
+        return StepMatrices(self._base(combination), drifts + self._parts(combination, changes), self.steps)
+
+    def differences(self, combination: Combination, changes: Changes) -> StepMatrices | None:
+        """What the changes alone add, if anything."""
+        parts = self._parts(combination, changes)
+        return StepMatrices(np.zeros(self.discretisation.pattern.size), parts, self.steps) if parts else None
 
     def close(self) -> None:
         self.solver.close()
 
+    def _parts(self, combination: Combination, changes: Changes) -> list[Part]:
+        return [
+            Part(self.discretisation.coupling(term), change, combination[term.order])
+            for term, change in changes.items()
+            if term.order in combination
+        ]
 
-class March:
-    """One wave on its way through time."""
+    def _base(self, combination: Combination) -> np.ndarray:
+        if (key := tuple(combination.items())) not in self._bases:
+            self._bases[key] = np.zeros(self.discretisation.pattern.size)
+            for order, values in self.discretisation.matrices.items():
+                if factor := total(combination.get(order, ())):
+                    self._bases[key] += factor * values
+        return self._bases[key]
 
-    def __init__(self, stepper: Stepper, potential: PETSc.Vec, rtol: float = 0) -> None:
-        """`rtol` is a looser tolerance for its solves. The wave is then off by some ten times that."""
-        self._stepper, self._rtol, space = stepper, rtol, stepper.space
-        rows = space.halo.size
-        self.state = block(STATE_BLOCKS * rows, stepper.width).reshape(STATE_BLOCKS, rows, stepper.width)
-        # The guess extrapolates u to the next step; the carry is what y_{i+1} takes from step i − 1.
-        self.u, self._guess, self._y, self._carry = self.state
-        # On a small mesh, taking these anew would cost as much as the products do.
-        self._scheme = (
-            space.pattern.c,
-            pointer(stepper.now),
-            pointer(stepper.before),
-            stepper.kappa,
-            stepper.q,
-        )
-        self._blocks = [pointer(array) for array in (*self.state, stepper.solver.rhs)]
-        self._ending = (len(self.u), pointer(stepper.solver.solution), *self._blocks[:2])
-        self._kernels = kernels(stepper.width)
+    def _extremes_of_drift(self, term: Term) -> tuple[float, float]:
+        known, equation = self.discretisation.known, self.discretisation.equation
+        first, neutral, found = known(term), float(term.is_positive), []
+        for t in equation.medium.probe_times(*term.symbols):
+            values = known(term, t) / first if term.is_positive else known(term, t) - first
+            found += [values.min(initial=neutral), values.max(initial=neutral)]
+        found = np.ravel(equation.specimen.comm.allgather(found)).tolist()
+        return min(found), max(found)
 
-        lowest, highest = stepper.potentials.extremes(potential)
-        unit = stepper.q / space.medium.lightest
-        if not -lowest * unit < _TOO_NEGATIVE:
+    def _between(self, *causes: Extremes) -> tuple[float, float]:
+        """An estimate that takes the terms that may vanish to be like the mass. The solver widens it if need be."""
+        factors: dict[Term, np.ndarray] = defaultdict(lambda: np.ones(2))
+        shifts, lowest = np.zeros(2), ""
+        for term, extremes in (item for cause in causes for item in cause.items()):
+            if term.is_positive:
+                factors[term] *= extremes
+            else:
+                shifts += np.multiply(extremes, total(self.scheme.B[term.order]) / self._lightest)
+                lowest = (
+                    f"the {' and '.join(term.symbols)} reaches {extremes[0]:.3g}"
+                    if extremes[0] < 0
+                    else lowest
+                )
+        every = np.append(1.0, list(factors.values()))
+        low, high = every.min(), every.max()
+        if not (-shifts[0] < _TOO_NEGATIVE * low and np.isfinite(high + shifts[1])):
             raise WaveOverflowError(
-                f"the potential reaches {lowest:.3g}, which makes the wave overflow: it would grow "
-                f"faster than steps of {stepper.dt:.3g} can follow"
+                f"{lowest or 'a coefficient is infinite'}, which makes the wave overflow: it would grow "
+                f"faster than steps of {self.scheme.dt:.3g} can follow"
             )
-        self._expected = (1 + unit * lowest, 1 + unit * highest)
-        self._lowest = lowest
-        # Inversions start from c = 0, where there is nothing to form.
-        self._matrices: StepMatrices | list[np.ndarray] = [stepper.base] * (stepper.steps + 1)
-        if lowest or highest:
-            self._matrices = StepMatrices(
-                space, stepper.potentials, potential, steps=stepper.steps, scale=stepper.q, base=stepper.base
-            )
-
-    def start(self, load: np.ndarray, initial: Initial | None) -> None:
-        """Set the state at step 0 from f_0 and the initial values."""
-        stepper, space = self._stepper, self._stepper.space
-        self.state[:] = 0
-        self._y -= stepper.q * load
-        if initial is not None:
-            displacement, velocity = initial
-            self.u[:], self._guess[:] = displacement, displacement + stepper.dt * velocity
-            self._y += space.pattern.multiply(self._matrices[0], self.u)
-            self._carry += space.pattern.multiply(space.mass, stepper.dt * velocity - self.u / stepper.theta)
-        self._carry += stepper.kappa * self._y
-
-    def advance(self, step: int, load: np.ndarray) -> np.ndarray:
-        stepper, solver, values = self._stepper, self._stepper.solver, self._matrices[step]
-        self._kernels.begin_step(*self._scheme, pointer(values), pointer(load), *self._blocks)
-        solver.use(values, between=self._expected, rtol=self._rtol)
-        try:
-            solver.solve()
-        except OverflowError:
-            raise WaveOverflowError(
-                f"the wave overflows at t = {stepper.times[step]:.3g}. A negative potential makes it grow "
-                f"exponentially, and this one reaches {self._lowest:.3g}"
-            ) from None
-        except SolverError as error:
-            raise SolverError(f"time step {step}: {error}") from None
-        self._kernels.end_step(*self._ending)
-        return self.u
+        return low + shifts[0], high + shifts[1]

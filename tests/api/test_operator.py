@@ -63,6 +63,30 @@ def test_a_potential_is_laid_out_by_time_and_point():
         assert np.allclose(values, operator.times[:, None] + 10 * operator.points[:, 0])
 
 
+def test_several_unknowns_are_blocks_of_one_vector():
+    unknown, truth = {"damping": {}, "speed": {"static": True}}, {"speed": "2+x/4", "damping": "t*x"}
+    with fxwave.forward_operator(
+        case(unknown=unknown, truth=truth, medium={"speed": 2}, data={})
+    ) as operator:
+        start, true = operator.coefficients(), operator.coefficients(**truth)
+        assert operator.unknowns == ("speed", "damping")
+        assert operator.view(start, "speed").tolist() == [[2] * len(operator.points)]
+        assert np.allclose(operator.view(true, "damping"), np.outer(operator.times, operator.points))
+        assert np.array_equal(
+            true.array, np.append(*(operator.view(true, name) for name in operator.unknowns))
+        )
+        assert (operator(true) - operator.data).norm() < 1e-7 * operator.data.norm()
+
+        solution = fxwave.reginn(operator, operator.data, start, noise=0.002, riesz=operator.riesz)
+        assert solution.converged and solution.residuals[0] > 0.05
+        with pytest.raises(ValueError, match="the potential is not unknown"):
+            operator.potential()
+        with pytest.raises(fxwave.InputError, match="speed must be positive"):
+            operator(operator.coefficients(speed="x-0.1"))
+        with pytest.raises(fxwave.InputError, match="speed"):
+            operator.coefficients(speed="1+t")
+
+
 def test_a_vector_of_the_wrong_kind_is_refused():
     with fxwave.forward_operator(case()) as operator:
         data, jacobian = operator.linearize(potential := operator.potential())

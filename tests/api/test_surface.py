@@ -22,7 +22,9 @@ SIGNATURES = {
 METHODS = {
     "ForwardOperator": {
         "__call__": "(self, potential)",
+        "coefficients": "(self, **formulas)",
         "potential": "(self, formula=0.0)",
+        "view": "(self, vector, name)",
         "linearize": "(self, potential)",
         "gram": "(self, data)",
         "riesz": "(self, gradient)",
@@ -34,7 +36,7 @@ METHODS = {
         "as_petsc": "(self)",
         "as_scipy": "(self)",
     },
-    "Result": {"evaluate": "(self, t, points)", "to_pyvista": "(self, t)"},
+    "Result": {"evaluate": "(self, t, points, name=None)", "to_pyvista": "(self, t)"},
 }
 
 
@@ -57,6 +59,12 @@ def test_the_signatures():
             name: without_types(method) for name, method in methods if name[0] != "_" or name == "__call__"
         }
         assert public == expected
+
+
+def test_the_manual_of_the_first_release_still_runs():
+    script = Path(__file__).with_name("manual-at-833fa65.txt").read_text(encoding="utf-8")
+    done = launch.python("-c", script + "assert solution.converged and result.summary['error_l2'] < 0.6")
+    assert done.returncode == 0, done.stderr
 
 
 def test_the_manual_runs_and_its_result_opens_without_dolfinx():

@@ -5,19 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 from petsc4py import PETSc
 
 import fxwave.runtime.stack  # noqa: F401
 from fxwave.errors import WaveOverflowError
 from fxwave.inverse import tolerances
-from fxwave.inverse.bounds import Bounded
 from fxwave.inverse.diagnostics import dot_test, taylor_test
 from fxwave.inverse.inner import conjugate_gradients, landweber
 from fxwave.inverse.misfit import Holdout, Misfit, ResidualNorms
+from fxwave.inverse.operators import Composition
 from fxwave.inverse.reginn import Reginn
-from fxwave.inverse.rounds import Round
 from fxwave.inverse.steps import Step
-from fxwave.inverse.stopping import Reason, StoppingRule
+from fxwave.inverse.stopping import Reason, Round, StoppingPolicy
+from fxwave.inverse.transform import Range, Transform
 
 RANDOM = np.random.default_rng(0)
 LEFT, RIGHT = (np.linalg.qr(RANDOM.standard_normal((10, 10)))[0] for _ in range(2))
@@ -51,16 +52,14 @@ class Exponential:
 def solver(truth=TRUTH, target=1e-4, **changes):
     data = vec(MATRIX @ np.expm1(truth))
     rule = tolerances.adaptive(target=target)
-    plain = Reginn(Exponential(), Misfit(data, SAME, data.norm()), SAME, conjugate_gradients, rule, 500)
+    plain = Reginn(Exponential(), Misfit(data, SAME, data.norm()), SAME, conjugate_gradients, rule, None)
     return replace(plain, **changes)
 
 
-def solve(reginn, target=1e-4, max_outer=100):
-    run = Round()
-    leaders = [
-        x for x, leads in run.follow(reginn, vec(np.zeros(10)), StoppingRule(target, max_outer)) if leads
-    ]
-    return run, leaders[-1].array_r
+def solve(reginn, target=1e-4, max_outer=100, max_inner=500):
+    run, reginn = Round(), replace(reginn, stop=StoppingPolicy(target, max_outer, max_inner))
+    best = [x for x in reginn.run(vec(np.zeros(10)), run) if run.best_step is run.steps[-1]]
+    return run, best[-1].array_r
 
 
 def record(*residuals, held_out=False):
@@ -113,7 +112,7 @@ def test_the_inner_iteration_stops_at_the_first_iterate_below_its_tolerance():
 
 
 def test_the_cap_on_inner_iterations_holds():
-    run, _ = solve(solver(tolerance=tolerances.constant(1e-6), max_inner=3), max_outer=2)
+    run, _ = solve(solver(tolerance=tolerances.constant(1e-6)), max_outer=2, max_inner=3)
     assert [step.inner for step in run.steps] == [0, 3, 3]
 
 
@@ -146,28 +145,43 @@ def test_halving_rescues_a_step_that_overshoots():
         (record(1, *[0.5] * 6), Reason.STALLED),
         (record(1, 0.2, 0.7), Reason.DIVERGED),
         (record(1, 0.5, 0.51, held_out=True), None),
+        ([*record(0.2), replace(*record(0.7), is_focused=True), *record(0.6)], None),
         (record(1, 0.5, 0.51, 0.5, held_out=True), Reason.HELD_OUT),
     ],
 )
 def test_stopping_rule(steps, reason):
-    assert StoppingRule(0.1, max_outer=10)(steps) == reason
+    assert StoppingPolicy(0.1, max_outer=10, max_inner=1).ends_round(steps) == reason
 
 
 def test_held_out_readings_do_not_steer_a_step():
     holdout, steps = Holdout(np.arange(10) < 2, 2, 0.2), []
     for offset in (0, 5):
         misfit = Misfit(vec(MATRIX @ TRUTH + offset * holdout.mask), SAME, 1.0, holdout)
-        iterates = conjugate_gradients(Linear(MATRIX), SAME, misfit.weigh, misfit.data)
+        iterates = conjugate_gradients(Linear(MATRIX), SAME, misfit.fitted_gram, misfit.data)
         steps.append(next(itertools.islice(iterates, 2, None))[0].array_r.copy())
     assert steps[0] == pytest.approx(steps[1], rel=1e-12)
-    sizes = misfit.sizes(vec([3, 3, *[1] * 8]))
+    sizes = misfit.norms(vec([3, 3, *[1] * 8]))
     assert (sizes.held_out, sizes.fitted, sizes.whole) == pytest.approx(np.sqrt([90, 10, 26]))
 
 
-def test_bounds_and_background_give_an_operator_with_an_exact_derivative():
-    bounded = Bounded(Exponential(), vec(np.full(10, 0.5)), 0.0, 1.0)
-    x, change = vec([-0.9, 0.9, *np.linspace(-0.3, 0.3, 8)]), vec(0.01 * TRUTH)
-    assert bounded.potential(x).array_r == pytest.approx([0, 1, *np.linspace(0.2, 0.8, 8)])
+class TwoBlocks:
+    comm = MPI.COMM_SELF
+
+    def write(self, vector, name):
+        return vector.array_w[:5] if name == "plain" else vector.array_w[5:]
+
+    read = write
+
+
+def test_bounds_and_the_logarithm_give_an_operator_with_an_exact_derivative():
+    ranges = {"plain": Range(np.array(0.5), 0, 1), "positive": Range(np.array(0.5), 0, 1, is_positive=True)}
+    transform, inside = Transform(TwoBlocks(), ranges), np.array([-0.3, 0, 0.3])
+    x, change = vec([-0.9, 0.9, *inside, -3, 3, *inside]), vec(0.01 * TRUTH)
+    assert transform(x).array_r == pytest.approx(
+        [0, 1, *0.5 + inside, 0.5 / np.e**3, 1, *0.5 * np.exp(inside)]
+    )
+    assert transform.anomaly(transform(x))["positive"] == pytest.approx([-3, np.log(2), *inside])
+    bounded = Composition(Exponential(), transform)
     assert dot_test(bounded.linearize(x)[1], change, vec(LEFT[0])) < 1e-12
     assert taylor_test(bounded, x, change, PETSc.Vec.norm)[0] == pytest.approx(2, abs=0.02)
 

@@ -12,7 +12,7 @@ BASE = {"errors", "limits", "version"}
 MAY_IMPORT = {
     "runtime": set(),
     "case": set(),
-    "results": set(),
+    "results": {"case"},
     "examples": {"results"},
     "algebra": {"runtime"},
     "elements": {"runtime", "case", "forms", "algebra"},

@@ -76,3 +76,21 @@ def write_ramp(folder, grid, times=(0.0, 0.5, 2.0), fields=("potential", "truth"
     record = make_record(grid, times, **changes)
     write_result(folder / "result.h5", record, {name: slices[name] for name in fields})
     return record
+
+
+def write_two_unknowns(folder, grid):
+    """A static speed of 3000 + x with its truth, and a damping that is `ramp`, in a medium that varies."""
+    times, x = np.array([0.0, 0.5, 2.0]), grid.points[:, 0]
+    fields = {
+        "speed": [3000 + x],
+        "truth": [3000 + 2 * x],
+        "coverage": [x],
+        "medium": [3000 + 0 * x],
+        "damping": [ramp(t, grid.points) for t in times],
+        "coverage_damping": [x * t / 2 for t in times],
+        "medium_damping": [x],
+    }
+    static = [name for name, rows in fields.items() if len(rows) == 1]
+    write_result(
+        folder / "result.h5", make_record(grid, times, unknowns=("speed", "damping")), fields, static
+    )

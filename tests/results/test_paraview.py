@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import pyvista
 from numpy.testing import assert_allclose, assert_array_equal
-from results.specimens import ramp, unit_box, write_ramp
+from results.specimens import ramp, unit_box, write_ramp, write_two_unknowns
 from vtkmodules.vtkCommonDataModel import vtkGenericCell
 from vtkmodules.vtkIOHDF import vtkHDFReader
 
@@ -133,3 +133,15 @@ def test_layouts_read_back_with_names_and_radius(tmp_path):
     read = pyvista.read(tmp_path / "sensors.vtp")
     assert (list(read["name"]), list(read["radius"]), read.n_verts) == (layout.names, [0.05, 0.05], 2)
     assert_array_equal(read.points, in_three_dimensions(layout.positions))
+
+
+def test_each_unknown_has_a_series_and_a_static_one_a_single_time(tmp_path):
+    write_two_unknowns(tmp_path, grid := unit_box("triangle"))
+    assert write_paraview(tmp_path) == ["speed.vtkhdf", "speed.xdmf", "damping.vtkhdf", "damping.xdmf"]
+    speed, damping = (read_vtkhdf(tmp_path / f"{name}.vtkhdf") for name in ("speed", "damping"))
+    assert (list(speed), list(damping)) == ([0], [0, 0.5, 2])
+    assert set(speed[0].point_data) == {"speed", "truth", "coverage", "medium"}
+    assert_array_equal(speed[0]["speed"], 3000 + grid.points[:, 0])
+    assert_array_equal(damping[2]["damping"], ramp(2, grid.points))
+    for name in ("coverage", "medium"):
+        assert_array_equal(damping[2][name], grid.points[:, 0])

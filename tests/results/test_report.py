@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 from matplotlib import colormaps
 from PIL import Image
-from results.specimens import SUMMARY, make_record, unit_box, with_hole, write_ramp
+from results.specimens import SUMMARY, make_record, unit_box, with_hole, write_ramp, write_two_unknowns
 
 from fxwave.errors import InputError
 from fxwave.results.record import Layout, Traces
 from fxwave.results.report import isosurface
-from fxwave.results.report.colours import potential_scale
+from fxwave.results.report.colours import change_scale
 from fxwave.results.report.page import REPORT_FILES, write_report
 from fxwave.results.report.specimen import Specimen
 from fxwave.results.report.survey import survey
@@ -118,7 +118,7 @@ def test_frames_are_upright_and_share_one_scale_centred_at_zero(plate):
     ("values", "scale"), [((-1, 5), (-5, 5)), ((-3, 0), (-3, 3)), ((-1e-9, 5), (0, 5)), ((0, 0), (0, 1))]
 )
 def test_only_signed_values_get_a_symmetric_scale(values, scale):
-    assert (potential_scale(*values).low, potential_scale(*values).high) == scale
+    assert (change_scale(*values, "c").low, change_scale(*values, "c").high) == scale
 
 
 def test_an_interval_gets_a_space_time_picture_and_files_on_request(tmp_path):
@@ -211,3 +211,20 @@ def test_an_inverse_crime_is_named_once_and_is_no_warning():
 
 def test_a_peak_at_the_unseen_start_is_not_shown_first():
     assert survey(np.array([peak]) for peak in (3.0, 1.0, 2.0, 1.0, 1.0)).strongest_step == 2
+
+
+@pytest.mark.parametrize("cell_type", ["interval", "triangle"])
+def test_each_unknown_gets_its_figures_and_only_one_that_changes_moves(tmp_path, cell_type):
+    write_two_unknowns(tmp_path, unit_box(cell_type))
+    written = {path.name for path in write_report(tmp_path, images=True, animation=True)}
+    page = Page(tmp_path)
+    assert {"speed", "damping", "coverage-speed", "coverage-damping"} <= set(page.figures)
+    assert written <= set(REPORT_FILES) and {name for name in written if "gif" in name} == {
+        "report-damping.gif"
+    }
+    moves = {
+        name: any("data-frames" in image for image in page.figures[name]) for name in ("speed", "damping")
+    }
+    assert moves == {"speed": False, "damping": True}
+    assert {"speed", "3001"} <= set(page.labels("speed"))
+    assert "damping − medium" in page.labels("damping" if cell_type == "triangle" else "spacetime-damping")

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from results.specimens import ramp, unit_box, with_hole, write_ramp
+from results.specimens import ramp, unit_box, with_hole, write_ramp, write_two_unknowns
 
 from fxwave.errors import InputError
 from fxwave.results.cells import SHAPES, in_three_dimensions
@@ -95,3 +95,20 @@ def test_a_result_never_mixes_two_runs(tmp_path):
     write_ramp(tmp_path, unit_box("interval"))
     with pytest.raises(InputError, match="replaced"):
         result.evaluate(0, [0.5])
+
+
+def test_each_unknown_by_its_name(tmp_path):
+    write_two_unknowns(tmp_path, grid := unit_box("triangle"))
+    result, point = Result(tmp_path), np.array([[0.3, 0.6]])
+    assert result.unknowns == ("speed", "damping")
+    assert result.potential is None and result.density is None
+    assert (result.speed.shape, result.damping.shape, result["coverage_damping"].shape) == (
+        (1, 25),
+        (3, 25),
+        (3, 25),
+    )
+    assert result.evaluate(1.7, point) == pytest.approx(3000.3)
+    assert result.evaluate(1.7, point, "damping") == pytest.approx(ramp(1.7, point))
+    assert result.to_pyvista(1)["truth"] == pytest.approx(3000 + 2 * grid.points[:, 0])
+    with pytest.raises(ValueError, match="no field 'density', only speed, truth"):
+        result.evaluate(1, point, "density")

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from results.specimens import make_record, ramp, unit_box, write_ramp
+from results.specimens import make_record, ramp, unit_box, write_ramp, write_two_unknowns
 
 from fxwave.errors import InputError
 from fxwave.results.result import Result
@@ -76,10 +76,22 @@ def test_a_file_of_version_1_opens_whole():
         assert_allclose(getattr(record.traces, name), column, atol=1e-12)
 
 
+def test_only_what_version_1_cannot_hold_needs_version_2(tmp_path):
+    write_two_unknowns(tmp_path, unit_box("triangle"))
+    with h5py.File(tmp_path / "result.h5") as file:
+        assert (file.attrs["format_version"], list(file.attrs["unknowns"])) == (2, ["speed", "damping"])
+        assert {name: len(file[name]) for name in ("speed", "coverage", "damping", "coverage_damping")} == {
+            "speed": 1,
+            "coverage": 1,
+            "damping": 3,
+            "coverage_damping": 3,
+        }
+
+
 def test_a_newer_version_is_refused_by_name(tmp_path):
     with h5py.File(shutil.copy(VERSION_1, tmp_path / "result.h5"), "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(InputError, match=r"result\.h5.*format_version 2"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(InputError, match=r"result\.h5.*format_version 3"):
         Result(tmp_path)
 
 

@@ -1,3 +1,4 @@
+import itertools
 import shutil
 from pathlib import Path
 
@@ -30,6 +31,10 @@ def reconstruct(output="out", *overrides, **options):
     case = fxwave.load_case("case.toml", overrides)
     fxwave.reconstruct(case, output, report=False, callback=made.append, **options)
     return [(progress.round, progress.outer) for progress in made]
+
+
+def stop():
+    raise RuntimeError("enough")
 
 
 def start_from(checkpoint, folder):
@@ -167,6 +172,45 @@ def test_a_checkpoint_of_version_1_goes_on():
     start_from(VERSION_1.read_bytes(), "out")
     assert reconstruct(resume=True)[0] == (1, 3)
     assert difference("out", "whole") < 1e-2
+
+
+def test_a_checkpoint_of_version_1_keeps_a_resolution_that_fxwave_would_no_longer_choose():
+    """833fa65 saved it in the second round, on a mesh that misses the jump, and went on to this error."""
+    layered = (
+        "inversion.preset=auto",
+        "inversion.rounds=2",
+        "inversion.intervals=8",
+        "mesh.cells=",
+        "time.step=",
+    )
+    layered += ("medium.speed=where(x < 0.41, 1, 1.05)", "truth.degree=3", "sources.signal=sin(pi*t)")
+    start_from(VERSION_1.with_name("checkpoint-version-1-auto.h5").read_bytes(), "out")
+    assert reconstruct("out", *layered, resume=True)[0] == (2, 2)
+    reconstruct("fresh", *layered, "inversion.max_outer=0")
+    assert (summary()["resolution"]["cells"], summary()["resolution"]["planes"]) == ([64], [])
+    assert summary("fresh")["resolution"]["planes"] == [[pytest.approx(0.41)]]
+    assert summary()["error_l2"] == pytest.approx(0.2572, abs=0.003)
+
+
+def test_several_unknowns_on_a_mesh_of_their_own_go_on_from_any_step_on_any_ranks():
+    several = (*AUTO[:3], "inversion.subdivisions=2", "inversion.max_inner=3", "inversion.max_outer=3")
+    several += ("unknown.speed.static=true", "unknown.damping={}", "truth.potential=", "truth.damping=t*x")
+    several += ("truth.speed=1 + 0.1*bump(4*abs(x - 0.5))",)
+    steps, whole = reconstruct("whole", *several), fxwave.Result("whole")
+
+    for name, count in (("one-1", 2), ("two-1", 3), ("two-2", len(steps) - 1)):
+        left = iter(range(count - 1))
+        with pytest.raises(RuntimeError, match="enough"):
+            case = fxwave.load_case("case.toml", several)
+            fxwave.reconstruct(case, name, callback=lambda _, left=left: next(left, None) is None and stop())
+    assert reconstruct("one-1", *several, resume=True) == steps[2:]
+    done = python("-c", RESUME_ALL, *several, ranks=2)
+    assert done.returncode == 0, done.stderr
+    for folder, name in itertools.product(("one-1", "two-1", "two-2"), ("speed", "damping")):
+        assert fxwave.Result(folder)[name] == pytest.approx(whole[name], abs=1e-5)
+
+    with pytest.raises(fxwave.InputError, match="unknown was speed, damping and is now speed, density"):
+        reconstruct("whole", *several, "unknown.damping=", "unknown.density={}", resume=True)
 
 
 def test_a_newer_checkpoint_is_refused_by_its_version():

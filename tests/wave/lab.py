@@ -16,6 +16,7 @@ from fxwave.wave.ensemble import Ensemble
 from fxwave.wave.experiment import Experiment, Level
 from fxwave.wave.field import FieldData
 from fxwave.wave.inputs import read_inputs
+from fxwave.wave.march import Forcing, forwards
 from fxwave.wave.operator import SweepCounter
 from fxwave.wave.resolution import build_specimen, count_steps
 
@@ -49,36 +50,50 @@ def tables(dimension, *, count=2, **changes):
     }
     if changes.get("sensors", {}).get("field"):
         del usual["sensors"]
+    if "unknown" in changes:
+        del usual["truth"]
     return {name: usual.get(name, {}) | changes.get(name, {}) for name in usual | changes}
 
 
 @dataclass
 class Rig:
-    """The forward operator of a case, with its parts and the case's true potential."""
+    """The forward operator of a case, with its parts, and the case's [truth] as the values of its unknowns."""
 
     experiment: Experiment
+    unknowns: object
     data: object
     operator: object
 
     def __post_init__(self):
-        self.case, self.ensemble, self.stepper = (
-            self.experiment.case,
-            self.experiment.ensemble,
-            self.operator.stepper,
+        self.case, self.ensemble = self.experiment.case, self.experiment.ensemble
+        self.stepper, self.discretisation = self.operator.stepper, self.operator.stepper.discretisation
+        given = {name: getattr(self.case.truth, name) for name in self.unknowns.names}
+        self.truth = self.coefficients(
+            **{name: source for name, source in given.items() if source is not None}
         )
-        self.space, self.potentials = self.stepper.space, self.stepper.potentials
-        self.truth = self.potentials.interpolate(self.case.truth.potential, "truth.potential")
 
-    def random_potential(self, seed):
-        potential, (knots, owned) = self.potentials.zeros(), self.potentials.shape
-        labels = self.experiment.vertices.labels[:owned]
-        self.potentials.write(potential)[:] = 2 * uniform(seed, np.arange(knots)[:, None], labels) - 1
-        return potential
+    def coefficients(self, **formulas):
+        vector = self.experiment.medium(self.unknowns)
+        for name, source in formulas.items():
+            self.unknowns.evaluate(name, source, name, self.unknowns.write(vector, name))
+        return vector
 
-    def whole_potential(self, potential):
-        """As (knot, vertex), on all ranks."""
-        gathered = self.experiment.vertices.gather(self.potentials.read(potential).T)
+    def random_change(self, seed, name=None):
+        """Between -1 and 1, in one unknown or in all."""
+        change, (rows, owned) = self.unknowns.zeros(), self.unknowns.shape
+        rows = rows if name is None else len(self.unknowns.knots(name))
+        labels = self.unknowns.vertices.labels[:owned]
+        self.unknowns.write(change, name)[:] = 2 * uniform(seed, np.arange(rows)[:, None], labels) - 1
+        return change
+
+    def whole_vector(self, vector):
+        """As (row, vertex), on all ranks."""
+        gathered = self.unknowns.vertices.gather(self.unknowns.read(vector).T)
         return self.ensemble.world.bcast(gathered.T.copy())
+
+    def march(self, force, initial=None):
+        """At the true coefficients, with a load of the test's own."""
+        return forwards(self.stepper, self.operator.weight_map(self.truth), Forcing(force, initial))
 
     def whole_data(self, data):
         if not isinstance(self.data, FieldData):
@@ -93,12 +108,14 @@ class Rig:
 
     def nodes(self):
         """Where the local rows lie."""
-        points = np.pad(self.space.points()[self.space.halo.indices], ((0, 0), (0, 4 - self.dimension)))
-        self.space.halo.share(points := np.ascontiguousarray(points))
+        points = np.pad(
+            self.discretisation.points()[self.discretisation.halo.indices], ((0, 0), (0, 4 - self.dimension))
+        )
+        self.discretisation.halo.share(points := np.ascontiguousarray(points))
         return points[:, : self.dimension]
 
     def matrix(self, values):
-        return sparse.csr_array((values, self.space.pattern.entries()))
+        return sparse.csr_array((values, self.discretisation.pattern.entries()))
 
     def rows_in(self, other):
         return KDTree(other.nodes()).query(self.nodes())[1]
@@ -124,12 +141,12 @@ def rig(case_tables, mesh=None, *, comm=WORLD, intervals=None):
         specimen = Specimen(comm, mesh)
     require_same_partition(specimen, ensemble.across)
 
-    experiment = Experiment(inputs, ensemble, specimen, SweepCounter())
+    experiment = Experiment(inputs, ensemble, specimen, SweepCounter(), case.inversion.subdivisions or 1)
     steps = count_steps(case.time.end, case.time.step)
     data = experiment.data_space(np.linspace(0, case.time.end, steps + 1))
-    model, potentials = Level(case.mesh.degree or 1, steps), experiment.potentials(intervals or steps)
-    with experiment.operator(model, potentials, data) as operator:
-        yield Rig(experiment, data, operator)
+    unknowns = experiment.unknowns(intervals or steps)
+    with experiment.operator(Level(case.mesh.degree or 1, steps), unknowns, data) as operator:
+        yield Rig(experiment, unknowns, data, operator)
     ensemble.collect_garbage()
 
 
@@ -137,9 +154,9 @@ def outputs(case_tables, mesh=None, **options):
     """Φ(c), Φ'(c) h and Φ'(c)ᵀ G y for the true c and seeded h and y, whole on all ranks."""
     with rig(case_tables, mesh, **options) as lab:
         value, derivative = lab.operator.linearize(lab.truth)
-        slope = derivative(lab.random_potential(1))
+        slope = derivative(lab.random_change(1))
         gradient = derivative.transpose(lab.data.gram(lab.data.noise(2)))
-        return lab.whole_data(value), lab.whole_data(slope), lab.whole_potential(gradient)
+        return lab.whole_data(value), lab.whole_data(slope), lab.whole_vector(gradient)
 
 
 def distance(computed, expected):

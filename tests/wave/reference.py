@@ -1,110 +1,76 @@
-"""The slow way, on one rank: plain assembly of the forms at every step, and a direct solve for (u, v)."""
+"""The slow way, on one rank: plain assembly of the forms at every step, and a direct solve for u and the momentum.
 
-from itertools import pairwise
+The medium must be static, and the unknowns must lie on the mesh of the wave.
+"""
 
 import numpy as np
 from dolfinx import fem
-from fxwave.forms import adjoint, linearised
+from fxwave.forms.linearised import DAMPING, MASS, STIFFNESS
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from fxwave.elements.assembly import compiled
 from fxwave.elements.locate import Locator
+from fxwave.elements.specimen import lagrange
 from fxwave.wave.cones import Cones
 
 
-def direct_waves(lab):
-    """The waves of the case's sources, initial values and true potential."""
-    case, space = lab.case, lab.space
-    cones = Cones(
-        Locator(space.specimen), lab.experiment.inputs.sources, case.sources.radius, role="source", mean=False
-    )
-    loads = cones.rows(space).toarray().T * lab.experiment.inputs.signals(lab.stepper.times)[:, None]
-    initial = (space.interpolate(source, "") for source in (case.initial.displacement, case.initial.velocity))
-    return Reference(lab).waves(loads, *initial)
+def direct_waves(lab, coefficients=None):
+    """The waves of the case's sources and initial values, as (step, moving node, source)."""
+    case, discretisation = lab.case, lab.discretisation
+    locator, sources = Locator(discretisation.specimen), lab.experiment.inputs.sources
+    cones = Cones(locator, sources, case.sources.radius, role="source", mean=False)
+    loads = cones.rows(discretisation).toarray().T * lab.experiment.inputs.signals(lab.stepper.times)[:, None]
+    initial = (discretisation.interpolate(f, "") for f in (case.initial.displacement, case.initial.velocity))
+    return Reference(lab, lab.truth if coefficients is None else coefficients).waves(loads, *initial)
 
 
 class Reference:
-    """Waves and loads are arrays of (step, moving node, source)."""
-
-    def __init__(self, lab):
-        self._lab, space, vertices = lab, lab.space, lab.experiment.vertices
-        self._moving, self._times = space.halo.indices, lab.stepper.times
-        self._wave, self._state = space.weak_form(space.space, vertices.space)
-        self._potential = self._at_steps(lab.truth)
-        # The weights of the knots at each step.
-        knots = lab.potentials.times
-        self._hats = np.array([np.interp(self._times, knots, unit) for unit in np.eye(len(knots))])
+    def __init__(self, lab, coefficients):
+        self._lab, discretisation = lab, lab.discretisation
+        self._moving, self._times = discretisation.halo.indices, lab.stepper.times
+        self._changes = lab.operator.weight_map(coefficients).changes
+        specimen, equation = discretisation.specimen, discretisation.equation
+        known = lagrange(specimen, discretisation.degree, discontinuous=True)
+        weights, V = {term: fem.Function(known) for term in equation.terms}, discretisation.V
+        for term, weight in weights.items():
+            weight.x.array[known.dofmap.list] = discretisation.known(term)
+        self._known = {
+            order: self._assembled(compiled(equation.matrix(order, V, weights)))
+            for order in (MASS, DAMPING, STIFFNESS)
+        }
+        self._h = fem.Function(lagrange(specimen, 1, discontinuous=True))
+        self._couplings = {term: compiled(equation.coupling(term, V, self._h)) for term in self._changes}
 
     def waves(self, loads, displacement=0.0, velocity=0.0):
-        """u' = v and M v' + D v + A u = f, each by the θ-rule."""
-        terms = (linearised.mass, linearised.damping, linearised.stiffness)
-        steps = self._steps([term(self._wave, self._state) for term in terms])
-        state = np.concatenate([np.broadcast_to(part, loads[0].shape) for part in (displacement, velocity)])
-        waves, size, (new, old) = [state[: len(self._moving)]], len(self._moving), self._shares()
-        for step, (implicit, explicit) in enumerate(steps, start=1):
+        """M u' = p and p' + D u' + A u = f by the θ-rule, with M and D halfway through each step."""
+        size, dt, theta = len(self._moving), self._times[1], self._lab.case.time.theta
+        new, old, identity = theta * dt, (1 - theta) * dt, sparse.eye_array(size)
+        u = np.broadcast_to(displacement, loads[0].shape)
+        state, waves = np.vstack([u, self._matrix(MASS, 0) @ np.broadcast_to(velocity, u.shape)]), [u]
+        for step, t in enumerate(self._times[1:], start=1):
+            M, D = (self._matrix(order, t - dt / 2) for order in (MASS, DAMPING))
+            implicit = sparse.block_array(
+                [[M, -new * identity], [D + new * self._matrix(STIFFNESS, t), identity]]
+            )
+            explicit = sparse.block_array(
+                [[M, old * identity], [D - old * self._matrix(STIFFNESS, t - dt), identity]]
+            )
             rhs = explicit @ state
             rhs[size:] += new * loads[step] + old * loads[step - 1]
-            state = splu(implicit).solve(rhs)
+            state = splu(sparse.csc_array(implicit)).solve(rhs)
             waves.append(state[:size])
         return np.array(waves)
 
-    def adjoint_waves(self, loads):
-        """The transpose of `waves` from rest, step by step from the last."""
-        steps = self._steps(adjoint.matrices(self._wave, self._state))
-        z, size, (new, old) = np.zeros_like(loads), len(self._moving), self._shares()
-        rhs = np.zeros((2 * size, loads.shape[2]))
-        for step, (implicit, explicit) in reversed(list(enumerate(steps, start=1))):
-            rhs[:size] += loads[step]
-            multiplier = splu(implicit).solve(rhs, trans="T")
-            z[step] += new * multiplier[size:]
-            z[step - 1] += old * multiplier[size:]
-            rhs = explicit.T @ multiplier
-        return z
+    def _matrix(self, order, t):
+        matrix = self._known[order]
+        for term, change in self._changes.items():
+            if term.order == order:
+                knots = np.linspace(0, self._times[-1], len(change))
+                nodal = np.array([np.interp(t, knots, hat) for hat in np.eye(len(knots))]) @ change
+                self._h.x.array[self._h.function_space.dofmap.list] = nodal[self._lab.experiment.nodes.cells]
+                matrix = matrix + self._assembled(self._couplings[term])
+        return matrix
 
-    def linearised_loads(self, waves, change):
-        h = fem.Function(self._state.potential.function_space)
-        form, loads = compiled(linearised.load(self._wave, self._state, h)), np.zeros_like(waves)
-        for step, values in enumerate(self._at_steps(change)):
-            h.x.array[:] = values
-            for source in range(waves.shape[2]):
-                self._state.displacement.x.array[self._moving] = waves[step, :, source]
-                loads[step, :, source] = fem.assemble_vector(form).array[self._moving]
-        return loads
-
-    def gradient(self, waves, adjoint_waves):
-        """As (knot, vertex)."""
-        z = fem.Function(self._lab.space.space)
-        form = compiled(adjoint.gradient(self._wave, self._state, z))
-        by_step = np.zeros_like(self._potential)
-        for step, source in np.ndindex(len(waves), waves.shape[2]):
-            self._state.displacement.x.array[self._moving] = waves[step, :, source]
-            z.x.array[self._moving] = adjoint_waves[step, :, source]
-            by_step[step] += fem.assemble_vector(form).array
-        return self._hats @ by_step
-
-    def _at_steps(self, potential):
-        potentials = self._lab.potentials
-        return np.array([np.interp(self._times, potentials.times, c) for c in potentials.read(potential).T]).T
-
-    def _shares(self):
-        dt, theta = self._times[1], self._lab.case.time.theta
-        return theta * dt, (1 - theta) * dt
-
-    def _steps(self, forms):
-        """For each step, the matrices of the new and of the old state."""
-        mass_form, damping_form, stiffness_form = forms
-        mass, stiffness_form = self._matrix(compiled(mass_form)), compiled(stiffness_form)
-        damping = self._matrix(compiled(damping_form)) if self._lab.space.medium.damped else 0 * mass
-        identity, slopes, (new, old) = sparse.eye_array(mass.shape[0]), [], self._shares()
-        for values in self._potential:
-            self._state.potential.x.array[:] = values
-            slopes.append(sparse.block_array([[None, -identity], [self._matrix(stiffness_form), damping]]))
-        inertia = sparse.block_diag([identity, mass])
-        return [
-            (sparse.csc_array(inertia + new * after), inertia - old * before)
-            for before, after in pairwise(slopes)
-        ]
-
-    def _matrix(self, form):
+    def _assembled(self, form):
         return sparse.csr_array(fem.assemble_matrix(form).to_scipy())[self._moving][:, self._moving]

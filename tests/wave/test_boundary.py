@@ -7,7 +7,6 @@ from fxwave.case import schema
 from fxwave.elements.boundary import classify
 from fxwave.elements.specimen import box_specimen, file_specimen
 from fxwave.errors import InputError
-from fxwave.wave.medium import build_medium
 
 from .grids import DIMENSIONS, grid
 from .lab import WORLD, box, rig, tables
@@ -26,8 +25,8 @@ def absorbing_facets(specimen, part):
 @pytest.mark.parametrize(("cells", "facets"), [([49], 1), ([49, 3], 3), ([49, 3, 2], 12)])
 @pytest.mark.parametrize("part", ["x == 0.1", "x <= 0.1", "x == 0.9", "x >= 0.9"])
 def test_rounding_does_not_hide_the_side_of_a_box(cells, facets, part):
-    corners = np.array([[0.1] * len(cells), [0.9] * len(cells)])
-    assert absorbing_facets(box_specimen(WORLD, corners, cells), part) == facets
+    lines = [np.linspace(0.1, 0.9, count + 1) for count in cells]
+    assert absorbing_facets(box_specimen(WORLD, lines), part) == facets
 
 
 @pytest.mark.parametrize("cell_type", DIMENSIONS)
@@ -68,12 +67,12 @@ def test_a_part_that_does_not_fit_is_refused(parts, message):
         ({"speed": {"west": 1, "north": 2}}, "no cell group 'north'"),
         ({"density": "x-0.1"}, "medium.density: must be positive"),
         ({"damping": "0.9-x"}, "medium.damping: must not be negative"),
+        ({"speed": "1-2*t*x"}, "medium.speed: must be positive, but reaches .* at t = "),
     ],
 )
 def test_a_medium_that_does_not_fit_is_refused(medium, message):
-    boundary = classify(distributed(grid("interval", 4)), schema.Boundary())
-    with pytest.raises(InputError, match=message):
-        build_medium(boundary, schema.Medium(**medium), 1)
+    with pytest.raises(InputError, match=message), rig(tables(1, medium=medium), grid("interval", 4)):
+        pass
 
 
 def test_a_mesh_on_which_nothing_moves_is_refused():

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 import ufl
 from dolfinx import fem
+from fxwave.forms.linearised import MASS
 
 from fxwave.elements.assembly import compiled
 
-from .lab import WORLD, order
-from .variants import LINEAR, each_variant
+from .lab import WORLD, box, order, rig, tables
+from .variants import ALL_FOUR, LINEAR, TRUTHS, each_variant
 
 pytestmark = pytest.mark.two_ranks
 
@@ -33,11 +34,11 @@ def material(source, x):
 
 def manufactured_load(lab, variant, k, g):
     """The equation's left side at the exact u, written here anew and with the exact coefficients."""
-    mesh, medium = lab.space.specimen.mesh, variant.medium
+    mesh, medium = lab.discretisation.specimen.mesh, variant.medium
     position, normal, v = (
         ufl.SpatialCoordinate(mesh),
         ufl.FacetNormal(mesh),
-        ufl.TestFunction(lab.space.space),
+        ufl.TestFunction(lab.discretisation.V),
     )
     x, now = position[0], fem.Constant(mesh, np.zeros(4))
     t, value, slope, curvature = now
@@ -60,7 +61,7 @@ def manufactured_load(lab, variant, k, g):
 
     def load(step):
         now.value = [lab.stepper.times[step], *g(lab.stepper.times[step])]
-        block[:, 0] = fem.assemble_vector(form).array[lab.space.halo.indices]
+        block[:, 0] = fem.assemble_vector(form).array[lab.discretisation.halo.indices]
         return block
 
     return load
@@ -75,9 +76,9 @@ def error(variant, *, cells, steps, theta, k, g):
     with variant.rig(cells, changes=changes) as lab:
         w, (value, slope, _) = lab.stepper.block(), g(0)
         w[:, 0] = lab.nodes()[:, 0] * np.cos(lab.nodes() @ k)
-        mass, squares = lab.matrix(lab.space.mass), []
+        mass, squares = lab.matrix(lab.discretisation.matrices[MASS]), []
         load = manufactured_load(lab, variant, k, g)
-        for step, u in lab.stepper.forwards(lab.truth, load, (value * w, slope * w)):
+        for step, u in lab.march(load, (value * w, slope * w)):
             miss = u[:, 0] - g(lab.stepper.times[step])[0] * w[:, 0]
             squares.append(WORLD.allreduce(miss @ mass @ miss))
     return np.sqrt(max(squares))
@@ -101,3 +102,65 @@ def test_the_order_in_time(variant, theta, expected, record_property):
     errors = [error(variant, cells=2, steps=steps, theta=theta, k=[0] * 3, g=swing) for steps in (20, 40)]
     record_property("order", order(errors))
     assert order(errors) == pytest.approx(expected, abs=0.1)
+
+
+def error_with_all_four_changing(dimension, cells, changes):
+    """For u = swing(t) cos(k · x), with absorbing sides. The load comes from the equation, written here anew."""
+    case = tables(
+        dimension,
+        count=1,
+        mesh=box(
+            dimension, cells, degree=2 if dimension == 3 else 1
+        ),  # linear tetrahedra near their order slowly
+        time={"step": 0.9 / (3 * cells)},
+        boundary={"default": "absorbing"},
+        **changes,
+    )
+    with rig(case) as lab:
+        mesh, test, k = (
+            lab.discretisation.specimen.mesh,
+            ufl.TestFunction(lab.discretisation.V),
+            WAVENUMBERS[:dimension],
+        )
+        now, position = fem.Constant(mesh, 0.0), ufl.SpatialCoordinate(mesh)
+        t = ufl.variable(now)
+        names = {"t": t, "x": position[0], "sin": ufl.sin, "cos": ufl.cos}
+        c, v, rho, nu = (eval(TRUTHS[name], names) for name in ("potential", "speed", "density", "damping"))
+        u = ufl.sin(3 * t + 1) * ufl.cos(ufl.dot(ufl.as_vector(k), position))
+        u_t, rule = ufl.diff(u, t), {"degree": 5}
+        inside = (ufl.diff(rho * u_t, t) + nu * u_t + c * u) * test + rho * v**2 * ufl.dot(
+            ufl.grad(u), ufl.grad(test)
+        )
+        form, block = (
+            compiled(inside * ufl.dx(**rule) + rho * v * u_t * test * ufl.ds(**rule)),
+            lab.stepper.block(),
+        )
+
+        def load(step):
+            now.value = lab.stepper.times[step]
+            block[:, 0] = fem.assemble_vector(form).array[lab.discretisation.halo.indices]
+            return block
+
+        w, (value, slope, _) = np.cos(lab.nodes() @ k)[:, None], swing(0)
+        mass, squares = lab.matrix(lab.discretisation.matrices[MASS]), []
+        for step, wave in lab.march(load, (value * w, slope * w)):
+            miss = (wave - swing(lab.stepper.times[step])[0] * w)[:, 0]
+            squares.append(WORLD.allreduce(miss @ mass @ miss))
+    return np.sqrt(max(squares))
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        ALL_FOUR,
+        {"medium": TRUTHS, "unknown": {"potential": {}}, "truth": {"potential": TRUTHS["potential"]}},
+        ALL_FOUR | {"medium": {"density": "1+t*x"}, "inversion": {"subdivisions": 2}},
+    ],
+    ids=["unknown", "known", "on a finer mesh, beside a medium that changes"],
+)
+def test_second_order_when_all_four_coefficients_change_in_time(dimension, changes, record_property):
+    coarse = (16, 8, 3)[dimension - 1]
+    errors = [error_with_all_four_changing(dimension, cells, changes) for cells in (coarse, 2 * coarse)]
+    record_property("order", order(errors))
+    assert order(errors) == pytest.approx(2, abs=0.2)

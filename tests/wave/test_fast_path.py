@@ -1,31 +1,35 @@
-"""The compiled march against plain assembly with a direct solve."""
+"""The compiled march and its derivative against plain assembly with a direct solve.
+
+The transpose follows from the dot tests in test_derivatives.py.
+"""
 
 import pytest
 
+from fxwave.wave.march import forwards
+
 from .lab import SELF, distance
-from .reference import Reference, direct_waves
-from .variants import each_variant
+from .reference import direct_waves
+from .variants import each_set_of_unknowns, each_variant
 
 pytestmark = pytest.mark.two_ranks
 
 
 @each_variant
-def test_waves_derivative_and_gradient_match_plain_assembly(variant, record_property):
-    intervals = 4 if variant.degree > 1 else None  # of 9 steps
-    with variant.rig(intervals=intervals) as lab, variant.rig(intervals=intervals, comm=SELF) as alone:
-        reference, rows, u = Reference(alone), lab.rows_in(alone), direct_waves(alone)
-        w = reference.waves(reference.linearised_loads(u, alone.random_potential(1)))
-        residual_loads = alone.operator.observation.transpose(alone.data.noise(2))
-        z = reference.adjoint_waves(alone.stacked((step, residual_loads(step)) for step in range(len(u))))
-        gradient = alone.experiment.vertices.gather(reference.gradient(u, z).T).T
-
+@each_set_of_unknowns
+def test_waves_and_their_derivative_match_plain_assembly(variant, changes, record_property):
+    options = {"changes": changes, "intervals": 4 if variant.degree > 1 else None}  # of 9 steps
+    with variant.rig(**options) as lab, variant.rig(**options, comm=SELF) as alone:
+        rows, h, step = lab.rows_in(alone), alone.random_change(1), 1e-3
+        # A central difference of fourth order.
+        w = sum(
+            factor / (12 * step) * direct_waves(alone, alone.truth + offset * step * h)
+            for offset, factor in ((-2, 1), (-1, -8), (1, 8), (2, -1))
+        )
         _, derivative = lab.operator.linearize(lab.truth)
-        linearised = lab.stepper.forwards(lab.truth, derivative.load(lab.random_potential(1)))
+        forcing = derivative.scattering(derivative.weight_derivative(lab.random_change(1)))
         pairs = {
-            "wave": (lab.stacked(lab.operator.waves(lab.truth)), u[:, rows]),
-            "linearised": (lab.stacked(linearised), w[:, rows]),
-            "adjoint": (lab.stacked(derivative.adjoint_waves(lab.data.noise(2))), z[:, rows]),
-            "gradient": (lab.whole_potential(derivative.transpose(lab.data.noise(2))), gradient),
+            "wave": (lab.stacked(lab.operator.waves(lab.truth)), direct_waves(alone)[:, rows]),
+            "linearised": (lab.stacked(forwards(lab.stepper, derivative.weights, forcing)), w[:, rows]),
         }
     for name, pair in pairs.items():
         record_property(name, distance(*pair))

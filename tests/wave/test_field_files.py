@@ -6,8 +6,9 @@ import pytest
 
 import fxwave
 from fxwave.errors import InputError
+from fxwave.jobs.job import start_job
 from fxwave.jobs.monitor import Monitor
-from fxwave.jobs.setup import set_up
+from fxwave.jobs.resolving import build_first
 from fxwave.runtime.ranks import on_root
 from fxwave.wave.inputs import read_inputs
 
@@ -44,11 +45,12 @@ def lattice(dimension, count, low=0.0, high=1.0):
 
 def load(case):
     """How many readings are present and missing, after a check that the present ones lie on the ramp."""
-    with set_up(read_inputs(case, WORLD), Monitor()) as setup:
-        space = setup.space
-        expected = ramp(TIMES, space.vertices.points)[setup.ensemble.sources].transpose(1, 2, 0)
-        assert np.abs((space.read(setup.measured) - expected)[space.present]).max(initial=0) < 1e-6
-        return space.count, space.missing
+    with start_job(read_inputs(case, WORLD), Monitor()) as job:
+        resolved = build_first(job)
+        field = resolved.model.data_space
+        expected = ramp(TIMES, field.vertices.points)[job.ensemble.sources].transpose(1, 2, 0)
+        assert np.abs((field.read(resolved.measured) - expected)[field.present]).max(initial=0) < 1e-6
+        return field.count, field.missing
 
 
 def gap(operator, expected):

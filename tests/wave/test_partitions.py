@@ -44,7 +44,7 @@ def test_a_rank_without_sensors_sources_or_readings():
 def test_a_rank_that_owns_no_moving_node(sensors):
     case = tables(1, mesh=box(1, 2), sensors=sensors)
     with rig(case) as lab:
-        assert 0 in WORLD.allgather(lab.space.halo.owned)
+        assert 0 in WORLD.allgather(lab.discretisation.halo.owned)
     assert_partition_does_not_matter(case)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from fxwave.forms.linearised import MASS, STIFFNESS
 
 from .grids import grid
 from .lab import WORLD, box, distance, order, rig, tables
@@ -31,8 +32,8 @@ def test_resonance_follows_its_closed_form(dimension):
         )
         with rig(case) as lab:
             shape, t = np.sin(lab.nodes()[:, :1]), lab.stepper.times
-            force = lab.space.pattern.multiply(lab.space.mass, shape)
-            waves = lab.stacked(lab.stepper.forwards(lab.truth, lambda step: 2 * np.sin(t[step]) * force))
+            force = lab.discretisation.pattern.multiply(lab.discretisation.matrices[MASS], shape)
+            waves = lab.stacked(lab.march(lambda step: 2 * np.sin(t[step]) * force))
             return max(WORLD.allgather(distance(waves, np.multiply.outer(np.sin(t) - t * np.cos(t), shape))))
 
     errors = [error(12), error(24)]
@@ -52,7 +53,9 @@ def test_energy_is_kept_once_the_source_stops(dimension):
     )
     with rig(case) as lab:
         u = lab.stacked(lab.operator.waves(lab.truth))[5:, :, 0]
-        mass, stiffness = map(lab.matrix, (lab.space.mass, lab.space.stiffness))
+        mass, stiffness = map(
+            lab.matrix, (lab.discretisation.matrices[MASS], lab.discretisation.matrices[STIFFNESS])
+        )
     velocity, middle = np.diff(u, axis=0) / 0.1, (u[1:] + u[:-1]) / 2
     energy = WORLD.allreduce((velocity @ mass * velocity + middle @ stiffness * middle).sum(axis=1))
     assert np.ptp(energy) < 1e-8 * energy[0]
@@ -138,7 +141,30 @@ def test_nothing_depends_on_units(dimension, length, duration, density):
                 ).tolist()
         with rig(case) as lab:
             value, derivative = lab.operator.linearize(lab.truth)
-            return lab.whole_data(value), force * lab.whole_potential(derivative.transpose(value))
+            return lab.whole_data(value), force * lab.whole_vector(derivative.transpose(value))
 
     for scaled, plain in zip(readings(length, duration, density), readings(1, 1, 1), strict=True):
         assert distance(scaled, plain) < 1e-7
+
+
+@pytest.mark.parametrize("is_unknown", [False, True], ids=["known", "unknown"])
+@pytest.mark.parametrize(
+    ("medium", "density", "speed"),
+    [({}, 4, 1), ({}, 0.5, 1), ({"stiffness": [[1]]}, 4, 0.5)],
+    ids=["heavier", "lighter", "heavier and slower"],
+)
+def test_a_sudden_change_of_density_splits_a_pulse(medium, density, speed, is_unknown, record_property):
+    """Displacement and momentum last, so the two pulses have the heights (1 ± Z₁ / Z₂) / 2, with Z = ρ v."""
+    switch = f"1 + {density - 1} * (1 + tanh((t - 0.1) / 0.002)) / 2"
+    changes = {"unknown": {"density": {}}} if is_unknown else {}
+    mesh = {"box": [[-1], [2]], "cells": 100, "degree": 3}
+    case = pulse(1, speed=1, end=0.1 + 0.5 / speed, mesh=mesh, medium=dict(medium), **changes)
+    case["time"]["step"] = 0.001
+    case["truth" if is_unknown else "medium"]["density"] = switch
+    with rig(case) as lab:
+        u, x = lab.stacked(lab.operator.waves(lab.truth))[-1, :, 0], lab.nodes()[:, 0]
+    ratio = 1 / (density * speed)
+    exact = sum((1 + sign * ratio) / 2 * np.exp(-(((x - 0.7 - sign * 0.5) / 0.12) ** 2)) for sign in (1, -1))
+    miss = max(WORLD.allgather(np.abs(u - exact).max()))
+    record_property("miss", miss)
+    assert miss < 0.01

@@ -17,7 +17,7 @@ def test_nothing_keeps_the_mesh_of_a_finished_case():
         with LINEAR[0].rig() as lab:
             data, derivative = lab.operator.linearize(lab.truth)
             derivative.transpose(data)
-            return weakref.ref(lab.space.specimen.mesh)
+            return weakref.ref(lab.discretisation.specimen.mesh)
 
     mesh = finished_mesh()
     gc.collect()
@@ -27,5 +27,5 @@ def test_nothing_keeps_the_mesh_of_a_finished_case():
 @pytest.mark.two_ranks
 def test_no_rank_keeps_a_view_of_what_it_has_gathered():
     with LINEAR[0].rig() as lab:
-        values = np.zeros(lab.potentials.shape[1])
+        values = np.zeros(lab.unknowns.shape[1])
         assert lab.experiment.vertices.gather(values).base is not values

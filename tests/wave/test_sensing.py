@@ -22,8 +22,8 @@ each_dimension = pytest.mark.parametrize("dimension", [1, 2, 3])
 
 def integrals(lab, centres, radius, function, *, mean):
     centres = Points(tuple(map(str, range(len(centres)))), np.array(centres, float))
-    cones = Cones(Locator(lab.space.specimen), centres, radius, role="sensor", mean=mean)
-    return WORLD.allreduce(cones.rows(lab.space) @ function(lab.nodes()))
+    cones = Cones(Locator(lab.discretisation.specimen), centres, radius, role="sensor", mean=mean)
+    return WORLD.allreduce(cones.rows(lab.discretisation) @ function(lab.nodes()))
 
 
 def free_box(dimension, cells=2):

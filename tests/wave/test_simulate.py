@@ -77,7 +77,9 @@ def test_waves_read_back_through_vtk(cell_type, degree):
             assert frame.GetNumberOfPoints() == (2 * degree + 1) ** dimension
             shown = probed(frame, "wave_2")
             points = Points(("",) * len(shown), shown[:, :dimension])
-            rows = Cones(Locator(alone.space.specimen), points, 0, role="sensor", mean=True).rows(alone.space)
+            rows = Cones(Locator(alone.discretisation.specimen), points, 0, role="sensor", mean=True).rows(
+                alone.discretisation
+            )
             assert np.abs(shown[:, 3] - rows @ u[:, 1]).max() < 1e-6 * np.abs(waves).max()
     assert times == pytest.approx([0, 0.3, 0.6, 0.9])
 

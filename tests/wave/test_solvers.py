@@ -76,7 +76,7 @@ def test_a_march_at_zero_potential_after_one_at_another():
         rig(PLATE | {"truth": {"potential": 0}}) as lab,
         rig(PLATE | {"truth": {"potential": 0}}, comm=SELF) as alone,
     ):
-        lab.operator(50 * lab.random_potential(0))
+        lab.operator(50 * lab.random_change(0))
         expected = direct_waves(alone)[:, lab.rows_in(alone)]
         assert distance(lab.stacked(lab.operator.waves(lab.truth)), expected) < 1e-7
 
@@ -118,7 +118,7 @@ def test_an_overflow_is_explained_and_leaves_the_operator_usable(potential, end)
     with rig(tables(1, mesh=box(1, 8), time={"end": end})) as lab:
         before = lab.whole_data(lab.operator(lab.truth))
         with pytest.raises(WaveOverflowError, match="potential"):
-            lab.operator.linearize(lab.potentials.interpolate(potential, ""))
+            lab.operator.linearize(lab.coefficients(potential=potential))
         assert distance(lab.whole_data(lab.operator(lab.truth)), before) < 1e-12
 
 

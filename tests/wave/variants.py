@@ -20,6 +20,14 @@ GROUPS = {
 FIBRES_2D = {"stiffness": [[2.0, 0.6], [0.6, 0.7]], "density": 1.5}
 FIBRES_3D = {"stiffness": [[2.0, 0.6, 0.1], [0.6, 0.7, -0.2], [0.1, -0.2, 1.0]], "damping": 0.3}
 
+TRUTHS = {
+    "potential": "3+2*x*sin(4*t)",
+    "speed": "1.2+0.3*x*cos(3*t)",
+    "density": "1.8+0.6*sin(5*t+2*x)",
+    "damping": "0.6+0.5*cos(2*t-x)",
+}
+ALL_FOUR = {"unknown": {name: {} for name in TRUTHS}, "truth": TRUTHS}
+
 FREE_BY_GROUP = {"default": "fixed", "free": "right"}
 FREE_BY_FORMULA = {"default": "fixed", "free": "x > 0"}
 FIXED_BY_GROUP = {"default": "free", "fixed": "left"}
@@ -60,7 +68,14 @@ class Variant:
             usual["mesh"] = box(self.dimension, cells, degree=self.degree)
         else:
             mesh = grid(self.cell_type, cells, order=2 if self.shape == "curved" else 1, warp=0.04)
-        return rig(tables(self.dimension, count=self.sources, **usual | (changes or {})), mesh, **options)
+        case = tables(self.dimension, count=self.sources, **usual | (changes or {}))
+        if "stiffness" in case["medium"]:  # it has no speed
+            case |= {
+                key: {n: v for n, v in case[key].items() if n != "speed"}
+                for key in ("unknown", "truth")
+                if key in case
+            }
+        return rig(case, mesh, **options)
 
 
 LINEAR = [
@@ -78,4 +93,5 @@ VARIANTS = [
     Variant("tetrahedron", 3, FIXED_BY_GROUP, sources=3, is_field=True),
     Variant("hexahedron", 1, OUTLET_BY_GROUP, NUMBERS, theta=0.55, sources=2),
 ]
+each_set_of_unknowns = pytest.mark.parametrize("changes", [{}, ALL_FOUR], ids=["potential", "all four"])
 each_variant = pytest.mark.parametrize("variant", VARIANTS, ids=str)

@@ -46,12 +46,12 @@ def _colours(name: str, start: float = 0.0) -> np.ndarray:
     return colormaps[name](np.linspace(start, 1, _LEVELS))
 
 
-def potential_scale(low: float, high: float) -> ColourScale:
-    """Zero is always the palest colour: in the middle for signed values, else at the bottom."""
-    peak = max(-low, high) or 1.0
+def change_scale(low: float, high: float, name: str, level: float = 0.0) -> ColourScale:
+    """For changes from a level, which has the palest colour: in the middle if they are signed, else at the bottom."""
+    peak = max(-low, high) or abs(level) / 100 or 1.0
     if low < -_NEGLIGIBLE * peak:
-        return ColourScale("c", -peak, peak, _colours("RdBu_r"))
-    return ColourScale("c", 0.0, peak, _colours("RdBu_r", start=0.5))
+        return ColourScale(name, level - peak, level + peak, _colours("RdBu_r"))
+    return ColourScale(name, level, level + peak, _colours("RdBu_r", start=0.5))
 
 
 def coverage_scale() -> ColourScale:

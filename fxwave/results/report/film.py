@@ -43,7 +43,7 @@ class CurvePanel:
         (self._line,) = axes.plot([], [], color=colour, linewidth=1.7, label=label)
 
     def show(self, frame: int | None) -> None:
-        self._line.set_data(([], []) if frame is None else (self._x, self.frames[frame]))
+        self._line.set_data(([], []) if frame is None else (self._x, self.frames[frame % len(self.frames)]))
 
     def uris(self) -> list[str]:
         return [data_uri("image/svg+xml", self._svg(values).encode()) for values in self.frames]

@@ -20,9 +20,12 @@ TIME_OUT = 60.0
 class Isosurfaces:
     """Renders each field's surfaces at its levels and the given steps, while the block does other work."""
 
-    def __init__(self, result: Path, levels: Mapping[str, Sequence[float]], steps: Sequence[int]) -> None:
+    def __init__(
+        self, result: Path, levels: Mapping[str, Sequence[float]], steps: Sequence[int], medium: str | None
+    ) -> None:
+        """The levels are those of a field less the field `medium`."""
         self._levels = levels
-        self._order = {"result": str(result), "levels": levels, "steps": steps}
+        self._order = {"result": str(result), "levels": levels, "steps": steps, "medium": medium}
         self._child: subprocess.Popen[bytes] | None = None
         self._cleanup = ExitStack()
 

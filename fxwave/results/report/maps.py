@@ -8,11 +8,12 @@ from PIL import Image
 from fxwave.results.report.colours import ColourScale
 from fxwave.results.report.film import CurvePanel, Film, PicturePanel
 from fxwave.results.report.specimen import Section, Specimen
-from fxwave.results.report.style import BLUE, RED, WIDTH, as_chart, label_axis, new_figure
+from fxwave.results.report.style import BLUE, MUTED, RED, WIDTH, as_chart, label_axis, new_figure
 
 Fields = Mapping[str, Iterable[np.ndarray]]
 """By title, the vertex values of a field at each time that is shown."""
 
+_CURVE_COLOURS = {"Reconstruction": RED, "Truth": BLUE, "Medium": MUTED}
 _BAR, _MARGIN, _TALLEST = 0.9, 0.85, 7.0  # Inches: for the colour bar, around a panel, and in all.
 
 
@@ -59,20 +60,35 @@ def space_time_picture(
     return film
 
 
-def profile_film(specimen: Specimen, line: Section, fields: Fields, low: float, high: float) -> Film:
+def profile_film(specimen: Specimen, line: Section, fields: Fields, name: str) -> Film:
     """Fields on an interval as curves, the first on top."""
     film = Film(new_figure(2.7))
     axes = film.figure.subplots()
     specimen.frame(axes, line.directions)
-    margin = 0.06 * ((high - low) or 1.0)
+    curves = {title: np.array([line(values) for values in slices]) for title, slices in fields.items()}
+    finite = np.concatenate([values[np.isfinite(values)] for values in curves.values()])
+    low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 0.0)
+    margin = 0.06 * ((high - low) or abs(high) or 1.0)
     axes.set_ylim(low - margin, high + margin)
-    label_axis(axes.yaxis, "c", (low, high))
+    label_axis(axes.yaxis, name, (low, high))
     as_chart(axes)
     axes.grid(False)  # It would be drawn over the curves.
     x = line(specimen.grid.points[:, 0])
-    for (title, slices), colour in zip(fields.items(), (RED, BLUE), strict=False):
-        film.panels.insert(0, CurvePanel(axes, x, [line(values) for values in slices], colour, title))
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+    for title, frames in curves.items():
+        film.panels.insert(0, CurvePanel(axes, x, list(frames), _CURVE_COLOURS[title], title))
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
+    return film
+
+
+def coverage_profile(specimen: Specimen, line: Section, coverage: np.ndarray, scale: ColourScale) -> Film:
+    """The coverage of a static unknown on an interval."""
+    film = Film(new_figure(2.2))
+    axes = film.figure.subplots()
+    specimen.frame(axes, line.directions)
+    axes.semilogy(line(specimen.grid.points[:, 0]), line(coverage), color=BLUE)
+    axes.set_ylim(scale.low, 1.2 * scale.high)
+    label_axis(axes.yaxis, scale.name, scale.high)
+    as_chart(axes)
     return film
 
 

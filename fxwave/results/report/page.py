@@ -2,20 +2,29 @@
 
 from pathlib import Path
 
+from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.results.files import write_atomically
+from fxwave.results.report.names import film_names
 from fxwave.results.report.settings import settings_tables
 from fxwave.results.report.verdict import judge
 from fxwave.results.resultfile import open_result
 
-PAGE, ANIMATION = "report.html", "report-potential.gif"
-_FIGURES = ("layout", "spacetime", "potential", "isosurface", "traces", "misfit", "residual", "coverage")
+PAGE = "report.html"
+_FIGURES = (
+    "layout",
+    "traces",
+    "misfit",
+    "residual",
+    *(film for name in COEFFICIENTS for film in film_names(name).values()),
+)
 _IMAGES = {name: f"report-{name}.png" for name in _FIGURES}
-REPORT_FILES = (PAGE, ANIMATION, *_IMAGES.values())
+_ANIMATIONS = {name: f"report-{name}.gif" for name in COEFFICIENTS}
+REPORT_FILES = (PAGE, *_ANIMATIONS.values(), *_IMAGES.values())
 """All that `write_report` may write."""
 
 
 def write_report(folder: Path, *, images: bool = False, animation: bool = False) -> list[Path]:
-    """Write the page for the folder's result.h5, and on request its figures as PNG files and a GIF."""
+    """Write the page for the folder's result.h5, and on request its figures as PNG files and GIFs."""
     import jinja2
 
     from fxwave.results.report.export import write_animation, write_image
@@ -33,7 +42,7 @@ def write_report(folder: Path, *, images: bool = False, animation: bool = False)
         page = templates.get_template("page.html").render(
             name=folder.resolve().name,
             record=record,
-            has_truth="truth" in result.fields,
+            unknowns=figures.unknowns,
             verdict=judge(record.summary),
             films={name: film.for_page() for name, film in films.items()},
             captions=captions,
@@ -45,7 +54,8 @@ def write_report(folder: Path, *, images: bool = False, animation: bool = False)
         for name, film in films.items() if images else ():
             written.append(folder / _IMAGES[name])
             write_image(written[-1], film, first, captions[first] if film.moves else "")
-        if animation:
-            written.append(folder / ANIMATION)
-            write_animation(written[-1], films["potential"], captions)
+        for unknown in figures.unknowns if animation else ():
+            if not unknown.is_static:
+                written.append(folder / _ANIMATIONS[unknown.name])
+                write_animation(written[-1], films[unknown.name], captions)
     return written

@@ -14,7 +14,9 @@ from fxwave.results.resultfile import open_result
 _PIXELS = 520
 
 
-def render(result: str, levels: dict[str, list[float]], steps: list[int], folder: str) -> None:
+def render(
+    result: str, levels: dict[str, list[float]], steps: list[int], medium: str | None, folder: str
+) -> None:
     """Save the frames of each field as an array of pixels."""
     with open_result(Path(result)) as file:
         mesh = Result(result).to_pyvista(file.times[0])
@@ -26,7 +28,7 @@ def render(result: str, levels: dict[str, list[float]], steps: list[int], folder
             surfaces = {level: _add_surface(plotter, level) for level in values}
             frames = []
             for step in steps:
-                mesh.point_data["c"] = file.read(name, step)
+                mesh.point_data["c"] = file.read(name, step) - (file.read(medium, step) if medium else 0)
                 for level, surface in surfaces.items():
                     surface.mapper.SetInputData(mesh.contour([level], "c", compute_normals=True))
                 plotter.render()

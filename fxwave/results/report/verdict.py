@@ -50,9 +50,13 @@ def _key_figures(summary: dict[str, Any]) -> list[KeyFigure]:
         figures.append(KeyFigure("Residual", _percent(known["residual"]), level))
     if "model_error" in known:
         figures.append(KeyFigure("Model error", _percent(known["model_error"]), "of the data, estimated"))
-    if "error_l2" in known:
-        other = f"{_percent(known['error_h2'])} in H²" if "error_h2" in known else ""
-        figures.append(KeyFigure("L² error of c", _percent(known["error_l2"]), other))
+    # Results of format version 1 may have only the errors of their potential.
+    older = (
+        {"potential": {"l2": known["error_l2"], "h2": known.get("error_h2")}} if "error_l2" in known else {}
+    )
+    for name, error in known.get("errors", older).items():
+        other = "" if error["h2"] is None else f"{_percent(error['h2'])} in H²"
+        figures.append(KeyFigure(f"L² error of the {name}", _percent(error["l2"]), other))
     if known.get("readings"):
         missing = f"{known['missing_readings']:,} missing" if known.get("missing_readings") else ""
         figures.append(KeyFigure("Readings", f"{known['readings']:,}", missing))

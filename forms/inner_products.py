@@ -1,4 +1,4 @@
-"""Inner products in space, for potentials and for whole fields of data."""
+"""Inner products in space, for the unknowns and for whole fields of data."""
 
 import ufl
 from ufl import dot, dx, grad

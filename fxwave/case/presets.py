@@ -1,0 +1,68 @@
+"""The presets, as plain data. A case's [inversion] table overrides the keys that it shares with them."""
+
+from dataclasses import dataclass
+
+ROUGH_RTOL = 3e-4  # for the solves of a sweep that may be off by a thousandth
+
+
+@dataclass(frozen=True)
+class Preset:
+    relative_smoothing: float
+    """The smoothing length, in sides of a cube with the specimen's measure."""
+    edges: str
+    exponent: float
+    tau: float | None
+    """If the noise is stated. Without a τ, readings are held out."""
+    tolerance: str
+    mu_start: float
+    max_inner: int
+    halvings: int
+    """How often a step that raises the residual is halved."""
+    derivative_rtol: float
+    """The tolerance of the solves inside an inner iteration, if it is looser than that of the wave."""
+    pinned: bool
+    """Whether the unknowns keep their first guess on the fixed boundary."""
+    counts_model_error: bool
+    """Whether the discrepancy principle adds the model error to the noise."""
+    most_intervals: int | None
+    """Of the unknowns in time."""
+    subdivides: bool
+    """Whether large cells are cut for the unknowns."""
+    continuation: bool
+    """If speed or density is unknown."""
+
+
+PRESETS = {
+    "paper": Preset(
+        relative_smoothing=0.0,
+        edges="none",
+        exponent=2.0,
+        tau=2.0,
+        tolerance="adaptive",
+        mu_start=0.7,
+        max_inner=500,
+        halvings=0,
+        derivative_rtol=0.0,
+        pinned=True,
+        counts_model_error=False,
+        most_intervals=None,
+        subdivides=False,
+        continuation=False,
+    ),
+    "auto": Preset(
+        relative_smoothing=0.1,
+        edges="sharp",
+        exponent=1.5,
+        tau=None,
+        tolerance="constant",
+        mu_start=0.5,
+        max_inner=12,
+        halvings=2,
+        derivative_rtol=ROUGH_RTOL,
+        pinned=False,
+        counts_model_error=True,
+        most_intervals=200,
+        subdivides=True,
+        continuation=True,
+    ),
+}

@@ -1,0 +1,108 @@
+"""Protection against cycle skipping.
+
+A predicted wave that is half a period late is moved the wrong way by a Newton step. While much of the prediction
+is that far off, a step therefore fits only a *window* of the data, early times and low frequencies, in which it
+is not. The window widens as the model improves. Data that are in phase from the start cost no sweep.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+from scipy import fft
+
+from fxwave.inverse.misfit import Misfit
+from fxwave.inverse.steps import Step
+
+_HORIZONS = np.arange(1, 11) / 8  # in lengths of the record; the taper begins at 0.7 of a horizon
+_CUTOFFS = (np.inf, *2 ** (-np.arange(9) / 2))  # in mean frequencies of the data
+_CONFIRMED = 0.25  # the data must hold this much of a predicted wave, which allows a phase error of 75°
+_SAFE_SHARE = 0.05  # of the predicted energy may be unconfirmed
+_BOLDER = 1.25  # each step allows so much more, so that after 14 of them any window will do
+_QUIET = 0.1  # traces count alike, down to this share of the mean energy
+
+
+class TraceLayout(Protocol):
+    def as_traces(self, data: PETSc.Vec, /) -> np.ndarray:
+        """As (time, trace of this rank), with zeros for missing readings."""
+
+    def from_traces(self, traces: np.ndarray, /) -> PETSc.Vec:
+        """The transpose of that."""
+
+
+@dataclass(frozen=True)
+class Window:
+    """A taper in time, and then a low-pass filter without delay."""
+
+    taper: np.ndarray  # (time, 1)
+    gain: np.ndarray  # (frequency, 1), for traces padded to twice their length
+
+    def spectra(self, traces: np.ndarray) -> np.ndarray:
+        return self.gain * fft.rfft(self.taper * traces, 2 * len(traces), axis=0)
+
+    def analytic(self, traces: np.ndarray) -> np.ndarray:
+        return fft.ifft(self.spectra(traces), 2 * len(traces), axis=0)
+
+    def gram(self, traces: np.ndarray) -> np.ndarray:
+        return self.taper * fft.irfft(self.gain * self.spectra(traces), axis=0)[: len(traces)]
+
+
+class Continuation:
+    def __init__(self, layout: TraceLayout, comm: MPI.Intracomm) -> None:
+        self._layout, self._comm = layout, comm
+
+    def focus(self, misfit: Misfit, residual: PETSc.Vec, steps: Sequence[Step]) -> Misfit | None:
+        """The safe window with the most left to explain. None once the whole data have been safe."""
+        if not all(step.is_focused for step in steps[1:]):
+            return None
+        measured = self._layout.as_traces(misfit.data)
+        predicted = measured - self._layout.as_traces(residual)
+        allowed, count = _SAFE_SHARE * _BOLDER ** (len(steps) - 1), len(measured)
+        if (
+            self._unconfirmed(Window(np.ones((count, 1)), np.ones((count + 1, 1))), predicted, measured)
+            <= allowed
+        ):
+            return None
+
+        def left_to_explain(window: Window) -> float:
+            return self._comm.allreduce(np.vdot(measured - predicted, window.gram(measured - predicted)))
+
+        widest_first = sorted(self._windows(measured), key=left_to_explain, reverse=True)
+        window = next((w for w in widest_first if self._unconfirmed(w, predicted, measured) <= allowed), None)
+        if window is None:
+            return None
+        # No reading is held out: the gaps would leak the high frequencies into the low.
+        layout = self._layout
+        return Misfit(
+            misfit.data, lambda data: layout.from_traces(window.gram(layout.as_traces(data))), misfit.norm
+        )
+
+    def _windows(self, measured: np.ndarray) -> list[Window]:
+        count = len(measured)
+        power = self._comm.allreduce((np.abs(fft.rfft(measured, 2 * count, axis=0)) ** 2).sum(axis=1))
+        frequencies = np.arange(count + 1)[:, None] / max(np.average(np.arange(count + 1), weights=power), 1)
+        times = np.linspace(0, 1, count)[:, None]
+        return [
+            Window(
+                np.sin(np.pi / 2 * np.clip((1 - times / horizon) / 0.3, 0, 1)) ** 2,
+                np.exp(-((frequencies / cutoff) ** 4)),
+            )
+            for horizon, cutoff in itertools.product(_HORIZONS, _CUTOFFS)
+        ]
+
+    def _unconfirmed(self, window: Window, predicted: np.ndarray, measured: np.ndarray) -> float:
+        """The share of the prediction that the data lack. An echo that only the data have does no harm."""
+        predicted, measured = window.analytic(predicted), window.analytic(measured)
+        energy = np.abs(predicted) ** 2
+        lacking = (energy * ((measured * predicted.conj()).real < _CONFIRMED * energy)).sum(axis=0)
+        totals = energy.sum(axis=0)
+        whole, traces = self._comm.allreduce(np.array([totals.sum(), len(totals)]))
+        if not whole > 0:
+            return np.inf
+        weights = 1 / (totals + _QUIET * whole / traces)
+        lacking_share, whole_share = self._comm.allreduce(np.array([weights @ lacking, weights @ totals]))
+        return lacking_share / whole_share

@@ -1,0 +1,129 @@
+"""Chooses a case's resolution by measuring the model error, and builds the model and the data at it."""
+
+import functools
+from dataclasses import dataclass, replace
+
+import numpy as np
+from petsc4py import PETSc
+
+from fxwave.errors import InputError
+from fxwave.inverse.method import count_intervals
+from fxwave.jobs.inverse_crime import was_simulated_with
+from fxwave.jobs.job import Job
+from fxwave.jobs.synthesis import simulation_resolution
+from fxwave.runtime.ranks import on_root
+from fxwave.wave.experiment import DataSpace
+from fxwave.wave.field import FieldData
+from fxwave.wave.field_file import field_times, read_field
+from fxwave.wave.forward_model import ForwardModel, Predictions
+from fxwave.wave.model_error import ModelError, improved, model_error, room_for_jumps
+from fxwave.wave.resolution import Resolution, first_resolution
+
+_GOAL = 0.4  # for the model error, as a share of the noise
+_USUAL_NOISE, _LEAST_NOISE = 0.01, 0.001  # assumed for that goal
+_ATTEMPTS = 4
+
+
+@dataclass(frozen=True)
+class Resolved:
+    resolution: Resolution
+    model: ForwardModel
+    at_medium: Predictions
+    measured: PETSc.Vec | None  # from a file
+    baseline: PETSc.Vec | None
+    expected_error: ModelError | None = None  # for the medium, before anything is known of the change
+    inverse_crime: bool = False
+
+
+def resolve(job: Job, saved: tuple[Resolution, int] | None = None) -> Resolved:
+    """For an inversion. One that resumes keeps the `saved` resolution and number of intervals."""
+    resolved, truth = build(job, *saved) if saved else build_first(job), job.case.truth
+    own_data = not job.data_file and truth and (truth.degree, truth.step, truth.refine) == (None, None, 0)
+    if own_data or (not job.automatic and _is_inverse_crime(job, resolved.resolution)):
+        return replace(resolved, inverse_crime=True)
+    if job.case.inversion.check_model:
+        resolved = refined(job, resolved, attempts=1 if saved else _ATTEMPTS)
+    if _is_inverse_crime(job, resolved.resolution):
+        return replace(resolved, expected_error=None, inverse_crime=True)
+    return resolved
+
+
+def build_first(job: Job) -> Resolved:
+    return build(job, first_resolution(job.inputs, job.ensemble.group, job.own_mesh))
+
+
+def build(job: Job, resolution: Resolution, intervals: int | None = None) -> Resolved:
+    job.monitor.stage("setting up")
+    job.budget.require(resolution)
+    case, experiment, steps = job.case, job.experiment(resolution), resolution.inner.steps
+    vertices = experiment.subdivision.vertices.halo.total
+    unknowns = experiment.unknowns(intervals or count_intervals(case, steps=steps, vertices=vertices))
+    times = np.linspace(0, case.time.end, steps + 1)
+    if job.data_file and case.sensors.field:
+        times = field_times(job.inputs, job.data_file)
+    model = ForwardModel(experiment, unknowns, experiment.data_space(times), times)
+    return Resolved(resolution, model, Predictions(model, model.medium()), *_load(job, model.data_space))
+
+
+def refined(job: Job, resolved: Resolved, attempts: int = _ATTEMPTS) -> Resolved:
+    """With the model error, and with what the case leaves free raised until that is well below the noise."""
+    noise = _USUAL_NOISE if job.case.data.noise is None else max(job.case.data.noise, _LEAST_NOISE)
+    first = resolved.resolution
+    for attempts_left in reversed(range(attempts if _can_estimate(job, first) else 0)):
+        job.monitor.stage("estimating the model error")
+        now, error = resolved.resolution, _expected_error(job, resolved)
+        room = room_for_jumps(first, now, job.inputs.dimension)
+        better = improved(
+            now, error, goal=_GOAL * noise, free=job.automatic, theta=job.case.time.theta, room=room
+        )
+        if better == now or not attempts_left or not _can_estimate(job, better):
+            return replace(resolved, expected_error=error)
+        has_same_mesh = (better.cells, better.refine) == (now.cells, now.refine)
+        resolved = replace(resolved, resolution=better) if has_same_mesh else build(job, better)
+    return resolved
+
+
+def require_signal(job: Job, model: ForwardModel, data: PETSc.Vec) -> float:
+    """The norm of the data, which all residuals are relative to."""
+    if (norm := model.norm(data)) == 0:
+        place = job.data_file or "sources.signal"
+        raise InputError(f"{place}: every reading is zero, so the data say nothing about the specimen")
+    return norm
+
+
+def _load(job: Job, data_space: DataSpace) -> tuple[PETSc.Vec | None, PETSc.Vec | None]:
+    inputs, table = job.inputs, job.case.data
+    if not job.data_file:
+        return None, None
+    if isinstance(data_space, FieldData):
+        measured, baseline = (
+            file and read_field(inputs, file, data_space) for file in (table.file, table.baseline)
+        )
+        return measured, baseline
+    assert inputs.readings
+    baseline = None if inputs.baseline is None else data_space.distribute(inputs.baseline)
+    return data_space.distribute(inputs.readings.value), baseline
+
+
+def _can_estimate(job: Job, resolution: Resolution) -> bool:
+    return job.budget.allows(job.budget.plan(resolution, degree=resolution.fine.degree + 1))
+
+
+def _expected_error(job: Job, resolved: Resolved) -> ModelError:
+    model, resolution = resolved.model, resolved.resolution
+    data = resolved.at_medium[resolution.inner] if resolved.measured is None else resolved.measured
+    norm = require_signal(job, model, data)
+    error = model_error(resolved.at_medium, resolution, norm)
+    if resolved.baseline is None:
+        return error
+    # A baseline leaves the model to get only the change's effect on the data right.
+    return error.times(min(model.norm(data - resolved.baseline) / norm, 1))
+
+
+def _is_inverse_crime(job: Job, resolution: Resolution) -> bool:
+    """Whether the data come from the very model that gives the residuals."""
+    if job.data_file:
+        same = functools.partial(was_simulated_with, job.data_file, job.case, resolution)
+        return job.own_mesh is None and on_root(job.ensemble.world, same)
+    simulated = simulation_resolution(job.case, resolution)
+    return (simulated.refine, simulated.fine) == (resolution.refine, resolution.fine)

@@ -1,0 +1,49 @@
+"""An experiment at a chosen resolution, with the layout of its unknowns and its data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from petsc4py import PETSc
+
+from fxwave.elements.unknowns import Unknowns
+from fxwave.wave.experiment import DataSpace, Experiment, Level
+from fxwave.wave.operator import WaveOperator
+
+
+@dataclass(frozen=True)
+class ForwardModel:
+    experiment: Experiment
+    unknowns: Unknowns
+    data_space: DataSpace
+    data_times: np.ndarray  # of readings for which neither a file nor the case gives any
+
+    def operator(self, level: Level) -> WaveOperator:
+        """Use it in a `with` block."""
+        return self.experiment.operator(level, self.unknowns, self.data_space)
+
+    def medium(self) -> PETSc.Vec:
+        return self.experiment.medium(self.unknowns)
+
+    def norm(self, data: PETSc.Vec) -> float:
+        return self.data_space.gram(data).dot(data) ** 0.5
+
+
+class Predictions:
+    """The data of one set of coefficients at any level, each computed once."""
+
+    def __init__(self, model: ForwardModel, coefficients: PETSc.Vec) -> None:
+        self.model, self.coefficients = model, coefficients
+        self._known: dict[Level, tuple[PETSc.Vec, float]] = {}
+
+    def __getitem__(self, level: Level) -> PETSc.Vec:
+        return self.solved_to(level, 0)
+
+    def solved_to(self, level: Level, rtol: float) -> PETSc.Vec:
+        if level not in self._known or self._known[level][1] > rtol:
+            with self.model.operator(level) as operator:
+                self._known[level] = operator(self.coefficients, rtol=rtol), rtol
+        return self._known[level][0]
+
+    def at(self, coefficients: PETSc.Vec) -> "Predictions":
+        """Those of other coefficients, unless they are the same."""
+        return self if coefficients.equal(self.coefficients) else Predictions(self.model, coefficients)
