@@ -68,13 +68,14 @@ def require_factor(coupling: ufl.Form, weights: Collection[Expr]) -> None:
 
 
 def evaluate(weight: Expr, values: Mapping[Expr, Any]) -> Any:
-    """The weight for these values of the coefficients: numbers, or arrays that broadcast."""
-    if isinstance(weight, classes.Coefficient):
+    """A scalar expression for these values of its parts: numbers, or arrays that broadcast."""
+    if weight in values:
         return values[weight]
+    if isinstance(weight, classes.Indexed):
+        tensor, index = weight.ufl_operands
+        return evaluate(tensor, values)[tuple(map(int, index))]
     if isinstance(weight, classes.ScalarValue | classes.Zero):
         return float(weight)
     if type(weight) not in _OPERATIONS:
-        raise FormError(
-            f"a function of its coefficients uses {type(weight).__name__}, which is not supported"
-        )
+        raise FormError(f"it uses {type(weight).__name__}, which is not supported")
     return _OPERATIONS[type(weight)](*(evaluate(operand, values) for operand in weight.ufl_operands))

@@ -9,7 +9,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from fxwave.algebra.kernels import SLICE, block, ffi, kernels, pointer, working_precision
+from fxwave.algebra.kernels import SLICE, block, ffi, kernels, pointer, working_precision, working_width
 from fxwave.algebra.shell import BlockMatrix
 
 _MAX_DEGREE = 2000
@@ -38,7 +38,9 @@ class Chebyshev:
         self._unit = halo.comm.allreduce(diagonal.max(initial=0), op=MPI.MAX)
         self._jacobi = np.pad(self._unit / diagonal, (0, SLICE))
         self._values = block(matrix.pattern.size, 1, self._type)
-        self._rhs, *self._iterates = (block(halo.size + SLICE, matrix.width, self._type) for _ in range(3))
+        self._rhs, *self._iterates = (
+            block(halo.size + SLICE, working_width(matrix.width), self._type) for _ in range(3)
+        )
         self._c = ffi.new("Polynomial *", {"pattern": matrix.pattern.c, "jacobi": pointer(self._jacobi)})
         self._c.values, self._c.rhs, *self._c.iterates = map(
             pointer, (self._values, self._rhs, *self._iterates)
@@ -46,12 +48,14 @@ class Chebyshev:
         self._kernels = kernels(matrix.width)
         self.update()
 
-    def update(self) -> None:
-        self._kernels.chebyshev_scale(self._c, 1 / self._unit, pointer(self._matrix.values))
+    def update(self, only_diagonal: bool = False) -> None:
+        self._kernels.chebyshev_scale(self._c, 1 / self._unit, pointer(self._matrix.values), only_diagonal)
 
     def aim(self, lowest: float, highest: float, tolerance: float) -> None:
         """Choose the polynomial that meets the tolerance on this spectrum in the fewest passes."""
-        passes = math.ceil(math.log(tolerance) / math.log(_ROUNDING_MARGIN * np.finfo(self._type).eps))
+        self.passes = passes = math.ceil(
+            math.log(tolerance) / math.log(_ROUNDING_MARGIN * np.finfo(self._type).eps)
+        )
         reduction = (tolerance / _SAFETY) ** (1 / passes)
         self._steps = np.transpose(chebyshev_steps(lowest, highest, reduction)).copy()
         self._c.gains, self._c.momenta = map(pointer, self._steps)

@@ -1,4 +1,4 @@
-/* WIDTH (1, 2 or a multiple of 4), BATCH, SLICE and the type Real come from the compiler's command line. */
+/* WIDTH (1, 2 or a multiple of 4), REAL_WIDTH, BATCH, SLICE and the type Real come from the compiler's command line. */
 #include <stdint.h>
 
 #include "kernels.h"
@@ -10,15 +10,16 @@
 #endif
 
 /* A row of a block is cut into the widest vectors that divide it. */
-#define FITS(lanes, type) (WIDTH % lanes == 0 && lanes * sizeof(type) <= REGISTER_BYTES)
-#define LANES(type) (FITS(16, type) ? 16 : FITS(8, type) ? 8 : FITS(4, type) ? 4 : WIDTH)
+#define FITS(lanes, type, width) (width % lanes == 0 && lanes * sizeof(type) <= REGISTER_BYTES)
+#define LANES(type, width) (FITS(16, type, width) ? 16 : FITS(8, type, width) ? 8 : FITS(4, type, width) ? 4 : width)
 #define VECTOR(type, lanes) __attribute__((vector_size(lanes * sizeof(type)), aligned(sizeof(type)), may_alias))
 
-typedef double Doubles VECTOR(double, LANES(double));
-typedef Real Reals VECTOR(Real, LANES(Real));
+typedef double Doubles VECTOR(double, LANES(double, WIDTH));
+typedef Real Reals VECTOR(Real, LANES(Real, REAL_WIDTH));
 typedef double Batch VECTOR(double, BATCH); /* one value at consecutive time steps */
 
-#define PARTS(Vector) ((long)(WIDTH * sizeof(((Vector *)0)[0][0]) / sizeof(Vector)))
+enum { COLUMNS_Doubles = WIDTH, COLUMNS_Reals = REAL_WIDTH, COLUMNS_Batch = WIDTH };
+#define PARTS(Vector) ((long)(COLUMNS_##Vector * sizeof(((Vector *)0)[0][0]) / sizeof(Vector)))
 #define EACH(k, Vector) _Pragma("GCC unroll 8") for (long k = 0; k < PARTS(Vector); k++)
 #define ROW(Vector, block, row) ((Vector *)(block) + (row) * PARTS(Vector))
 
@@ -37,10 +38,11 @@ typedef double Batch VECTOR(double, BATCH); /* one value at consecutive time ste
 /* sum = the tile of the matrix, less its diagonal, times x.
    Loads bound its speed, so one load fetches two columns. They come as 4 × column, which x86 scales to an address
    within the load itself. */
-#define OFF_DIAGONAL(Vector, sum, p, values, x)                                                            \
+#define OFF_DIAGONAL(Vector, sum, p, values, x) UNLESS(0, Vector, sum, p, values, x)
+#define UNLESS(is_diagonal, Vector, sum, p, values, x)                                                     \
     Vector sum[GROUP(Vector)][STRIP(Vector)];                                                              \
     IN_TILE(Vector) sum[h][k] = (Vector){0};                                                               \
-    {                                                                                                      \
+    if (!(is_diagonal)) {                                                                                  \
         const unsigned long slice = (unsigned long)top / SLICE, end = p.starts[slice + 1];                 \
         const unsigned long start = p.starts[slice] + (GROUP(Vector) < SLICE ? top % SLICE : 0);           \
         const uint64_t *pairs = p.columns + start / 2;                                                     \
@@ -80,15 +82,20 @@ void product(int first, int last, const Pattern *pattern, const double *values, 
     }
 }
 
+void diagonal_product(int rows, const double *values, const double *x, double *y)
+{
+    for (long row = 0; row < rows; row++) EACH(k, Doubles) ROW(Doubles, y, row)[k] = values[row] * ROW(Doubles, x, row)[k];
+}
+
 /* Advances the recurrence for y, and leaves the residual of the guess in rhs. Q may be null. See scheme.py. */
-void begin_step(const Pattern *pattern, const double *P, const double *Q, const double *B, double kappa, double q,
+void begin_step(const Pattern *pattern, int lumped, const double *P, const double *Q, const double *B, double kappa, double q,
                 const double *load, const double *u, const double *guess, double *y, double *carry, double *rhs)
 {
     const Pattern p = *pattern;
     EACH_TILE(Doubles, 0, p.rows) {
         PREFETCH(u, p.reach) PREFETCH(guess, p.reach)
         PREFETCH(y, SOON) PREFETCH(carry, SOON) PREFETCH(load, SOON) PREFETCH(rhs, SOON)
-        OFF_DIAGONAL(Doubles, driven, p, P, u)
+        UNLESS(lumped, Doubles, driven, p, P, u)
         IN_TILE(Doubles) if (row < p.rows) {
             const Doubles old = AT(Doubles, y);
             AT(Doubles, y) = driven[h][k] + P[row] * AT(Doubles, u) - 2 * kappa * old + AT(Doubles, carry);
@@ -98,7 +105,7 @@ void begin_step(const Pattern *pattern, const double *P, const double *Q, const 
         IN_TILE(Doubles) if (row < p.rows)
             AT(Doubles, rhs) = AT(Doubles, y) + q * AT(Doubles, load) - guessed[h][k] - B[row] * AT(Doubles, guess);
         if (Q) {
-            OFF_DIAGONAL(Doubles, delayed, p, Q, u)
+            UNLESS(lumped, Doubles, delayed, p, Q, u)
             IN_TILE(Doubles) if (row < p.rows) AT(Doubles, carry) += delayed[h][k] + Q[row] * AT(Doubles, u);
         }
     }
@@ -114,20 +121,20 @@ void end_step(int rows, const double *restrict correction, double *restrict u, d
 }
 
 /* The residual of the guess in the transposed march. next and after_next are the multipliers of later steps. */
-void begin_adjoint_step(const Pattern *pattern, const double *P, const double *Q, const double *B, double q,
+void begin_adjoint_step(const Pattern *pattern, int lumped, const double *P, const double *Q, const double *B, double q,
                         const double *load, const double *next, const double *after_next, const double *guess,
                         double *rhs)
 {
     const Pattern p = *pattern;
     EACH_TILE(Doubles, 0, p.rows) {
         PREFETCH(next, p.reach) PREFETCH(guess, p.reach) PREFETCH(load, SOON) PREFETCH(rhs, SOON)
-        OFF_DIAGONAL(Doubles, driven, p, P, next)
+        UNLESS(lumped, Doubles, driven, p, P, next)
         IN_TILE(Doubles) if (row < p.rows)
             AT(Doubles, rhs) = q * AT(Doubles, load) + driven[h][k] + P[row] * AT(Doubles, next);
         OFF_DIAGONAL(Doubles, guessed, p, B, guess)
         IN_TILE(Doubles) if (row < p.rows) AT(Doubles, rhs) -= guessed[h][k] + B[row] * AT(Doubles, guess);
         if (Q) {
-            OFF_DIAGONAL(Doubles, delayed, p, Q, after_next)
+            UNLESS(lumped, Doubles, delayed, p, Q, after_next)
             IN_TILE(Doubles) if (row < p.rows) AT(Doubles, rhs) += delayed[h][k] + Q[row] * AT(Doubles, after_next);
         }
     }
@@ -145,7 +152,7 @@ void end_adjoint_step(int rows, const double *restrict correction, double kappa,
     }
 }
 
-void chebyshev_scale(const Polynomial *c, double scale, const double *restrict values)
+void chebyshev_scale(const Polynomial *c, double scale, const double *restrict values, int only_diagonal)
 {
     const Pattern p = *c->pattern;
     Real *restrict scaled = c->values;
@@ -153,26 +160,25 @@ void chebyshev_scale(const Polynomial *c, double scale, const double *restrict v
         double factors[SLICE];
         for (int h = 0; h < SLICE; h++) factors[h] = scale * c->jacobi[top + h];
         for (int h = 0; h < SLICE; h++) scaled[top + h] = factors[h] * values[top + h];
+        if (only_diagonal) continue;
         for (long j = p.starts[top / SLICE]; j < p.starts[top / SLICE + 1]; j += SLICE)
             for (int h = 0; h < SLICE; h++) scaled[j + h] = factors[h] * values[j + h];
     }
 }
 
-/* Ghost rows get 0, so that adding up the shared rows copies the owners' values. */
+/* Ghost rows keep 0, so that adding up the shared rows copies the owners' values. */
 void chebyshev_start(int first, int last, const Polynomial *c, double scale, const double *restrict residual)
 {
     /* Ahead of a wave front the values fall off to subnormal numbers, on which many processors crawl. */
     const double floor = 1e-22;
     const long owned = c->pattern->owned;
     const Real gain = c->gains[0];
-    Real *restrict rhs = c->rhs, *restrict x = c->iterates[0], *restrict previous = c->iterates[1];
+    Real *restrict rhs = c->rhs, *restrict x = c->iterates[0];
     for (long row = first; row < last; row++) {
         const double factor = scale * c->jacobi[row];
-        for (long i = row * WIDTH; i < (row + 1) * WIDTH; i++) {
-            rhs[i] = row < owned ? factor * residual[i] + floor : 0;
-            x[i] = gain * rhs[i];
-            previous[i] = 0;
-        }
+        if (row < owned)
+            for (long i = 0; i < WIDTH; i++) rhs[row * REAL_WIDTH + i] = factor * residual[row * WIDTH + i] + floor;
+        for (long i = 0; i < WIDTH; i++) x[row * REAL_WIDTH + i] = gain * rhs[row * REAL_WIDTH + i];
     }
 }
 
@@ -188,7 +194,8 @@ static inline __attribute__((always_inline)) void chebyshev_step(long first, lon
         OFF_DIAGONAL(Reals, sum, p, values, x)
         IN_TILE(Reals) {
             const Reals now = AT(Reals, x);
-            Reals kept = now + momentum * (now - AT(Reals, previous));
+            Reals kept = now + momentum * now;
+            if (number > 1) kept -= momentum * AT(Reals, previous);
             if (has_ghosts && row >= p.owned) kept = (Reals){0};
             AT(Reals, previous) = kept + gain * (AT(Reals, rhs) - values[row] * now - sum[h][k]);
         }
@@ -208,7 +215,8 @@ void chebyshev_steps(int first, int last, const Polynomial *c, int number, int e
 void chebyshev_end(const Polynomial *c, int number, double scale, double *restrict solution)
 {
     const Real *restrict x = c->iterates[number % 2];
-    for (long i = 0, size = (long)c->pattern->owned * WIDTH; i < size; i++) solution[i] = scale * x[i];
+    for (long row = 0, owned = c->pattern->owned; row < owned; row++)
+        for (long i = 0; i < WIDTH; i++) solution[row * WIDTH + i] = scale * x[row * REAL_WIDTH + i];
 }
 
 #if WIDTH == BATCH
@@ -253,8 +261,8 @@ void form_matrices(const Coupling *coupling, const double *base, const double *n
     }
 }
 
-/* pairs[e, slot] = the derivative of Σ_s z_sᵀ C u_s by the entry e of C. */
-void pair_waves(const Coupling *coupling, const double *u, const double *z, int slot, double *pairs)
+/* Adds to pairs[e] the derivative of Σ_s z_sᵀ C u_s by the entry e of C. */
+void pair_waves(const Coupling *coupling, const double *u, const double *z, double *pairs)
 {
     const Coupling c = *coupling;
     for (long e = 0; e < c.entries; e++) {
@@ -263,17 +271,18 @@ void pair_waves(const Coupling *coupling, const double *u, const double *z, int 
         EACH(k, Doubles) sum += ROW(Doubles, u, row)[k] * ROW(Doubles, z, column)[k] +
                                 ROW(Doubles, u, column)[k] * ROW(Doubles, z, row)[k];
         double total = 0;
-        for (unsigned lane = 0; lane < LANES(double); lane++) total += sum[lane];
-        pairs[e * BATCH + slot] = row == column ? total / 2 : total;
+        for (unsigned lane = 0; lane < LANES(double, WIDTH); lane++) total += sum[lane];
+        pairs[e] += row == column ? total / 2 : total;
     }
 }
 
-/* The transpose of the map in form_matrices, added to nodal. */
+/* The transpose of the map in form_matrices, from (step, entry), added to nodal. */
 void spread_pairs(const Coupling *coupling, const double *pairs, double *nodal)
 {
     const Coupling c = *coupling;
     for (long e = 0; e < c.entries; e++) {
-        const Batch pair = ((Batch *)pairs)[e];
+        Batch pair;
+        for (int b = 0; b < BATCH; b++) pair[b] = pairs[b * c.entries + e];
         for (long j = c.starts[e]; j < c.starts[e + 1]; j++) ((Batch *)nodal)[c.nodes[j]] += c.weights[j] * pair;
     }
 }

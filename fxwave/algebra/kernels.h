@@ -1,5 +1,5 @@
 /* The compiled kernels. A block has WIDTH columns, stored row by row.
-   Real is the preconditioner's type, float or double.
+   Real is the preconditioner's type, float or double, and its blocks have REAL_WIDTH columns.
    Kernels that begin with `first` and `last` compute the rows in between; `first` begins a slice. */
 
 /* A square matrix, as pattern.py lays it out. */
@@ -40,16 +40,19 @@ typedef struct {
 void rows_product(const Rows *matrix, const double *x, double *y);
 void product(int first, int last, const Pattern *p, const double *values, const double *x, double *y);
 
-void begin_step(const Pattern *p, const double *P, const double *Q, const double *B, double kappa, double q,
+void diagonal_product(int rows, const double *values, const double *x, double *y);
+
+/* With `lumped`, P and Q have only their diagonals. */
+void begin_step(const Pattern *p, int lumped, const double *P, const double *Q, const double *B, double kappa, double q,
                 const double *load, const double *u, const double *guess, double *y, double *carry, double *rhs);
 void end_step(int rows, const double *correction, double *u, double *guess);
-void begin_adjoint_step(const Pattern *p, const double *P, const double *Q, const double *B, double q,
+void begin_adjoint_step(const Pattern *p, int lumped, const double *P, const double *Q, const double *B, double q,
                         const double *load, const double *next, const double *after_next, const double *guess,
                         double *rhs);
 void end_adjoint_step(int rows, const double *correction, double kappa, double *z, double *guess, const double *next,
                       double *after_next);
 
-void chebyshev_scale(const Polynomial *c, double scale, const double *values);
+void chebyshev_scale(const Polynomial *c, double scale, const double *values, int only_diagonal);
 void chebyshev_start(int first, int last, const Polynomial *c, double scale, const double *residual);
 void chebyshev_steps(int first, int last, const Polynomial *c, int number, int end);
 void chebyshev_end(const Polynomial *c, int number, double scale, double *solution);
@@ -59,7 +62,7 @@ void layered_step(int first, int last, const Pattern *p, const double *values, c
 
 void blend(int rows, int count, const double *knots, const double *weights, double *nodal);
 void form_matrices(const Coupling *c, const double *base, const double *nodal, long size, double *values);
-void pair_waves(const Coupling *c, const double *u, const double *z, int slot, double *pairs);
+void pair_waves(const Coupling *c, const double *u, const double *z, double *pairs);
 void spread_pairs(const Coupling *c, const double *pairs, double *nodal);
 
 void take_doubles(int count, const int *rows, const double *block, double *sent);

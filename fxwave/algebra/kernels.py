@@ -37,6 +37,11 @@ def working_precision(width: int) -> np.dtype:
     return np.dtype(np.float32 if width > 4 else np.float64)
 
 
+def working_width(width: int) -> int:
+    """Of the preconditioner's blocks. Four more columns of zeros can make a row whole, wide vectors."""
+    return width if working_precision(width) == np.float64 else -(-width // 8) * 8
+
+
 def block(rows: int, width: int, dtype: DTypeLike = np.float64) -> np.ndarray:
     """Zeros that start on a cache line."""
     size = rows * width * np.dtype(dtype).itemsize
@@ -55,7 +60,7 @@ def kernels(width: int) -> Any:
     command = [
         *shlex.split(os.environ.get("CC") or "cc"),
         *("-O3", "-shared", "-fPIC", f"-DWIDTH={width}", f"-DBATCH={BATCH}", f"-DSLICE={SLICE}"),
-        f"-DReal={_TYPES[working_precision(width).name]}",
+        *(f"-DReal={_TYPES[working_precision(width).name]}", f"-DREAL_WIDTH={working_width(width)}"),
         *shlex.split(os.environ.get("FXWAVE_CFLAGS", "-march=native")),
     ]
 

@@ -4,6 +4,8 @@ The values begin with the diagonal. The other entries follow in slices of `SLICE
 each of those rows, then the second of each, and so on. Zeros fill up the shorter rows of a slice.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -13,7 +15,10 @@ _COLUMN_FACTOR = 4  # see OFF_DIAGONAL in kernels.c
 
 
 class Pattern:
-    """Where a matrix has entries. Matrices on it are plain arrays of `size` values."""
+    """Where a matrix has entries. Matrices on it are plain arrays of `size` values.
+
+    A diagonal matrix may have only the first `diagonal_size` of them.
+    """
 
     def __init__(self, matrix: sparse.csr_array, *, owned: int) -> None:
         self.rows = matrix.shape[0]
@@ -25,7 +30,7 @@ class Pattern:
         lengths = np.bincount(row, minlength=-(-self.rows // SLICE) * SLICE)
         sizes = SLICE * lengths.reshape(-1, SLICE).max(axis=1, initial=0)
         self._starts = np.cumsum(np.append(len(lengths), sizes))
-        self.size = int(self._starts[-1])
+        self.diagonal_size, self.size = int(self._starts[0]), int(self._starts[-1])
 
         position = np.arange(len(row)) - (np.cumsum(lengths) - lengths)[row]
         columns = self._row_of_each_value().astype(np.uint64)
@@ -41,18 +46,24 @@ class Pattern:
         columns[::2], columns[1::2] = divmod(self._pairs // _COLUMN_FACTOR, 2**32)[::-1]
         return self._row_of_each_value(), columns
 
-    def places(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Where these entries lie among the values."""
-        if len(rows) == 0:
-            return np.empty(0, np.int32)
+    def lookup(self) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        """From rows and columns to where those entries lie among the values. It is large, so drop it soon."""
         row, column = self.entries()
         places = np.flatnonzero((row != column) | (np.arange(self.size) < self.rows)).astype(np.int32)
-        return sparse.csr_array((places, (row[places], column[places])))[rows, columns]
+        table = sparse.csr_array((places, (row[places], column[places])), shape=(self.rows, self.rows))
+        return lambda rows, columns: table[rows, columns] if len(rows) else np.empty(0, np.int32)
+
+    def trimmed(self, values: np.ndarray) -> np.ndarray:
+        """Only the diagonal, if the rest is zero."""
+        return values if values[self.diagonal_size :].any() else values[: self.diagonal_size].copy()
 
     def multiply(self, values: np.ndarray, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         if out is None:
             out = np.empty_like(x)
-        kernels(x.shape[1]).product(0, self.rows, self.c, pointer(values), pointer(x), pointer(out))
+        if len(values) < self.size:
+            kernels(x.shape[1]).diagonal_product(self.rows, pointer(values), pointer(x), pointer(out))
+        else:
+            kernels(x.shape[1]).product(0, self.rows, self.c, pointer(values), pointer(x), pointer(out))
         return out
 
     def _row_of_each_value(self) -> np.ndarray:

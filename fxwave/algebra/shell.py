@@ -70,5 +70,5 @@ class AssembledCopy:
         self.mat.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self.update()
 
-    def update(self) -> None:
+    def update(self, only_diagonal: bool = False) -> None:
         self.mat.setValuesCOO(np.repeat(self._matrix.values, self._matrix.width))

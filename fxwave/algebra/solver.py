@@ -13,6 +13,7 @@ from fxwave.errors import InputError, SolverError
 _POLYNOMIAL_CONDITION = 300  # beyond it, the polynomial costs more than a factorisation
 _SPECTRUM_MARGIN = 1.02
 _POLYNOMIAL_PASSES, _WIDENINGS = 30, 4  # more passes show that it aims at too narrow a spectrum
+_LOOSE, _UNCHECKED_SOLVES = 1e-6, 7
 _HUGE = 1e100  # leaves room for the squares in inner products
 # Single precision makes the polynomial slightly nonlinear, which other methods would not notice.
 _FLEXIBLE = ("richardson", "fgmres", "fcg", "gcr")
@@ -33,6 +34,7 @@ class BlockSolver:
         self._polynomial: Chebyshev | None = None
         self._assembled: AssembledCopy | None = None
         self._follower: Chebyshev | AssembledCopy | None = None
+        self._single_pass: PETSc.KSP | None = None
         self.spectrum = self._estimate_spectrum(places)
         self.ksp = PETSc.KSP().create(halo.comm)
         self.ksp.setOptionsPrefix(prefix)
@@ -47,16 +49,17 @@ class BlockSolver:
         self.use(matrix.values, between=(1, 1))
 
     def use(
-        self, values: np.ndarray, *, between: tuple[float, float], rtol: float = 0, refilled: bool = False
+        self, values: np.ndarray, *, between: tuple[float, float], rtol: float = 0, refilled: int = 0
     ) -> None:
         """Change to a matrix that should lie between these multiples of the first.
 
-        `rtol` is a looser tolerance that will do. `refilled` says that an array used before has new values.
+        `rtol` is a looser tolerance that will do. If the array is the last one, its first `refilled` values are new.
         """
         if refilled or values is not self._matrix.values:
+            only_diagonal = values is self._matrix.values and refilled <= self._matrix.pattern.diagonal_size
             self._matrix.values = values
             if self._follower:
-                self._follower.update()
+                self._follower.update(only_diagonal)
             if self._polynomial is None:
                 self._shell.stateIncrease()
         if (*between, rtol) != self._aim:
@@ -70,6 +73,22 @@ class BlockSolver:
         self._b.stateIncrease()  # PETSc remembers norms
         if not self._b.norm() < _HUGE:
             raise OverflowError
+        if self._unchecked and self._single_pass:
+            self._unchecked -= 1
+            self._single_pass.solve(self._b, self._x)
+        else:
+            self._solve_and_check()
+        self._matrix.halo.share(self.solution)
+
+    def close(self) -> None:
+        for owned in (self.ksp, self._shell, self._b, self._x):
+            owned.destroy()
+        if self._assembled:
+            self._assembled.mat.destroy()
+        if self._single_pass:
+            self._single_pass.destroy()
+
+    def _solve_and_check(self) -> None:
         self.ksp.solve(self._b, self._x)
         for _ in range(_WIDENINGS if self._polynomial else 0):
             if self.ksp.getConvergedReason() >= 0:
@@ -78,15 +97,11 @@ class BlockSolver:
             self._aim_polynomial()
             self.ksp.solve(self._b, self._x)
         self._check()
-        self._matrix.halo.share(self.solution)
-
-    def close(self) -> None:
-        for owned in (self.ksp, self._shell, self._b, self._x):
-            owned.destroy()
-        if self._assembled:
-            self._assembled.mat.destroy()
+        # Taking the residual costs a third of a loose solve, so one that has gone as planned vouches for a few more.
+        self._unchecked = _UNCHECKED_SOLVES * (self.ksp.its == 1 and self.ksp.rtol >= _LOOSE)
 
     def _aim_polynomial(self) -> None:
+        self._unchecked = 0
         if self._polynomial:
             lowest, highest = self._bounds
             self._polynomial.aim(lowest, highest, min(max(self.ksp.rtol, 1e-16), 0.5))
@@ -118,6 +133,10 @@ class BlockSolver:
         ksp.setTolerances(rtol=tolerance, atol=0, max_it=_POLYNOMIAL_PASSES if kind == "python" else None)
         ksp.setFromOptions()
         ksp.setUp()
+        if self._polynomial and not any(name.startswith(self._prefix) for name in PETSc.Options().getAll()):
+            self._single_pass = PETSc.KSP().create(ksp.comm)
+            self._single_pass.setType("preonly")
+            self._single_pass.setPC(pc)
 
     def _estimate_spectrum(self, places: np.ndarray) -> tuple[float, float]:
         """Bounds for the Jacobi-scaled matrix, from the Lanczos process inside CG."""

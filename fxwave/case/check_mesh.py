@@ -15,6 +15,8 @@ def check_mesh(case: Case) -> None:
     mesh = case.mesh
     if mesh.box is not None and mesh.file is not None:
         raise BadKeyError(("mesh",), "give either box or file, not both")
+    if mesh.elements == "lagrange" and (mesh.degree or 1) > limits.LAGRANGE_DEGREE:
+        raise BadKeyError(("mesh", "degree"), f"Lagrange elements go up to degree {limits.LAGRANGE_DEGREE}")
     if mesh.box is None:
         if mesh.cells is not None and mesh.file is None:
             raise BadKeyError(("mesh",), "give either box or file")

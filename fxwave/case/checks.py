@@ -10,7 +10,7 @@ from fxwave.case.check_mesh import check_mesh
 from fxwave.case.check_unknowns import check_unknowns
 from fxwave.case.keys import BadKeyError, Key, leaves
 from fxwave.case.phrases import counted, nearest, quoted
-from fxwave.case.schema import Case, Medium, Positions, Sensors
+from fxwave.case.schema import Case, Medium, Positions, Sensors, can_undo_dispersion
 from fxwave.case.sizes import parse_bytes
 from fxwave.errors import InputError
 
@@ -21,6 +21,8 @@ def check_case(case: Case) -> None:
     dimension = len(case.mesh.box[0]) if case.mesh.box else None
     _check_step(case.time.step, case.time.end, ("time", "step"))
     _check_step(case.truth.step if case.truth else None, case.time.end, ("truth", "step"))
+    if case.time.undo_dispersion and not can_undo_dispersion(case):
+        raise BadKeyError(("time", "undo_dispersion"), "needs sensors, theta = 0.5 and no initial values")
     _check_stiffness(case.medium, dimension)
     _check_positions(case.sources.positions, dimension, "sources", limits.SOURCES)
     _check_signal_count(case)

@@ -51,7 +51,7 @@ class Inversion(Table):
     """The most inner iterations in an outer step."""
     intervals: int | None = Field(default=None, ge=1, le=limits.TIME_STEPS)
     """The unknowns are linear in time on so many equal intervals, at most one a time step."""
-    subdivisions: int | None = Field(default=None, ge=1, le=8)
+    subdivisions: int | None = Field(default=None, ge=1, le=limits.SPECTRAL_DEGREE)
     """The unknowns are linear on a mesh that cuts each edge of the wave's into so many. Left out, fxwave chooses."""
     continuation: bool | None = None
     """Against cycle skipping, begin with early times and low frequencies while the whole traces are out of phase."""

@@ -26,8 +26,11 @@ class Preset:
     """Whether the discrepancy principle adds the model error to the noise."""
     most_intervals: int | None
     """Of the unknowns in time."""
-    subdivides: bool
-    """Whether large cells are cut for the unknowns."""
+    is_economical: bool
+    """Whether what the case leaves open gets spectral elements, long steps and solves as loose as the noise allows,
+    and whether small gains end the iterations."""
+    adapts_priors: bool
+    """Whether the first round smooths twice more, and later ones fit their scale of time to the estimate."""
     continuation: bool
     """If speed or density is unknown."""
 
@@ -46,7 +49,8 @@ PRESETS = {
         pinned=True,
         counts_model_error=False,
         most_intervals=None,
-        subdivides=False,
+        is_economical=False,
+        adapts_priors=False,
         continuation=False,
     ),
     "auto": Preset(
@@ -56,13 +60,14 @@ PRESETS = {
         tau=None,
         tolerance="constant",
         mu_start=0.5,
-        max_inner=12,
+        max_inner=30,
         halvings=2,
         derivative_rtol=ROUGH_RTOL,
         pinned=False,
         counts_model_error=True,
         most_intervals=200,
-        subdivides=True,
+        is_economical=True,
+        adapts_priors=True,
         continuation=True,
     ),
 }

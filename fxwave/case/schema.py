@@ -7,6 +7,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from fxwave import limits
 from fxwave.case.base import Expression, Table
 from fxwave.case.inversion import Inversion
 
@@ -24,8 +25,10 @@ class Mesh(Table):
     """A mesh file, in place of `box`."""
     cells: int | list[int] | None = None
     """Cells along each side of the box, or a list with one count a side. Left out, fxwave chooses."""
-    degree: int | None = Field(default=None, ge=1, le=3)
-    """Degree of the wave's elements. It is 1 when `cells` is given; otherwise fxwave chooses."""
+    degree: int | None = Field(default=None, ge=1, le=limits.SPECTRAL_DEGREE)
+    """Degree of the wave's elements. For Lagrange elements it is 1 when `cells` is given; otherwise fxwave chooses."""
+    elements: Literal["lagrange", "spectral"] | None = None
+    """Left out, spectral above degree 3, and where fxwave chooses the degree and they suit; else Lagrange."""
     refine: int | None = Field(default=None, ge=0, le=10)
     """How often a mesh from a file is halved. It is 0 when `degree` is given; otherwise fxwave chooses."""
     scale: float = Field(default=1.0, gt=0)
@@ -41,6 +44,8 @@ class Time(Table):
     """The time step, shortened if it does not divide `end`. Left out, fxwave chooses."""
     theta: float = Field(default=0.5, ge=0.5, le=1)
     """θ of the time scheme: 0.5 is Crank–Nicolson. Larger values damp and are of first order."""
+    undo_dispersion: bool | None = None
+    """Transform signals and readings so that long steps are exact. Left out, on where fxwave chooses the step."""
 
 
 class Medium(Table):
@@ -195,8 +200,8 @@ class Truth(Table):
     """As in `[medium]`."""
     damping: Material | None = None
     """As in `[medium]`."""
-    degree: int | None = Field(default=None, ge=1, le=3)
-    """Simulate data with elements of this degree, to avoid the inverse crime."""
+    degree: int | None = Field(default=None, ge=1, le=limits.SPECTRAL_DEGREE)
+    """Simulate data with elements of this degree, to avoid the inverse crime. A spectral degree rises by at least 1."""
     refine: int = Field(default=0, ge=0, le=10)
     """Simulate data on the mesh halved this many times."""
     step: float | None = Field(default=None, gt=0)
@@ -208,8 +213,8 @@ class Parallel(Table):
 
     memory: float | str | None = None
     """The budget of all ranks together, in bytes or as "4 GiB". Left out, what the machines offer."""
-    source_groups: int = Field(default=1, ge=1)
-    """Groups of ranks that each hold the mesh and march a share of the sources."""
+    source_groups: int | None = Field(default=None, ge=1)
+    """Groups of ranks that each hold the mesh and march a share of the sources. Left out, fxwave chooses."""
 
 
 class Case(Table):
@@ -227,6 +232,15 @@ class Case(Table):
     truth: Truth | None = None
     inversion: Inversion = Inversion()
     parallel: Parallel = Parallel()
+
+
+def asks_for_spectral(mesh: Mesh) -> bool:
+    return mesh.elements == "spectral" or (mesh.degree or 1) > limits.LAGRANGE_DEGREE
+
+
+def can_undo_dispersion(case: Case) -> bool:
+    """The transform holds for Crank–Nicolson from rest, and needs each trace at every step."""
+    return case.time.theta == 0.5 and case.initial == Initial() and not case.sensors.field
 
 
 def unknowns_of(case: Case) -> dict[str, Unknown]:

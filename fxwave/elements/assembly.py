@@ -1,7 +1,9 @@
 """From UFL forms to local matrices."""
 
 import sysconfig
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import basix
 import cffi
@@ -65,27 +67,41 @@ def require_symmetric(matrix: la.MatrixCSR) -> None:
         raise FormError("it is not symmetric")
 
 
+def on_space(form: ufl.Form, V: fem.FunctionSpace, values: Mapping[Any, Any]) -> ufl.Form:
+    """With its arguments in V, and these values for its symbols."""
+    arguments = {argument: ufl.Argument(V, argument.number()) for argument in form.arguments()}
+    return ufl.replace(form, arguments | dict(values))
+
+
+def arrange(
+    comm: MPI.Intracomm, V: fem.FunctionSpace, entries: sparse.csr_array, chosen: np.ndarray | None
+) -> tuple[Halo, Pattern, sparse.coo_array]:
+    """The rows and the pattern for matrices with these local entries, and the entries that are left, renumbered.
+
+    The `chosen` rows are renumbered for speed. With None, all rows are kept in DOLFINx's order.
+    """
+    if chosen is None:
+        halo = Halo(comm, V.dofmap.index_map, np.ones(entries.shape[0], bool))
+    else:
+        halo = Halo(comm, V.dofmap.index_map, chosen, np.diff(entries[:, np.flatnonzero(chosen)].indptr))
+    entries = entries[halo.indices][:, halo.indices]
+    entries.sort_indices()
+    return halo, Pattern(entries, owned=halo.owned), entries.tocoo()
+
+
 class Assembler:
     """Assembles this rank's cells into matrices that share the pattern of the form `cells`."""
 
     def __init__(
         self, V: fem.FunctionSpace, chosen: np.ndarray | None, comm: MPI.Intracomm, cells: ufl.Form
     ) -> None:
-        """The `chosen` rows are renumbered for speed. With None, all rows are kept in DOLFINx's order."""
         self._full = fem.create_matrix(compiled(cells))
         numbers = np.arange(len(self._full.data), dtype=np.int32)
         columns = self._full.index_map(1)
         shape = (len(self._full.indptr) - 1, columns.size_local + columns.num_ghosts)
         entries = sparse.csr_array((numbers, self._full.indices, self._full.indptr), shape=shape)
-        if chosen is None:
-            self.halo = Halo(comm, V.dofmap.index_map, np.ones(shape[0], bool))
-        else:
-            lengths = np.diff(entries[:, np.flatnonzero(chosen)].indptr)
-            self.halo = Halo(comm, V.dofmap.index_map, chosen, lengths)
-        entries = entries[self.halo.indices][:, self.halo.indices]
-        entries.sort_indices()
-        self.pattern = Pattern(entries, owned=self.halo.owned)
-        self._entries, self._places = entries.data, self.pattern.places(*entries.tocoo().coords)
+        self.halo, self.pattern, kept = arrange(comm, V, entries, chosen)
+        self._entries, self._places = kept.data, self.pattern.lookup()(*kept.coords)
 
     def values(self, form: fem.Form) -> np.ndarray:
         self._full.set_value(0.0)

@@ -11,6 +11,7 @@ import numpy as np
 @dataclass(frozen=True)
 class Lattice:
     cell_type: Any
+    parts: int
     points: np.ndarray  # those of the equispaced Lagrange element of degree `parts`, in its order
     cells: np.ndarray  # rows of `points`, in Basix's order of corners
 
@@ -29,7 +30,7 @@ class Lattice:
             children = children[(children >= 0).all(axis=(1, 2))]
         numbers = np.zeros((parts + 1,) * dimension, np.int32)
         numbers[*np.rint(parts * points).astype(int).T] = np.arange(len(points))
-        return cls(cell_type, points, numbers[*np.moveaxis(children, -1, 0)])
+        return cls(cell_type, parts, points, numbers[*np.moveaxis(children, -1, 0)])
 
     def projected_hats(self, degree: int, *, on_boundary: bool) -> np.ndarray:
         """The polynomial nearest to each point's hat function, as (point, node of the equispaced element).

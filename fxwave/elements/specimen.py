@@ -140,21 +140,27 @@ class Specimen:
         raise InputError(f"{where}: the mesh has no {kind} group '{name}'. Its {kind} groups: {known}")
 
 
-def lagrange(specimen: Specimen, degree: int, *, discontinuous: bool = False) -> fem.FunctionSpace:
-    variant = basix.LagrangeVariant.equispaced if degree else basix.LagrangeVariant.unset
+def lagrange(
+    specimen: Specimen, degree: int, *, discontinuous: bool = False, gauss_lobatto: bool = False
+) -> fem.FunctionSpace:
+    variant = basix.LagrangeVariant["gll_warped" if gauss_lobatto else "equispaced" if degree else "unset"]
     element = basix.ufl.element(
         "Lagrange", specimen.mesh.basix_cell(), degree, lagrange_variant=variant, discontinuous=discontinuous
     )
     return fem.functionspace(specimen.mesh, element)
 
 
-def box_specimen(comm: MPI.Intracomm, lines: Sequence[np.ndarray]) -> Specimen:
-    """Intervals, crossed triangles, or six tetrahedra a cube, between these coordinates along each axis."""
+def box_specimen(comm: MPI.Intracomm, lines: Sequence[np.ndarray], *, simplices: bool = True) -> Specimen:
+    """Between these coordinates along each axis. Simplices are crossed triangles, or six tetrahedra a cube."""
     cells = [len(axis) - 1 for axis in lines]
-    _require_cells(comm, math.prod(cells) * SIMPLICES_PER_BLOCK[len(cells)])
+    _require_cells(comm, math.prod(cells) * SIMPLICES_PER_BLOCK[len(cells)] ** simplices)
     # DOLFINx refuses a box that is small in absolute terms, so make the unit box and stretch it.
     options: dict[str, Any] = {"ghost_mode": meshes.GhostMode.none}
-    if len(cells) == 2:
+    if not simplices and len(cells) > 1:
+        options["cell_type"] = (
+            meshes.CellType.quadrilateral if len(cells) == 2 else meshes.CellType.hexahedron
+        )
+    elif len(cells) == 2:
         options["diagonal"] = meshes.DiagonalType.crossed
     create = (meshes.create_unit_interval, meshes.create_unit_square, meshes.create_unit_cube)[len(cells) - 1]
     specimen = Specimen(comm, create(comm, *cells, **options))

@@ -18,7 +18,6 @@ from fxwave.elements.vertices import Vertices
 
 @dataclass(frozen=True)
 class Subdivision:
-    parts: int
     lattice: Lattice
     vertices: Vertices
     cell_vertices: np.ndarray
@@ -32,7 +31,7 @@ def subdivide(boundary: Boundary, vertices: Vertices, parts: int) -> Subdivision
     specimen = boundary.specimen
     lattice = Lattice.of(specimen.mesh.basix_cell(), parts)
     if parts == 1:
-        return Subdivision(parts, lattice, vertices, vertices.cells, boundary.free_dofs(vertices.V))
+        return Subdivision(lattice, vertices, vertices.cells, boundary.free_dofs(vertices.V))
 
     # The nodes of this space are the new vertices, and DOLFINx has already agreed on them across ranks.
     V = lagrange(specimen, parts)
@@ -50,7 +49,7 @@ def subdivide(boundary: Boundary, vertices: Vertices, parts: int) -> Subdivision
     fine = Vertices(Specimen(specimen.comm, mesh, labels=(node_labels, cell_labels)))
     cell_vertices, free_dofs = np.zeros_like(V.dofmap.list), np.zeros(fine.halo.size, bool)
     cell_vertices[places], free_dofs[fine.cells] = fine.cells, boundary.free_dofs(V)[nodes[places]]
-    return Subdivision(parts, lattice, fine, cell_vertices, free_dofs)
+    return Subdivision(lattice, fine, cell_vertices, free_dofs)
 
 
 def _fine_mesh(specimen: Specimen, V: fem.FunctionSpace, cells: np.ndarray) -> meshes.Mesh:

@@ -13,7 +13,7 @@ from mpi4py import MPI
 
 from fxwave.algebra.chebyshev import chebyshev_steps
 from fxwave.algebra.kernels import BATCH, block, kernels, pointer
-from fxwave.elements.coupling import Coupling
+from fxwave.elements.lagrange import assembled_coupling
 from fxwave.elements.specimen import lagrange
 from fxwave.elements.vertices import Vertices
 from fxwave.forms.inner_products import roughness
@@ -28,11 +28,13 @@ class Diffusion:
         weight = fem.Function(lagrange(specimen, 0, discontinuous=True))
         form = roughness(weight, ufl.TrialFunction(V), ufl.TestFunction(V))
         cells = np.arange(len(vertices.cells))
-        self._coupling = Coupling(form, weight, vertices.cells, cells[:, None], vertices.pattern)
+        self._coupling = assembled_coupling(form, weight, vertices.cells, cells[:, None], vertices.pattern)
 
         (rows, _), self._diagonal = vertices.pattern.entries(), vertices.pattern.diagonal
         self._lumped = np.zeros(vertices.pattern.size)
         self._lumped[self._diagonal] = np.bincount(rows, vertices.mass, minlength=vertices.halo.size)
+        self.volumes = vertices.apply_mass(np.ones((vertices.halo.owned, 1)))[:, 0]
+        """Of the owned vertices."""
 
     def solve(self, layers: np.ndarray, length: float, weights: np.ndarray | None = None) -> None:
         """Smooth the rows of (layer, owned vertex) in place. The weights are (layer, cell), at most 1."""

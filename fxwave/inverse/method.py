@@ -38,6 +38,8 @@ class Method:
     derivative_rtol: float
     pinned: bool
     counts_model_error: bool
+    is_economical: bool
+    adapts_priors: bool
 
 
 def resolve_method(case: Case, *, diameter: float, work: float = 0) -> Method:

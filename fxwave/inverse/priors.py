@@ -27,6 +27,10 @@ _EDGE_WEIGHTS = {
 }
 _FLAT = 0.1  # values below this share of the largest count as zero
 _STIFFENING = 5.0  # where edges are free to form, the rest can be smoothed over a greater length
+# These were chosen on some twenty cases of all shapes, unknowns and dimensions; see docs/method.md.
+_AROUND = 0.25  # of the smoothing length, over which a round without edges smooths before and after
+_USUAL_ROUGHNESS = 2.8  # ∫ c'² / ∫ c², for T = 2, of a change that the paper's scale of time suits
+_STRETCHES = (1.1, 4.0)  # of that scale, in later rounds
 
 Smoother = Callable[[np.ndarray], None]
 """Changes one unknown's rows in place."""
@@ -36,11 +40,6 @@ class Priors:
     def __init__(self, unknowns: Unknowns, free_dofs: np.ndarray, method: Method) -> None:
         """`free_dofs` tells which local vertices lie off the fixed boundary."""
         self._unknowns, self._method, vertices = unknowns, method, unknowns.vertices
-        varying, static = (
-            TimeSmoother(unknowns.times, method.alpha, method.beta),
-            Constancy(unknowns.times[-1]),
-        )
-        self._in_time = {name: static if unknowns.static[name] else varying for name in unknowns.names}
         free = free_dofs if method.pinned else np.ones_like(free_dofs)
         self._free = free[: vertices.halo.owned]
         self._in_space = Diffusion(vertices) if method.smoothing else MassInverse(vertices, free)
@@ -96,35 +95,74 @@ class Priors:
         if estimate is None or self._method.exponent == 2:
             return {name: scale * self._free for name, scale in scales.items()}
         sizes = {name: np.abs(estimate[name]) / (scale or 1) for name, scale in scales.items()}
-        largest = (
-            self._unknowns.comm.allreduce(max(size.max(initial=0) for size in sizes.values()), op=MPI.MAX)
-            or 1
-        )
-        power = 1 - self._method.exponent / 2
+        largest, power = self._largest(*sizes.values()) or 1, 1 - self._method.exponent / 2
+        for name, size in sizes.items():
+            if not self._is_peaked(size):
+                sizes[name] = np.array(self._largest(size))
         return {
             name: scales[name] * self._free * (size / largest + _FLAT) ** power
             for name, size in sizes.items()
         }
 
     def _smoother(self, name: str, estimate: np.ndarray | None) -> Smoother:
-        in_space, in_time = self._in_space, self._in_time[name]
+        in_space, in_time = self._in_space, self._in_time(name, estimate)
         if isinstance(in_space, MassInverse):
             return functools.partial(_exactly, in_space, in_time)
 
         means, root = in_time.layers()
-        length, weights = self._method.smoothing, None
-        if estimate is not None and self._method.edges in _EDGE_WEIGHTS:
+        length, weights, around = self._method.smoothing, None, 0.0
+        if (
+            estimate is not None
+            and self._method.edges in _EDGE_WEIGHTS
+            and self._is_peaked(estimate, in_space)
+        ):
             weights = in_space.slopes(means.T @ estimate)
             for layer in weights:
                 layer[:] = _EDGE_WEIGHTS[self._method.edges](layer)
             length *= _STIFFENING
+        elif self._method.adapts_priors:
+            around = _AROUND * length
 
         def by_layers(values: np.ndarray) -> None:
             layers = root.T @ values
+            if around:
+                in_space.solve(layers, around)
+                layers *= in_space.volumes
             in_space.solve(layers, length, weights)
+            if around:
+                layers *= in_space.volumes
+                in_space.solve(layers, around)
             np.matmul(root, layers, out=values)
 
         return by_layers
+
+    def _in_time(self, name: str, estimate: np.ndarray | None) -> TimeSmoother | Constancy:
+        """Where the weights follow a change through time, what is left to find changes more slowly."""
+        times, stretch = self._unknowns.times, 1.0
+        if self._unknowns.static[name]:
+            return Constancy(times[-1])
+        if estimate is not None and self._method.adapts_priors:
+            squares = self._unknowns.comm.allreduce(
+                np.array([np.sum(estimate**2), np.sum(np.diff(estimate, axis=0) ** 2)])
+            )
+            roughness = squares[1] / (squares[0] or 1) * ((len(times) - 1) / 2) ** 2
+            stretch = round(float(np.clip(_USUAL_ROUGHNESS / (roughness or 1e-9), *_STRETCHES)), 1)
+        return TimeSmoother(times, self._method.alpha * stretch**2, self._method.beta * stretch**4)
+
+    def _is_peaked(self, estimate: np.ndarray, diffusion: Diffusion | None = None) -> bool:
+        """Whether its values, or else its slopes, have heavier tails than a Gaussian field's, as the weights assume."""
+        if not self._method.adapts_priors:
+            return True
+        values = estimate if diffusion is None else diffusion.slopes(estimate[:: -(-len(estimate) // 8)])
+        squares = np.square(values / (self._largest(np.abs(values)) or 1), dtype=float)
+        count, second, fourth = self._unknowns.comm.allreduce(
+            np.array([squares.size, squares.sum(), np.vdot(squares, squares)])
+        )
+        components = 1 if diffusion is None else self._unknowns.vertices.specimen.dimension
+        return count * fourth > (1 + 2 / components) * second**2
+
+    def _largest(self, *sizes: np.ndarray) -> float:
+        return self._unknowns.comm.allreduce(max(size.max(initial=0) for size in sizes), op=MPI.MAX)
 
 
 def _exactly(mass: MassInverse, in_time: TimeSmoother | Constancy, values: np.ndarray) -> None:

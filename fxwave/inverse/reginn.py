@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from petsc4py import PETSc
 
-from fxwave.errors import WaveOverflowError
+from fxwave.errors import SolverError, WaveOverflowError
 from fxwave.inverse.continuation import Continuation
 from fxwave.inverse.inner import InnerSolver
 from fxwave.inverse.misfit import Misfit, ResidualNorms
@@ -65,15 +65,15 @@ class Reginn:
         """The first s with ‖Φ' s − b‖ < μ ‖b‖, or an earlier one that predicts held-out readings better."""
         assert iterate.jacobian and iterate.residual is not None
         before = misfit.norms(iterate.residual)
-        best, best_score, best_at, count = None, before.score, 0, 0
-        iterates = self.inner(iterate.jacobian, self.riesz, misfit.fitted_gram, iterate.residual)
-        for count, (s, residual) in enumerate(iterates, start=1):
+        best, scores = None, [before.score]
+        for s, residual in self.inner(iterate.jacobian, self.riesz, misfit.fitted_gram, iterate.residual):
             left = misfit.norms(residual)
-            if left.score < best_score:
-                best, best_score, best_at = s.copy(best) if misfit.holdout else s, left.score, count
-            if self.stop.ends_inner(left, mu * before.fitted, count, best_at):
+            if left.score < min(scores):
+                best = s.copy(best) if misfit.holdout else s
+            scores.append(left.score)
+            if self.stop.ends_inner(scores, left.fitted, mu * before.fitted):
                 break
-        return best, count
+        return best, len(scores) - 1
 
     def _line_search(self, iterate: Iterate, s: PETSc.Vec, misfit: Misfit) -> Iterate:
         """The first of s, s/2, ... that lowers the residual, or else the last."""
@@ -81,7 +81,7 @@ class Reginn:
         for _ in range(self.halvings + 1):
             try:
                 trial = self._linearize(x := iterate.x + s)
-            except WaveOverflowError:
+            except (WaveOverflowError, SolverError):  # a wild step may make the matrix indefinite
                 trial = Iterate(x, None)
             if _norms(misfit, trial).fitted < before.fitted:
                 break

@@ -33,8 +33,8 @@ class Inversion:
     """From x to the coefficients."""
     correct: Callable[[PETSc.Vec], tuple[Misfit, PETSc.Vec | None]]
     """For coefficients: the data corrected there, and the prediction if that took computing it."""
-    solver: Callable[[Misfit, PETSc.Vec | None], Reginn]
-    """For the data of a round and the estimate of the round before."""
+    solver: Callable[[Misfit, PETSc.Vec | None, StoppingPolicy], Reginn]
+    """For a round's data, the estimate of the round before, and its policy."""
     stop: StoppingPolicy
 
     def run(self, state: State) -> Iterator[bool]:
@@ -44,7 +44,8 @@ class Inversion:
         is_first = state.previous_estimate is None
         misfit, _ = self.correct(self.transform(zeros_like(state.x)) if is_first else state.previous_estimate)
         while not state.finished:
-            yield from self._run_round(state, self.solver(misfit, state.previous_estimate))
+            stop = self.stop.for_round(len(state.rounds))
+            yield from self._run_round(state, self.solver(misfit, state.previous_estimate, stop))
             misfit = self._close_round(state, misfit)
             yield False
 

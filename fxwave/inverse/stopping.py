@@ -2,15 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from typing import Self
 
 from fxwave.inverse.method import Method
 from fxwave.inverse.misfit import Holdout, ResidualNorms
 from fxwave.inverse.steps import Step
 
-_INNER_PATIENCE = 3  # inner iterations that may pass without a better prediction of the held-out readings
-_PATIENCE = 2  # outer steps that may do so
+# Inner iterations, and outer steps, that may pass without a better prediction of the held-out readings.
+_INNER_PATIENCE, _PATIENCE = 3, 2
+# A thrifty run wants more than any gain: so much from those inner iterations, and from an outer step.
+_INNER_GAIN, _OUTER_GAIN = 0.005, 0.03
+_PILOT_INNER_GAIN, _PILOT_OUTER_GAIN = 0.04, 0.15  # its first round only has to shape the next one's prior
+_PILOT_INNER = 25  # and takes no further outer step after so many inner iterations
+_NEAR_NOISE = (0.03, 0.15)  # the share by which a score may exceed it, for many and for few held-out readings
+_PLATEAU = 5  # inner iterations for which CG may rest, far above the noise, before it gains again
 _DIVERGENCE = 3.0  # times the least residual so far
 _STALL_STEPS, _STALL_GAIN = 5, 1e-3
 _DOUBT = 4.0  # standard deviations by which a held-out residual must undercut the noise to prove overfitting
@@ -60,8 +67,25 @@ class StoppingPolicy:
         None  # the level at which the run is to stop, which the model error must not exceed
     )
 
-    def ends_inner(self, left: ResidualNorms, goal: float, count: int, best_at: int) -> bool:
-        return left.fitted < goal or count >= self.max_inner or count - best_at >= _INNER_PATIENCE
+    is_thrifty: bool = False  # whether small gains end an iteration; it needs held-out readings
+    inner_gain: float = 0.0
+    near_noise: float = 0.0
+    is_pilot: bool = False
+
+    def for_round(self, number: int) -> Self:
+        """Counted from 1."""
+        if self.is_thrifty and number == 1 < self.max_rounds:
+            return replace(self, is_pilot=True, inner_gain=_PILOT_INNER_GAIN, near_noise=_NEAR_NOISE[1])
+        return self
+
+    def ends_inner(self, scores: Sequence[float], fitted: float, goal: float) -> bool:
+        """`scores` are those before the first inner iteration and after each."""
+        is_near = self._is_near_noise(min(scores))
+        if fitted < goal or len(scores) > self.max_inner or (self.is_pilot and is_near):
+            return True
+        return not _gained(
+            scores, _PLATEAU if self.is_thrifty and not is_near else _INNER_PATIENCE, self.inner_gain
+        )
 
     def ends_round(self, steps: Sequence[Step]) -> Reason | None:
         # A step that fits a part of the data may raise the whole residual, so progress counts from the last such.
@@ -73,12 +97,33 @@ class StoppingPolicy:
             return Reason.DISCREPANCY
         if not last.fitted < _DIVERGENCE * min(norm.fitted for norm in norms):
             return Reason.DIVERGED
-        if last.held_out is not None:
-            if not _gained(scores, _PATIENCE, 0):
-                return Reason.HELD_OUT
-        elif not _gained(scores, _STALL_STEPS, _STALL_GAIN):
-            return Reason.STALLED
+        if last.held_out is None:
+            if not _gained(scores, _STALL_STEPS, _STALL_GAIN):
+                return Reason.STALLED
+        elif (
+            self._has_used_up_the_data(steps[first:])
+            if self.is_thrifty
+            else not _gained(scores, _PATIENCE, 0)
+        ):
+            return Reason.HELD_OUT
         return Reason.MAX_OUTER if len(steps) > self.max_outer else None
+
+    def _has_used_up_the_data(self, steps: Sequence[Step]) -> bool:
+        scores, last = [step.residual.score for step in steps], steps[-1]
+        if self.is_pilot and sum(step.inner for step in steps[1:]) >= _PILOT_INNER:
+            return True
+        gain = _PILOT_OUTER_GAIN if self.is_pilot else _OUTER_GAIN
+        if not self._is_near_noise(scores[-1] / (1.1 if self.is_pilot else 1)) or len(steps) == 1:
+            return not _gained(scores, _PATIENCE, gain)
+        has_met_tolerance = last.residual.fitted < (last.tolerance or 0) * steps[-2].residual.fitted
+        return (
+            self.is_pilot
+            or not (has_met_tolerance or last.inner >= self.max_inner)
+            or not _gained(scores, 1, gain)
+        )
+
+    def _is_near_noise(self, score: float) -> bool:
+        return self.noise is not None and score < (1 + self.near_noise) * self.noise
 
     def at_dead_end(self, steps: Sequence[Step]) -> Reason:
         """The reason when the inner iteration finds nothing better."""
@@ -88,7 +133,8 @@ class StoppingPolicy:
         if len(rounds) >= self.max_rounds or rounds[-1].reason == Reason.MAX_OUTER:
             return False
         scores = [run.residual.score for run in rounds if run.residual and run.residual.held_out is not None]
-        return len(scores) < 2 or scores[-1] < scores[-2]
+        margin = self.margin if self.is_thrifty and self.margin else 1
+        return len(scores) < 2 or scores[-1] * margin < scores[-2]
 
     def prefers_latest(self, rounds: Sequence[Round], chosen: int) -> bool:
         latest, best = rounds[-1], rounds[chosen]
@@ -139,11 +185,17 @@ def choose_policy(
             target = (method.tau or 1) * (level if method.counts_model_error else noise)
     # The first round's data are corrected only at the first guess.
     rounds = 1 if shows_model_error else max(method.rounds, 2 if corrects_data else 1)
-    margin, tolerable = holdout.margin if holdout else None, tolerable_error(method, noise)
-    return StoppingPolicy(
-        target, method.max_outer, method.max_inner, rounds, on_held_out, margin, noise, tolerable
+    policy = StoppingPolicy(target, method.max_outer, method.max_inner, rounds, on_held_out, noise=noise)
+    policy = replace(policy, tolerable_error=tolerable_error(method, noise))
+    if holdout is None:
+        return policy
+    # Many held-out readings can tell a smaller gain from chance.
+    near = min(max(2 / math.sqrt(holdout.count), _NEAR_NOISE[0]), _NEAR_NOISE[1])
+    gain = min(_INNER_GAIN, _STALL_GAIN + 1 / holdout.count) * method.is_economical
+    return replace(
+        policy, margin=holdout.margin, is_thrifty=method.is_economical, inner_gain=gain, near_noise=near
     )
 
 
-def _gained(scores: list[float], steps: int, share: float) -> bool:
+def _gained(scores: Sequence[float], steps: int, share: float) -> bool:
     return len(scores) <= steps or min(scores[-steps:]) < (1 - share) * min(scores[:-steps])

@@ -45,7 +45,8 @@ def assess(job: Job, problem: InverseProblem, operator: WaveOperator, state: Sta
     predictions = resolved.at_medium.at(result)
     fine = predictions[resolution.fine] if resolution.has_fine_model else inner
     error, baseline = resolved.expected_error, None if resolved.baseline is None else resolved.at_medium
-    if error is not None and (baseline or shifts_phases(job.case)):
+    is_stretched = resolution.fine.undoes_dispersion and job.inputs.has_changing_unknown
+    if error is not None and (baseline or is_stretched or shifts_phases(job.case)):
         job.monitor.stage("estimating the model error")
         error = model_error(predictions, resolution, observed.norm, baseline)
     if error is not None:

@@ -15,17 +15,18 @@ from fxwave.errors import InputError
 from fxwave.inverse.inner import REMEMBERED_VALUES
 from fxwave.inverse.method import count_intervals, resolve_method
 from fxwave.runtime.memory import available_memory
+from fxwave.wave.dispersion import stretched_clock
 from fxwave.wave.ensemble import Ensemble
 from fxwave.wave.history import Storage, storages
 from fxwave.wave.inputs import Inputs
-from fxwave.wave.resolution import Resolution
-from fxwave.wave.sizes import ProblemSize, count_sizes
+from fxwave.wave.resolution import Level, Resolution
+from fxwave.wave.sizes import ProblemSize, count_sizes, count_spectral_sizes
 
 _PROCESS = 175 * 2**20
 _CELL = (150, 200, 330)  # the mesh with its facets and spaces, by dimension
-_BOX_CELLS = ("interval", "triangle", "tetrahedron")
+_BOX_CELLS = (("interval", "triangle", "tetrahedron"), ("interval", "quadrilateral", "hexahedron"))
 _LAYERS = 40
-_USUAL_INNER = 12
+_USUAL_INNER = 25
 # The coefficients of each weight inside the cells, and whether it belongs to the mass or the damping matrix.
 _TERMS = {("potential",): False, ("density", "speed"): False, ("damping",): True, ("density",): True}
 _ARRAYS_A_WEIGHT = 4  # its change, its slope, the change in a linearised sweep, and the transform's slope
@@ -53,7 +54,7 @@ class Budget:
 
     def plan(self, resolution: Resolution, *, degree: int | None = None) -> Plan:
         """`degree` is the highest at which data are computed, if that is above the fine model's."""
-        for storage in storages(resolution.inner.steps):
+        for storage in storages(self.marched_steps(resolution.inner)):
             plan = Plan(self._peak(resolution, degree or resolution.fine.degree, storage), storage)
             if self.allows(plan):
                 break
@@ -62,7 +63,16 @@ class Budget:
     def work(self, resolution: Resolution) -> float:
         """Of a sweep of the inner model: matrix entries × sources × steps."""
         inner = resolution.inner
-        return self._sizes(resolution, inner.degree).entries * self._ensemble.source_count * inner.steps
+        return (
+            self._sizes(resolution, inner.degree).entries
+            * self._ensemble.source_count
+            * self.marched_steps(inner)
+        )
+
+    def marched_steps(self, level: Level) -> int:
+        if not level.undoes_dispersion:
+            return level.steps
+        return stretched_clock(level.steps, self._inputs.case.time.end, self._inputs.band).steps
 
     def allows(self, plan: Plan) -> bool:
         return plan.peak <= self.bytes
@@ -84,7 +94,7 @@ class Budget:
 
     def _peak(self, resolution: Resolution, degree: int, storage: Storage) -> float:
         """Each source group holds all of this once."""
-        case, steps, width = self._inputs.case, resolution.inner.steps, self._ensemble.width
+        case, steps, width = self._inputs.case, self.marched_steps(resolution.inner), self._ensemble.width
         inner, highest = self._sizes(resolution, resolution.inner.degree), self._sizes(resolution, degree)
         method, terms = resolve_method(case, diameter=1), self._changing_terms()
         fine_cells = inner.cells * resolution.subdivisions**self._inputs.dimension
@@ -112,7 +122,7 @@ class Budget:
         sweeping += (64 + 16 * len(terms) + 160 * is_inertial) * inner.entries
         sweeping += min(_USUAL_INNER * data, 8 * REMEMBERED_VALUES) + weights
         vectors = 8 if method.rounds == 1 and not method.holdout else 14
-        varies = not all(self._inputs.unknowns.values())
+        varies = self._inputs.has_changing_unknown
         edges = 8 * len(self._inputs.unknowns) * _LAYERS**varies * fine_cells if method.edges != "none" else 0
         return self._total(
             lasting + max(building + 4 * vector + weights, sweeping + vectors * vector + edges)
@@ -155,9 +165,15 @@ class Budget:
         elif self._inputs.mesh_size:
             cell_type, cells = self._inputs.mesh_size
         else:
-            cell_type = _BOX_CELLS[dimension - 1]
-            cells = SIMPLICES_PER_BLOCK[dimension] * math.prod(resolution.cells or ())
-        return count_sizes(cell_type, cells * 2.0 ** (dimension * resolution.refine), degree)
+            cell_type, cells = (
+                _BOX_CELLS[resolution.is_spectral][dimension - 1],
+                math.prod(resolution.cells or ()),
+            )
+            cells *= 1 if resolution.is_spectral else SIMPLICES_PER_BLOCK[dimension]
+        cells *= 2.0 ** (dimension * resolution.refine)
+        if resolution.is_spectral:
+            return count_spectral_sizes(cell_type, cells, degree, resolution.cells)
+        return count_sizes(cell_type, cells, degree)
 
 
 def in_units(size: float) -> str:

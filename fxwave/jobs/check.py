@@ -55,7 +55,7 @@ def _describe(job: Job, resolved: Resolved, operator: WaveOperator) -> None:
     elif error:
         say(f"Model error: {describe_error(error)}")
     plan = job.budget.plan(resolution, degree=resolution.fine.degree + (error is not None))
-    waves = "recomputed from checkpoints" if operator.storage.segment <= resolution.inner.steps else "stored"
+    waves = "recomputed from checkpoints" if operator.storage.segment <= operator.stepper.steps else "stored"
     say(f"Peak memory: about {in_units(plan.peak)} of {in_units(job.budget.bytes)}; waves are {waves}")
     say(f"Time of a sweep: about {_time_sweep(model, operator):.2g} s on {job.ensemble.world.size} rank(s)")
 
@@ -67,7 +67,7 @@ def _time_sweep(model: ForwardModel, operator: WaveOperator) -> float:
     for name in model.unknowns.names:  # a sweep of the medium itself would be faster than most
         values = model.unknowns.write(coefficients, name)
         values += 1e-6 * np.abs(values) + 1e-100
-    waves = forwards(stepper, operator.weight_map(coefficients), Forcing(lambda _: force))
+    waves = forwards(stepper, operator.weight_map(coefficients), Forcing(lambda _: force), operator.rtol)
     steps = min(_TIMED_STEPS, stepper.steps)
     next(waves)
     started = time.perf_counter()

@@ -23,6 +23,7 @@ _LARGEST_CONTRAST = 0.5  # of a positive coefficient, which a step must leave po
 def check_derivatives(job: Job, problem: InverseProblem, operator: WaveOperator) -> list[str]:
     """Says what it finds, and returns the warnings."""
     job.monitor.stage("testing the derivative")
+    operator.rtol = 0  # a loose solve would hide small remainders
     names = problem.resolved.model.unknowns.names
     return [
         f"The {test} test{label} failed. Check any solver options in PETSC_OPTIONS."

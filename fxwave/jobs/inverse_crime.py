@@ -26,6 +26,12 @@ def was_simulated_with(data: Path, case: Case, resolution: Resolution) -> bool:
 
 
 def _note(data: Path, case: Case, resolution: Resolution) -> dict[str, Any]:
+    table = resolution.as_table()
+    newer = {
+        "planes": resolution.planes,
+        "elements": resolution.is_spectral,
+        "undo_dispersion": resolution.fine.undoes_dispersion,
+    }
     return {
         "data_sha256": checksum(data),
         "mesh": checksum(*mesh_files(case.mesh.file)) if case.mesh.file else case.mesh.box,
@@ -34,4 +40,4 @@ def _note(data: Path, case: Case, resolution: Resolution) -> dict[str, Any]:
         "degree": resolution.fine.degree,
         "steps": resolution.fine.steps,
         "theta": case.time.theta,
-    } | ({"planes": resolution.as_table()["planes"]} if resolution.planes else {})
+    } | {key: table[key] for key, is_set in newer.items() if is_set}

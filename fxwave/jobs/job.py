@@ -39,23 +39,19 @@ class Job:
     def specimen(self, resolution: Resolution) -> Specimen:
         if self.own_mesh and resolution.refine:
             raise InputError("a mesh that is passed from Python cannot be refined")
-        specimen = self.own_mesh or build_specimen(
-            self.inputs, self.ensemble.group, resolution.cells, resolution.refine, resolution.planes
-        )
+        specimen = self.own_mesh or build_specimen(self.inputs, self.ensemble.group, resolution)
         require_same_partition(specimen, self.ensemble.across)
         return specimen
 
     def experiment(self, resolution: Resolution) -> Experiment:
-        return Experiment(
-            self.inputs, self.ensemble, self.specimen(resolution), self.counter, resolution.subdivisions
-        )
+        return Experiment(self.inputs, self.ensemble, self.specimen(resolution), self.counter, resolution)
 
 
 @contextmanager
 def start_job(
     inputs: Inputs, monitor: Monitor, *, own_mesh: Specimen | None = None, inverting: bool = True
 ) -> Iterator[Job]:
-    groups = inputs.case.parallel.source_groups
+    groups = inputs.case.parallel.source_groups or 1
     if own_mesh and groups > 1:
         raise InputError("parallel.source_groups: a mesh that is passed from Python lives on all ranks")
     ensemble = Ensemble(inputs.comm, groups=groups, sources=len(inputs.sources.names))

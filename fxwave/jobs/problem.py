@@ -99,7 +99,7 @@ def observe(job: Job, resolved: Resolved) -> Observed:
     model, table, measured, baseline = resolved.model, job.case.data, resolved.measured, resolved.baseline
     if measured is None:
         job.monitor.stage("simulating data")
-        with simulator(job, model, resolved.resolution) as simulation:
+        with simulator(job, model, resolved.resolution, is_crime=resolved.inverse_crime) as simulation:
             measured = noisy_data(job.case, simulation)
     norm = require_signal(job, model, measured)
     if baseline is None:

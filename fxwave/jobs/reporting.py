@@ -126,8 +126,9 @@ def _resolved_case(job: Job, problem: InverseProblem) -> dict[str, Any]:
         tables["mesh"] |= (
             {"cells": list(resolution.cells)} if resolution.cells else {"refine": resolution.refine}
         )
-    tables["mesh"]["degree"] = resolution.fine.degree
+    tables["mesh"] |= {key: resolution.as_table()[key] for key in ("degree", "elements")}
     tables["time"]["step"] = job.case.time.end / resolution.fine.steps
+    tables["time"]["undo_dispersion"] = resolution.fine.undoes_dispersion
     tables["inversion"] |= {key: method[key] for key, _ in job.case.inversion if method.get(key) is not None}
     tables["inversion"]["intervals"] = len(problem.resolved.model.unknowns.times) - 1
     tables["inversion"]["subdivisions"] = resolution.subdivisions

@@ -15,13 +15,15 @@ from fxwave.runtime.ranks import on_root
 from fxwave.wave.experiment import DataSpace
 from fxwave.wave.field import FieldData
 from fxwave.wave.field_file import field_times, read_field
+from fxwave.wave.first_resolution import assumed_noise, first_resolution, for_changes_in_time
 from fxwave.wave.forward_model import ForwardModel, Predictions
 from fxwave.wave.model_error import ModelError, improved, model_error, room_for_jumps
-from fxwave.wave.resolution import Resolution, first_resolution
+from fxwave.wave.resolution import Resolution
 
 _GOAL = 0.4  # for the model error, as a share of the noise
-_USUAL_NOISE, _LEAST_NOISE = 0.01, 0.001  # assumed for that goal
 _ATTEMPTS = 4
+_USUAL_EFFECT = 0.3
+_READINGS_A_LONG_STEP = 4  # simulated by default, about as densely as plain steps would
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,14 @@ def resolve(job: Job, saved: tuple[Resolution, int] | None = None) -> Resolved:
     own_data = not job.data_file and truth and (truth.degree, truth.step, truth.refine) == (None, None, 0)
     if own_data or (not job.automatic and _is_inverse_crime(job, resolved.resolution)):
         return replace(resolved, inverse_crime=True)
+    if (
+        not saved
+        and job.automatic.steps
+        and resolved.resolution.inner.undoes_dispersion
+        and job.inputs.has_changing_unknown
+    ):
+        shorter = for_changes_in_time(resolved.resolution, job.inputs, _effect(job, resolved))
+        resolved = replace(resolved, resolution=shorter)
     if job.case.inversion.check_model:
         resolved = refined(job, resolved, attempts=1 if saved else _ATTEMPTS)
     if _is_inverse_crime(job, resolved.resolution):
@@ -48,8 +58,8 @@ def resolve(job: Job, saved: tuple[Resolution, int] | None = None) -> Resolved:
     return resolved
 
 
-def build_first(job: Job) -> Resolved:
-    return build(job, first_resolution(job.inputs, job.ensemble.group, job.own_mesh))
+def build_first(job: Job, *, long_steps: bool = True) -> Resolved:
+    return build(job, first_resolution(job.inputs, job.ensemble.group, job.own_mesh, long_steps=long_steps))
 
 
 def build(job: Job, resolution: Resolution, intervals: int | None = None) -> Resolved:
@@ -58,7 +68,9 @@ def build(job: Job, resolution: Resolution, intervals: int | None = None) -> Res
     case, experiment, steps = job.case, job.experiment(resolution), resolution.inner.steps
     vertices = experiment.subdivision.vertices.halo.total
     unknowns = experiment.unknowns(intervals or count_intervals(case, steps=steps, vertices=vertices))
-    times = np.linspace(0, case.time.end, steps + 1)
+    times = np.linspace(
+        0, case.time.end, steps * (_READINGS_A_LONG_STEP if resolution.inner.undoes_dispersion else 1) + 1
+    )
     if job.data_file and case.sensors.field:
         times = field_times(job.inputs, job.data_file)
     model = ForwardModel(experiment, unknowns, experiment.data_space(times), times)
@@ -67,8 +79,7 @@ def build(job: Job, resolution: Resolution, intervals: int | None = None) -> Res
 
 def refined(job: Job, resolved: Resolved, attempts: int = _ATTEMPTS) -> Resolved:
     """With the model error, and with what the case leaves free raised until that is well below the noise."""
-    noise = _USUAL_NOISE if job.case.data.noise is None else max(job.case.data.noise, _LEAST_NOISE)
-    first = resolved.resolution
+    first, noise = resolved.resolution, assumed_noise(job.case)
     for attempts_left in reversed(range(attempts if _can_estimate(job, first) else 0)):
         job.monitor.stage("estimating the model error")
         now, error = resolved.resolution, _expected_error(job, resolved)
@@ -118,6 +129,16 @@ def _expected_error(job: Job, resolved: Resolved) -> ModelError:
         return error
     # A baseline leaves the model to get only the change's effect on the data right.
     return error.times(min(model.norm(data - resolved.baseline) / norm, 1))
+
+
+def _effect(job: Job, resolved: Resolved) -> float:
+    """How much the change of the specimen alters the data, relative to them."""
+    if resolved.measured is None:  # the truth must not steer the resolution
+        return _USUAL_EFFECT
+    before = resolved.at_medium[resolved.resolution.inner] if resolved.baseline is None else resolved.baseline
+    return resolved.model.norm(resolved.measured - before) / require_signal(
+        job, resolved.model, resolved.measured
+    )
 
 
 def _is_inverse_crime(job: Job, resolution: Resolution) -> bool:

@@ -49,7 +49,8 @@ def simulate(
         start_job(inputs.for_truth(), monitor, own_mesh=own, inverting=False) as job,
     ):
         require_truth(job.case)
-        resolved = refined(job, build_first(job)) if job.automatic else build_first(job)
+        resolved = build_first(job, long_steps=False)
+        resolved = refined(job, resolved) if job.automatic else resolved
         resolution = simulation_resolution(job.case, resolved.resolution)
         monitor.say(f"Resolution: {resolution.describe()}")
         if resolved.expected_error and resolution.fine == resolved.resolution.fine:

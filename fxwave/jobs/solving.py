@@ -15,13 +15,14 @@ from fxwave.inverse.operators import Composition
 from fxwave.inverse.priors import Priors
 from fxwave.inverse.reginn import Reginn
 from fxwave.inverse.rounds import Inversion
+from fxwave.inverse.stopping import StoppingPolicy
 from fxwave.inverse.transform import Transform
 from fxwave.jobs.job import Job
 from fxwave.jobs.problem import InverseProblem
 from fxwave.jobs.resolving import Resolved
-from fxwave.wave.experiment import Level
 from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.operator import WaveOperator
+from fxwave.wave.resolution import Level
 
 
 @contextmanager
@@ -60,7 +61,7 @@ def inversion_of(job: Job, problem: InverseProblem, operator: WaveOperator) -> I
             start=method.mu_start, gamma=method.gamma, highest=method.mu_max, target=stop.target or 0
         )
 
-    def solver(misfit: Misfit, estimate: PETSc.Vec | None) -> Reginn:
+    def solver(misfit: Misfit, estimate: PETSc.Vec | None, stop: StoppingPolicy) -> Reginn:
         job.monitor.stage("inverting")
         riesz = priors.riesz(scales, None if estimate is None else transform.anomaly(estimate))
         return Reginn(forward, misfit, riesz, inner, tolerance, stop, method.halvings, continuation)

@@ -15,17 +15,17 @@ from fxwave.inverse.method import most_intervals
 from fxwave.jobs.budget import Budget
 from fxwave.jobs.job import Job
 from fxwave.runtime.ranks import collective_errors
-from fxwave.wave.experiment import Experiment, Level
+from fxwave.wave.experiment import Experiment
 from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.medium import Medium
 from fxwave.wave.operator import WaveOperator
-from fxwave.wave.resolution import Resolution, count_steps
+from fxwave.wave.resolution import Level, Resolution, count_steps
 from fxwave.wave.weight_nodes import WeightNodes
 
 
 @dataclass(frozen=True)
 class Simulator:
-    """Its medium is the true one. A true potential is its only unknown, so it lies on the mesh as one would."""
+    """The truth is partly its medium and partly the value of its unknowns; see Inputs.for_truth."""
 
     model: ForwardModel
     operator: WaveOperator
@@ -40,7 +40,7 @@ def true_values(experiment: Experiment, name: str, times: np.ndarray) -> np.ndar
     """As (time, owned vertex of the unknowns' mesh). An axis along which it is constant may have the length 1."""
     case, mesh = experiment.case, experiment.subdivision
     if name != "potential":
-        return WeightNodes(Medium.of(case, true=True), experiment.specimen, mesh).known_at_vertices(
+        return WeightNodes(Medium.of(case, true=[name]), experiment.specimen, mesh).known_at_vertices(
             name, times
         )
     formula = Formula(getattr(case.truth, name), where="truth.potential")
@@ -60,8 +60,13 @@ def require_sound_truth(experiment: Experiment) -> None:
 def simulation_resolution(case: Case, resolution: Resolution) -> Resolution:
     """The fine model, or the finer one that [truth] asks for."""
     truth, fine = require_truth(case), resolution.fine
-    steps = fine.steps if truth.step is None else count_steps(case.time.end, truth.step)
-    level = Level(truth.degree or fine.degree, steps)
+    level = fine if truth.step is None else Level(fine.degree, count_steps(case.time.end, truth.step))
+    if truth.degree and resolution.is_spectral:  # cases ask for degree 3 to get something finer
+        level = replace(level, degree=max(truth.degree, fine.degree + 1))
+    elif truth.degree:
+        if truth.degree > resolution.highest_degree:
+            raise InputError(f"truth.degree: Lagrange elements go up to degree {resolution.highest_degree}")
+        level = replace(level, degree=truth.degree)
     return replace(resolution, refine=resolution.refine + truth.refine, inner=level, fine=level)
 
 
@@ -72,11 +77,13 @@ def require_truth(case: Case) -> Truth:
 
 
 @contextmanager
-def simulator(job: Job, model: ForwardModel, chosen: Resolution) -> Iterator[Simulator]:
-    """`model` is built at the resolution `chosen`, and lends what it can."""
+def simulator(
+    job: Job, model: ForwardModel, chosen: Resolution, *, is_crime: bool = False
+) -> Iterator[Simulator]:
+    """`model` is built at the resolution `chosen`, and lends what it can. For a crime it holds the truth exactly."""
     resolution, inputs, experiment = (
         simulation_resolution(job.case, chosen),
-        job.inputs.for_truth(),
+        job.inputs.for_truth(as_unknowns=is_crime),
         model.experiment,
     )
     Budget(inputs, job.ensemble, job.own_mesh, inverting=False).require(resolution)
@@ -89,9 +96,7 @@ def simulator(job: Job, model: ForwardModel, chosen: Resolution) -> Iterator[Sim
     elif inputs.medium != experiment.inputs.medium or list(inputs.unknowns) != list(
         experiment.inputs.unknowns
     ):
-        experiment = Experiment(
-            inputs, job.ensemble, experiment.specimen, job.counter, resolution.subdivisions
-        )
+        experiment = Experiment(inputs, job.ensemble, experiment.specimen, job.counter, resolution)
 
     intervals = most_intervals(resolution.fine.steps, experiment.subdivision.vertices.halo.total)
     unknowns = experiment.unknowns(intervals, inputs.unknowns)
@@ -100,7 +105,7 @@ def simulator(job: Job, model: ForwardModel, chosen: Resolution) -> Iterator[Sim
     )
     true_model, truth = ForwardModel(experiment, unknowns, data_space, model.data_times), unknowns.zeros()
     for name in unknowns.names:
-        unknowns.evaluate(name, getattr(job.case.truth, name), f"truth.{name}", unknowns.write(truth, name))
+        unknowns.write(truth, name)[:] = true_values(experiment, name, unknowns.times)
     with true_model.operator(resolution.fine) as operator:
         yield Simulator(true_model, operator, truth)
     if resolution.fine.degree not in (chosen.inner.degree, chosen.fine.degree):

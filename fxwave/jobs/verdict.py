@@ -71,7 +71,7 @@ def too_coarse(job: Job, problem: InverseProblem, error: ModelError, limit: floa
         changes += ["use a mesh file whose cells follow the jumps"]
     if max(error.space, error.jumps) > limit / 2:
         changes += ["raise mesh.cells" if resolution.cells else "raise mesh.refine"]
-    if error.space > limit / 2 and resolution.fine.degree < 3:
+    if error.space > limit / 2 and resolution.fine.degree < resolution.highest_degree:
         changes += ["raise mesh.degree"]
     if error.time > limit / 2:
         changes += ["shorten time.step"]

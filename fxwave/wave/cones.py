@@ -21,13 +21,16 @@ _MOST_RADII = (400, 80, 24)  # by dimension
 class Cones:
     """The part of each cone that lies in the mesh. A cone of radius 0 is a point of weight 1."""
 
-    def __init__(self, locator: Locator, centres: Points, radius: float, *, role: str, mean: bool) -> None:
+    def __init__(
+        self, locator: Locator, centres: Points, radius: float, *, role: str, mean: bool, parts: float = 1
+    ) -> None:
+        """`parts` says how many cells of low degree a cell's edge stands for."""
         specimen = locator.specimen
         self._located = locator.locate(centres.coordinates, slack=locator.slack)
         _require_inside(self._located.found, centres, role)
         weights = np.ones(1)
         if radius > 0:
-            offsets, weights = ball_rule(specimen.dimension, radius / specimen.spacing)
+            offsets, weights = ball_rule(specimen.dimension, parts * radius / specimen.spacing)
             points = centres.coordinates[:, None] + radius * offsets
             self._located = locator.locate(points.reshape(-1, specimen.dimension), slack=_ROUNDING)
             weights = weights * radius**specimen.dimension
@@ -44,7 +47,7 @@ class Cones:
         shape = (self._count, discretisation.halo.size)
         if len(self._cone) == 0:
             return sparse.csr_array(shape)
-        basis = discretisation.V.element.basix_element.tabulate(0, self._located.reference)[0, :, :, 0]
+        basis = discretisation.elements.tabulate(self._located.reference)
         nodes = discretisation.cell_rows[self._located.cells]
         point, local = np.nonzero(nodes >= 0)
         values = self._weights[point] * basis[point, local]

@@ -1,5 +1,6 @@
 """The UFL forms on one mesh, taken apart into terms that are each linear in one weight."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -55,33 +56,34 @@ class Equation:
         self._symbols = {name: ufl.Coefficient(self._space) for name in COEFFICIENTS}
         self.material = wave.Material(self._symbols, self._anisotropy(), self._absorbing())
         self.terms: list[Term] = []
-        self._matrices = {
-            order: ufl.Form([self._separate(order, integral) for integral in form.integrals()])
-            for order, form in linearised.matrices(self.material, self._space).items()
+        matrices = linearised.matrices(self.material, self._space)
+        self.matrices = {
+            order: ufl.Form([self._separate(order, integral) for integral in matrices[order].integrals()])
+            for order in sorted(matrices, reverse=True)
+            if not matrices[order].empty()
         }
+        """The mass first, with placeholders for the weights."""
+        self.change = ufl.Coefficient(self._space)
+        self.couplings = {
+            term: linearised.coupling(self.matrices[term.order], term.placeholder, self.change)
+            for term in self.terms
+        }
+        """The change of each term's matrix for a `change` of its weight, from the linearised problem."""
+        for coupling in self.couplings.values():
+            weights.require_factor(coupling, [term.placeholder for term in self.terms])
+
+    @functools.cached_property
+    def sensitivities(self) -> dict[Term, ufl.Form]:
+        """The matrices between the adjoint wave and the wave that give the gradient, from the adjoint problem."""
+        u, z, sensitivities = ufl.Coefficient(self._space), ufl.Coefficient(self._space), {}
+        arguments = {z: ufl.TestFunction(self._space), u: ufl.TrialFunction(self._space)}
         for term in self.terms:
-            coupling = self._coupling(term, ufl.Coefficient(self._space))
-            weights.require_factor(coupling, [other.placeholder for other in self.terms])
-
-    def matrix(self, order: int, V: fem.FunctionSpace, values: Mapping[Term, Any]) -> ufl.Form:
-        """Mass, damping or stiffness, with these constants or functions as the weights."""
-        return _on_space(self._matrices[order], V, {term.placeholder: values[term] for term in values})
-
-    def coupling(self, term: Term, V: fem.FunctionSpace, h: fem.Function) -> ufl.Form:
-        """The change of the term's matrix for a change h of its weight, from the linearised problem."""
-        return _on_space(self._coupling(term, h), V, {})
-
-    def sensitivity(self, term: Term, V: fem.FunctionSpace, h: fem.Function) -> ufl.Form:
-        """The matrix between the adjoint wave and the wave that gives the gradient, from the adjoint problem."""
-        u, z = ufl.Coefficient(self._space), ufl.Coefficient(self._space)
-        form = adjoint.sensitivity(self._matrices[term.order], term.placeholder, h, u, z)
-        return remove_complex_nodes(ufl.replace(form, {z: ufl.TestFunction(V), u: ufl.TrialFunction(V)}))
+            form = adjoint.sensitivity(self.matrices[term.order], term.placeholder, self.change, u, z)
+            sensitivities[term] = remove_complex_nodes(ufl.replace(form, arguments))
+        return sensitivities
 
     def has_gradient(self, term: Term) -> bool:
-        return has_type(self._coupling(term, ufl.Coefficient(self._space)), ufl.classes.Grad)
-
-    def _coupling(self, term: Term, h: ufl.Coefficient) -> ufl.Form:
-        return linearised.coupling(self._matrices[term.order], term.placeholder, h)
+        return has_type(self.couplings[term], ufl.classes.Grad)
 
     def _separate(self, order: int, integral: ufl.Integral) -> ufl.Integral:
         """The integral with a placeholder for each weight, whose terms are added to the list."""
@@ -111,8 +113,3 @@ class Equation:
             return None
         tags = meshes.meshtags(self.specimen.mesh, self.specimen.dimension - 1, self.boundary.absorbing, 1)
         return ufl.Measure("ds", domain=self.specimen.mesh, subdomain_data=tags, subdomain_id=1)
-
-
-def _on_space(form: ufl.Form, V: fem.FunctionSpace, values: Mapping[Any, Any]) -> ufl.Form:
-    arguments = {argument: ufl.Argument(V, argument.number()) for argument in form.arguments()}
-    return ufl.replace(form, arguments | dict(values))

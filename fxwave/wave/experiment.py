@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 from petsc4py import PETSc
@@ -10,13 +9,16 @@ from petsc4py import PETSc
 from fxwave.algebra.sparse import Matrix
 from fxwave.case.tables.readings import Readings
 from fxwave.elements.boundary import classify
+from fxwave.elements.lagrange import LagrangeElements
 from fxwave.elements.locate import Locator
 from fxwave.elements.specimen import Specimen
+from fxwave.elements.spectral import SpectralElements
 from fxwave.elements.subdivision import subdivide
 from fxwave.elements.unknowns import Unknowns
 from fxwave.elements.vertices import Vertices
 from fxwave.wave.cones import Cones
 from fxwave.wave.discretisation import Discretisation
+from fxwave.wave.dispersion import DispersionTransform, stretched_clock
 from fxwave.wave.ensemble import Ensemble
 from fxwave.wave.equation import Equation
 from fxwave.wave.field import FieldData
@@ -24,22 +26,14 @@ from fxwave.wave.inputs import Inputs
 from fxwave.wave.jumps import cut_cells
 from fxwave.wave.march import Forcing, Initial, Load
 from fxwave.wave.operator import SweepCounter, WaveOperator
-from fxwave.wave.scheme import Scheme
+from fxwave.wave.resolution import Level, Resolution
+from fxwave.wave.scheme import Clock, Scheme
 from fxwave.wave.sensors import SensorData
 from fxwave.wave.stepper import Stepper
 from fxwave.wave.weight_map import WeightMap
 from fxwave.wave.weight_nodes import WeightNodes
 
 DataSpace = SensorData | FieldData
-
-
-@dataclass(frozen=True)
-class Level:
-    """A discretisation of the wave on a given mesh."""
-
-    degree: int
-    steps: int
-    is_mixed: bool = False  # whether cells that a jump cuts get the mean of their materials
 
 
 class Experiment:
@@ -49,18 +43,25 @@ class Experiment:
         ensemble: Ensemble,
         specimen: Specimen,
         counter: SweepCounter,
-        subdivisions: int = 1,
+        resolution: Resolution,
     ) -> None:
+        """The specimen is that of the resolution."""
+        self._elements = SpectralElements if resolution.is_spectral else LagrangeElements
+        parts = resolution.fine.degree / 2 if resolution.is_spectral else 1
         self.inputs, self.case, self.specimen = inputs, inputs.case, specimen
         self.ensemble, self.counter = ensemble, counter
         locator = Locator(specimen)
-        self._sources = Cones(locator, inputs.sources, self.case.sources.radius, role="source", mean=False)
+        self._sources = Cones(
+            locator, inputs.sources, self.case.sources.radius, role="source", mean=False, parts=parts
+        )
         self._sensors = None
         if inputs.sensors:
-            self._sensors = Cones(locator, inputs.sensors, self.case.sensors.radius, role="sensor", mean=True)
+            self._sensors = Cones(
+                locator, inputs.sensors, self.case.sensors.radius, role="sensor", mean=True, parts=parts
+            )
         self.boundary = classify(specimen, self.case.boundary)
         self.vertices = Vertices(specimen)
-        self.subdivision = subdivide(self.boundary, self.vertices, subdivisions)
+        self.subdivision = subdivide(self.boundary, self.vertices, resolution.subdivisions)
         self.equation = Equation(self.boundary, inputs.medium)
         changed = [term for term in self.equation.terms if term.symbols.keys() & inputs.unknowns.keys()]
         names = dict.fromkeys(name for term in changed for name in term.symbols)
@@ -100,19 +101,31 @@ class Experiment:
     def operator(self, level: Level, unknowns: Unknowns, data_space: DataSpace) -> WaveOperator:
         """Use it in a `with` block, which releases its PETSc objects."""
         if (key := (level.degree, level.is_mixed)) not in self._discretisations:
-            mixed = self.cut_cells if level.is_mixed else None
-            self._discretisations[key] = Discretisation(self.equation, self.nodes, level.degree, mixed)
+            elements, mixed = (
+                self._elements(self.specimen, level.degree),
+                self.cut_cells if level.is_mixed else None,
+            )
+            self._discretisations[key] = Discretisation(self.equation, self.nodes, elements, mixed)
         discretisation, time = self._discretisations[key], self.case.time
-        signals = self.inputs.signals(np.linspace(0, time.end, level.steps + 1))
+        if level.undoes_dispersion:
+            clock = stretched_clock(level.steps, time.end, self.inputs.band)
+            dispersion = DispersionTransform(level.steps, time.end, clock)
+            signals = dispersion.to_march_time(self.inputs.signals)
+        else:
+            clock, dispersion = Clock(level.steps, level.steps), None
+            signals = self.inputs.signals(np.linspace(0, time.end, level.steps + 1))
         initial = self._initial(discretisation)
         weight_map = WeightMap(self.equation, self.nodes, unknowns, level.steps)
         varying = [term for term, knots in weight_map.knots.items() if knots > 1]
         stepper = Stepper(
-            discretisation, Scheme(time.end, level.steps, time.theta), self.ensemble.width, varying
+            discretisation, Scheme(time.end / level.steps, time.theta, clock), self.ensemble.width, varying
         )
-        forcing = Forcing(self._force(stepper, signals), initial)
+        forcing, observation = (
+            Forcing(self._force(stepper, signals), initial),
+            data_space.observation(stepper, dispersion),
+        )
         return WaveOperator(
-            self.ensemble, weight_map, stepper, forcing, data_space.observation(stepper), self.counter
+            self.ensemble, weight_map, stepper, forcing, observation, self.counter, level.rtol
         )
 
     def forget(self, level: Level) -> None:

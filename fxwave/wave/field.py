@@ -70,7 +70,8 @@ class FieldData:
         self.write(data)[:] = self.present * traces.reshape(self.shape)
         return data
 
-    def observation(self, stepper: Stepper) -> "FieldObservation":
+    def observation(self, stepper: Stepper, dispersion: object = None) -> "FieldObservation":
+        """A field is too large to be kept at every step, so its dispersion is never undone."""
         return FieldObservation(self, stepper)
 
 

@@ -6,8 +6,9 @@ import numpy as np
 from petsc4py import PETSc
 
 from fxwave.elements.unknowns import Unknowns
-from fxwave.wave.experiment import DataSpace, Experiment, Level
+from fxwave.wave.experiment import DataSpace, Experiment
 from fxwave.wave.operator import WaveOperator
+from fxwave.wave.resolution import Level
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Predictions:
         return self.solved_to(level, 0)
 
     def solved_to(self, level: Level, rtol: float) -> PETSc.Vec:
+        rtol = max(rtol, level.rtol)
         if level not in self._known or self._known[level][1] > rtol:
             with self.model.operator(level) as operator:
                 self._known[level] = operator(self.coefficients, rtol=rtol), rtol

@@ -1,10 +1,12 @@
 """A case with the files that it names, read once and given to all ranks."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
 from mpi4py import MPI
 
+from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.meshes.data import MeshData
 from fxwave.case.meshes.read import read_mesh
 from fxwave.case.schema import Case, unknowns_of
@@ -13,6 +15,7 @@ from fxwave.case.tables.points import Points, read_points
 from fxwave.case.tables.readings import Readings, match_baseline, read_readings
 from fxwave.errors import InputError
 from fxwave.runtime.ranks import collective_errors, on_root
+from fxwave.wave.band import SIGNAL_SAMPLES, Band
 from fxwave.wave.medium import Medium
 
 
@@ -30,11 +33,24 @@ class Inputs:
     medium: Medium
     unknowns: dict[str, bool]  # whether each is static
 
-    def for_truth(self) -> "Inputs":
-        """With the true medium as the known one. A true potential is given as an unknown would be."""
-        has_potential = self.case.truth is not None and self.case.truth.potential is not None
-        unknowns = {"potential": False} if has_potential else {}
-        return replace(self, medium=Medium.of(self.case, true=True), unknowns=unknowns)
+    @property
+    def has_changing_unknown(self) -> bool:
+        return not all(self.unknowns.values())
+
+    def for_truth(self, *, as_unknowns: bool = False) -> "Inputs":
+        """With the true medium as the known one. A true potential lies on the mesh as an unknown would.
+
+        With `as_unknowns`, so does the truth of every unknown.
+        """
+        given = [name for name in COEFFICIENTS if getattr(self.case.truth, name, None) is not None]
+        on_mesh = [name for name in given if name == "potential" or (as_unknowns and name in self.unknowns)]
+        medium = Medium.of(self.case, true=[name for name in given if name not in on_mesh])
+        return replace(self, medium=medium, unknowns=dict.fromkeys(on_mesh, False))
+
+    @functools.cached_property
+    def band(self) -> Band:
+        end = self.case.time.end
+        return Band.of(self.signals(np.linspace(0, end, SIGNAL_SAMPLES)), end)
 
     def signals(self, times: np.ndarray) -> np.ndarray:
         """As (time, source)."""
@@ -52,7 +68,7 @@ def read_inputs(
     if dimension is None and case.mesh.box:
         dimension = len(case.mesh.box[0])
     elif dimension is None:
-        leads_group = comm.rank % max(comm.size // case.parallel.source_groups, 1) == 0
+        leads_group = comm.rank % max(comm.size // (case.parallel.source_groups or 1), 1) == 0
         with collective_errors(comm):
             if leads_group and case.mesh.file:
                 mesh = read_mesh(case.mesh.file, scale=case.mesh.scale)

@@ -13,22 +13,23 @@ _JUMP = 2.0  # a cell across which a weight varies by more holds a jump, and a p
 
 
 class KnownWeights:
-    def __init__(self, equation: Equation, nodes: np.ndarray, mixed: np.ndarray | None) -> None:
+    def __init__(
+        self, equation: Equation, nodes: np.ndarray, mixed: np.ndarray | None, *, may_overshoot: bool
+    ) -> None:
         """The cells in `mixed` get the mean that a fine laminate of their materials would have."""
         medium, specimen = equation.medium, equation.specimen
         self._equation, self._mixed = equation, mixed
         self.shape = (len(specimen.cell_nodes), len(nodes))
         self._samples = Samples(medium, specimen, nodes)
         self._inside = None if mixed is None else Samples(medium, specimen, even_points(specimen), mixed)
-        self._is_linear = len(nodes) == len(specimen.reference_corners)
-        self._is_flux = functools.cache(equation.has_gradient)
+        self._may_overshoot = may_overshoot
 
     def __call__(self, term: Term, t: float = 0.0) -> np.ndarray:
         """As (cell, node), or as (1, 1) if the weight is uniform."""
         values = term.weight({name: self._samples(name, t) for name in term.symbols})
         if values.shape[1] == 1:
             return values
-        if not self._is_linear and all(COEFFICIENTS[name].least == 0 for name in term.symbols):
+        if self._may_overshoot and all(COEFFICIENTS[name].least == 0 for name in term.symbols):
             by_node = np.ascontiguousarray(values.T)  # NumPy is slow to reduce along short rows
             jumps = by_node.max(axis=0) > _JUMP * by_node.min(axis=0)
             values = np.where(jumps[:, None], by_node.mean(axis=0)[:, None], values)
@@ -37,7 +38,7 @@ class KnownWeights:
                 term.weight({name: self._inside(name, t) for name in term.symbols}),
                 values.copy(),
             )
-            is_harmonic = term.is_positive and self._is_flux(term)
+            is_harmonic = term.is_positive and self._equation.has_gradient(term)
             values[self._mixed] = (1 / (1 / inside).mean(axis=1) if is_harmonic else inside.mean(axis=1))[
                 :, None
             ]

@@ -51,9 +51,9 @@ def backwards(
     pattern, kappa, q = stepper.discretisation.pattern.c, scheme.kappa, scheme.q
     z_c, guess_c, later_c, latest_c, rhs_c, solution_c = march.pointers
     for step in range(stepper.steps, 0, -1):
-        P, Q, B = march.values(step, step)
+        matrices = march.values(step, step)
         compiled.begin_adjoint_step(
-            pattern, P, Q, B, q, pointer(load(step)), later_c, latest_c, guess_c, rhs_c
+            pattern, *matrices, q, pointer(load(step)), later_c, latest_c, guess_c, rhs_c
         )
         march.solve(step)
         compiled.end_adjoint_step(len(z), solution_c, kappa, z_c, guess_c, later_c, latest_c)
@@ -74,19 +74,20 @@ class _Solves:
         # On a small mesh, taking these anew would cost as much as the products do.
         self.pointers = [pointer(array) for array in (*self.state, solver.rhs, solver.solution)]
         P, Q = self._matrices.P, self._matrices.Q
-        self._static = None if P.varies else (pointer(P[0]), ffi.NULL if Q is None else pointer(Q[0]))
+        self._is_lumped = P.size < stepper.discretisation.pattern.size
+        self._static = None if P.varying else (pointer(P[0]), ffi.NULL if Q is None else pointer(Q[0]))
 
-    def values(self, explicit: int, implicit: int) -> tuple[object, object, object]:
-        """P and Q at one step, and B at another."""
-        matrices = self._matrices
+    def values(self, explicit: int, implicit: int) -> tuple[object, ...]:
+        """For the kernels: whether P and Q are diagonal, those at one step, and B at the step to be solved."""
+        matrices, self._B = self._matrices, self._matrices.B[implicit]
         if self._static:
-            return *self._static, pointer(matrices.B[implicit])
+            return self._is_lumped, *self._static, pointer(self._B)
         assert matrices.Q is not None
-        return pointer(matrices.P[explicit]), pointer(matrices.Q[explicit]), pointer(matrices.B[implicit])
+        return self._is_lumped, pointer(matrices.P[explicit]), pointer(matrices.Q[explicit]), pointer(self._B)
 
     def solve(self, step: int) -> None:
         solver, matrices = self._stepper.solver, self._matrices
-        solver.use(matrices.B[step], between=matrices.between, rtol=self._rtol, refilled=matrices.B.varies)
+        solver.use(self._B, between=matrices.between, rtol=self._rtol, refilled=matrices.B.varying)
         try:
             solver.solve()
         except OverflowError:

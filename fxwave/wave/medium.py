@@ -1,5 +1,6 @@
 """The known coefficients of the equation, and their values at points in the cells."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Self
 
@@ -24,12 +25,11 @@ class Medium:
     end: float
 
     @classmethod
-    def of(cls, case: schema.Case, *, true: bool = False) -> Self:
-        """With `true`, what [truth] says takes the place of [medium], but for the potential."""
+    def of(cls, case: schema.Case, *, true: Collection[str] = ()) -> Self:
+        """The coefficients in `true` come from [truth], the others from [medium]."""
         formulas = {}
         for name in COEFFICIENTS:
-            is_true = true and name != "potential" and getattr(case.truth, name, None) is not None
-            table = "truth" if is_true else "medium"
+            table = "truth" if name in true else "medium"
             material = getattr(getattr(case, table), name)
             parts = material.items() if isinstance(material, dict) else [(None, material)]
             formulas[name] = {group: Formula(source, where=f"{table}.{name}") for group, source in parts}

@@ -5,9 +5,8 @@ from dataclasses import astuple, dataclass, replace
 
 from petsc4py import PETSc
 
-from fxwave.wave.experiment import Level
 from fxwave.wave.forward_model import Predictions
-from fxwave.wave.resolution import AutomaticKeys, Resolution, round_steps
+from fxwave.wave.resolution import AutomaticKeys, Level, Resolution, round_steps
 
 _ESTIMATE_RTOL = 5e-6  # leaves an error of about 2e-5 in the estimate, at half the cost
 _FINEST_FOR_JUMPS = (
@@ -41,13 +40,13 @@ def refinements(predictions: Predictions, resolution: Resolution) -> tuple[PETSc
     def change(coarse: Level, finer: Level) -> PETSc.Vec:
         return predictions.solved_to(finer, _ESTIMATE_RTOL) - predictions.solved_to(coarse, _ESTIMATE_RTOL)
 
-    plain = Level(fine.degree, inner.steps)
+    plain = replace(fine, steps=inner.steps)
     higher, mixed = replace(plain, degree=fine.degree + 1), replace(plain, is_mixed=True)
     space = change(plain, higher)
     experiment.forget(higher)
     jumps = predictions.model.data_space.zeros() if experiment.cut_cells is None else change(plain, mixed)
     experiment.forget(mixed)
-    time = change(Level(inner.degree, fine.steps), Level(inner.degree, 2 * fine.steps))
+    time = change(replace(inner, steps=fine.steps), replace(inner, steps=2 * fine.steps))
     time.scale(1 / (1 - 2.0 ** -time_order(experiment.case.time.theta)))
     return space, time, jumps
 
@@ -87,8 +86,10 @@ def improved(
         return resolution
     degree, steps, each, factor = resolution.fine.degree, resolution.fine.steps, 0.6 * goal, 1.0
     if free.steps and error.time > max(each, 0 if free.mesh or free.degree else error.space / 4):
-        steps = round_steps(steps * min(error.time / each, 1000) ** (1 / time_order(theta)))
-    if error.space > each and free.degree and degree < 3:
+        steps = round_steps(
+            steps * min(error.time / each, 1000) ** (1 / time_order(theta)), resolution.fine.undoes_dispersion
+        )
+    if error.space > each and free.degree and degree < resolution.highest_degree:
         degree += 1
     elif error.space > each:
         factor = min(round((error.space / each) ** (1 / (2 * degree)) + 0.1, 1), 4)
@@ -96,7 +97,7 @@ def improved(
         factor = max(factor, round(min(error.jumps / each + 0.1, room), 1))
     if free.mesh and factor > 1:
         resolution = resolution.finer_mesh(factor)
-    return replace(resolution, fine=Level(degree, steps))
+    return replace(resolution, fine=replace(resolution.fine, degree=degree, steps=steps))
 
 
 def room_for_jumps(first: Resolution, now: Resolution, dimension: int) -> float:

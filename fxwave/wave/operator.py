@@ -45,6 +45,7 @@ class WaveOperator:
         forcing: Forcing,
         observation: Observation,
         counter: SweepCounter,
+        rtol: float = 0,
     ) -> None:
         self.ensemble, self.weight_map, self.stepper, self.observation = (
             ensemble,
@@ -58,6 +59,8 @@ class WaveOperator:
         self._is_open = True
         self.storage = Storage(stepper.steps + 1)
         """How much of the wave a derivative keeps in memory."""
+        self.rtol = rtol
+        """A looser tolerance for the solves of the wave."""
         self.derivative_rtol = 0.0
         """A looser tolerance for the linearised and adjoint marches."""
 
@@ -67,7 +70,9 @@ class WaveOperator:
     def waves(self, coefficients: PETSc.Vec, *, rtol: float = 0) -> Iterator[tuple[int, np.ndarray]]:
         """Each step with its waves, which the next step overwrites."""
         self.require_open()
-        return self.sweep(forwards(self.stepper, self.weight_map(coefficients), self._forcing, rtol))
+        return self.sweep(
+            forwards(self.stepper, self.weight_map(coefficients), self._forcing, max(rtol, self.rtol))
+        )
 
     def linearize(self, coefficients: PETSc.Vec) -> tuple[PETSc.Vec, "WaveDerivative"]:
         """Φ(c) and Φ'(c). A derivative holds a whole wave, so this releases the one before."""
@@ -75,7 +80,7 @@ class WaveOperator:
         room, stepper = self._room, self.stepper
         self.release()
         weights = self.weight_map(coefficients)
-        march = March(stepper, weights)
+        march = March(stepper, weights, self.rtol)
         march.start(self._forcing)
         # Touching fresh memory would add a tenth to the time of this sweep.
         shape = (min(self.storage.segment, stepper.steps + 1), *march.u.shape)

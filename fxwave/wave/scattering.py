@@ -44,12 +44,12 @@ class Scattering:
     ) -> Changes:
         """Each rank's partial sums, for adjoint waves that come from the last step down."""
         stepper, scheme = self._stepper, self._stepper.scheme
-        gradients = {
-            term: Gradient(
-                stepper.discretisation.sensitivity(term), shape, _NEGATED[term.order], stepper.steps
+        transfers, gradients = stepper.discretisation.transfers, {}
+        for term, (knots, nodes) in shapes.items():
+            shape = (knots, transfer.size if (transfer := transfers[term.on_boundary]) else nodes)
+            gradients[term] = Gradient(
+                stepper.discretisation.sensitivity(term), shape, _NEGATED[term.order], scheme.clock
             )
-            for term, shape in shapes.items()
-        }
         inertial = {term.order for term in shapes} - {STIFFNESS}
         factors = {order: (scheme.E[order] / scheme.q, scheme.F[order] / scheme.q) for order in inertial}
         for step, adjoint in waves:
@@ -66,7 +66,12 @@ class Scattering:
                     )
             for term, gradient in gradients.items():
                 gradient.add(step, *pairs[term.order])
-        return {term: gradient.sums for term, gradient in gradients.items()}
+        return {
+            term: transfer.transpose(gradient.sums)
+            if (transfer := transfers[term.on_boundary])
+            else gradient.sums
+            for term, gradient in gradients.items()
+        }
 
     def _impulse(self, matrices: dict[int, StepMatrices]) -> Load:
         stepper, multiply = self._stepper, self._stepper.discretisation.pattern.multiply

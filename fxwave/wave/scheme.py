@@ -21,6 +21,8 @@ Its transpose runs backwards with the same matrices. For the load g it gives z, 
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from fxwave.forms.linearised import DAMPING, MASS, STIFFNESS
 
 Stencil = tuple[tuple[float, float], ...]
@@ -32,14 +34,24 @@ BEFORE, AFTER = -0.5, 0.5
 
 
 @dataclass(frozen=True)
-class Scheme:
-    end: float
-    steps: int
-    theta: float
+class Clock:
+    """How the steps of a march lie in the experiment. Plain steps have `span = steps`; see dispersion.py for others."""
 
-    @property
-    def dt(self) -> float:
-        return self.end / self.steps
+    steps: int
+    span: float  # the steps that the experiment takes
+    lead: int = 0  # those before it
+    fade: int = 0  # the last ones, over which the traces fade out
+
+    def shares(self, positions: np.ndarray) -> np.ndarray:
+        """Of the experiment, at these numbers of steps."""
+        return np.clip((positions - self.lead) / self.span, 0, 1)
+
+
+@dataclass(frozen=True)
+class Scheme:
+    dt: float
+    theta: float
+    clock: Clock
 
     @property
     def q(self) -> float:

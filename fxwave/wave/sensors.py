@@ -13,6 +13,7 @@ from fxwave.case.tables.readings import Readings
 from fxwave.elements.random import rank_order, uniform
 from fxwave.elements.windows import hat_weights
 from fxwave.wave.cones import Cones
+from fxwave.wave.dispersion import DispersionTransform
 from fxwave.wave.ensemble import Ensemble
 from fxwave.wave.march import Load
 from fxwave.wave.observation import Waves
@@ -79,30 +80,35 @@ class SensorData:
         mine = np.flatnonzero(trace % world.size == world.rank)
         return mine, row[mine] // pooled * shape[1] + trace[mine] // world.size, shape
 
-    def observation(self, stepper: Stepper) -> "SensorObservation":
-        return SensorObservation(self, stepper)
+    def observation(
+        self, stepper: Stepper, dispersion: DispersionTransform | None = None
+    ) -> "SensorObservation":
+        return SensorObservation(self, stepper, dispersion)
 
 
 class SensorObservation:
     """A rank keeps traces only for the sensors that touch its cells and the sources of its group."""
 
-    def __init__(self, data: SensorData, stepper: Stepper) -> None:
+    def __init__(self, data: SensorData, stepper: Stepper, dispersion: DispersionTransform | None) -> None:
+        self._dispersion, grid = dispersion, dispersion.times if dispersion else stepper.times
         self._data, self._stepper, schedule, sources = data, stepper, data.schedule, data.ensemble.sources
         rows = data.cones.rows(stepper.discretisation)
         near = np.flatnonzero(np.diff(rows.indptr))
         self._means, self._spread = Matrix(rows[near]), Matrix(rows[near].T)
-        self._shape = (stepper.steps + 1, len(near), stepper.width)
+        self._shape = (len(grid), len(near), stepper.width)
 
         self._mine = np.flatnonzero(np.isin(schedule.sensor, near) & np.isin(schedule.source, sources))
         times, self._window = np.unique(schedule.time[self._mine], return_inverse=True)
-        first, self._weights = hat_weights(times, data.time_radius, stepper.times)
+        first, self._weights = hat_weights(times, data.time_radius, grid)
         sensor, source = np.searchsorted(near, schedule.sensor[self._mine]), schedule.source[self._mine]
         self._first = (first[self._window] * len(near) + sensor) * stepper.width + source - sources[0]
 
     def read(self, waves: Waves) -> PETSc.Vec:
-        traces = np.empty(self._shape)
+        traces = np.empty((self._stepper.steps + 1, *self._shape[1:]))
         for step, u in waves:
             self._means.multiply(u, traces[step])
+        if self._dispersion:
+            traces = self._dispersion.to_true_time(traces.reshape(len(traces), math.prod(self._shape[1:])))
         readings = np.zeros(self._data.count)
         readings[self._mine] = sum(weights * traces.take(places) for places, weights in self._taps())
         self._data.ensemble.world.Allreduce(MPI.IN_PLACE, readings)
@@ -112,6 +118,9 @@ class SensorObservation:
         readings, traces = self._data.collect(data)[self._mine], np.zeros(self._shape)
         for places, weights in self._taps():
             np.add.at(traces.ravel(), places, weights * readings)
+        if self._dispersion:
+            marched = self._dispersion.transpose(traces.reshape(len(traces), math.prod(self._shape[1:])))
+            traces = np.ascontiguousarray(marched).reshape(len(marched), *self._shape[1:])
         load = self._stepper.block()
         return lambda step: self._spread.multiply(traces[step], load)
 

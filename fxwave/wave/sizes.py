@@ -1,7 +1,7 @@
 """The sizes of a discretisation, from the number of cells alone. They are exact for an endless box."""
 
 from dataclasses import dataclass
-from math import comb
+from math import comb, prod
 
 # For a vertex, an edge, a face and a cell: how many cells meet there, and how many vertices those have.
 _STARS = {
@@ -47,4 +47,24 @@ def count_sizes(cell_type: str, cells: float, degree: int) -> ProblemSize:
     known_weights = tensors * (nodes(dimension) + 1) / 2
     return ProblemSize(
         cells, vertices, vertices * degree**dimension, sum(entries), weights, tensors, known_weights
+    )
+
+
+def count_spectral_sizes(
+    cell_type: str, cells: float, degree: int, sides: tuple[int, ...] | None
+) -> ProblemSize:
+    """A box with these cells a side has a cross in each row. Other meshes may have all nodes of the cells."""
+    dimension, full = len(_STARS[cell_type]) - 1, count_sizes(cell_type, cells, degree)
+    nodes, entries, points = full.nodes, full.entries, cells * (degree + 1) ** dimension
+    if sides is not None:
+        nodes *= prod(1 + 1 / (count * degree) for count in sides)  # few large cells make the boundary count
+        entries = nodes * (1 + dimension * (degree + 1))
+    return ProblemSize(
+        cells,
+        full.vertices,
+        nodes,
+        entries,
+        entries * 2 ** (dimension - 2),
+        2 * entries,
+        points * entries / nodes,
     )

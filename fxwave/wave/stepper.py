@@ -1,5 +1,6 @@
 """The matrices and the solver of the time scheme, for one discretisation and any change of its weights."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from fxwave.wave.weight_map import Changes, Extremes, Weights
 _TOLERANCE = 1e-9
 # The errors of a march and of its transpose match only while B hardly changes. Dot tests are to give 1e-8.
 _TOLERANCE_IF_B_SWINGS = 3e-11
+_NOTCH = 0.01
 _LARGEST_3D_FACTORISATION = 200_000
 _TOO_NEGATIVE = 0.9  # as −q c / ρ nears 1, B becomes singular
 
@@ -42,11 +44,13 @@ class Stepper:
     ) -> None:
         """`varying` are the terms whose weights the unknowns change in time."""
         self.discretisation, self.scheme, self.width = discretisation, scheme, width
-        self.steps, self.times = scheme.steps, np.linspace(0, scheme.end, scheme.steps + 1)
-        equation, halo = discretisation.equation, discretisation.halo
+        equation, halo, self.steps = discretisation.equation, discretisation.halo, scheme.clock.steps
+        self.times = equation.medium.end * scheme.clock.shares(np.arange(self.steps + 1))
+        """In the experiment, of each step."""
+        knots = np.linspace(0, equation.medium.end, round(scheme.clock.span) + 1)
         self._lightest = min(least for term, least in discretisation.least.items() if term.order == MASS)
         drifting = [term for term in equation.terms if equation.medium.changes_in_time(*term.symbols)]
-        self._drifts = {term: Drift(discretisation.known, term, self.times) for term in drifting}
+        self._drifts = {term: Drift(discretisation.known, term, knots) for term in drifting}
         self._drift_extremes = {term: self._extremes_of_drift(term) for term in drifting}
         self._between({term: (least, 0) for term, least in discretisation.least.items() if least < 0})
         self._bases: dict[tuple, np.ndarray] = {}
@@ -67,39 +71,48 @@ class Stepper:
     def march_matrices(self, weights: Weights) -> MarchMatrices:
         scheme, changes = self.scheme, weights.changes
         between = self._between(self._drift_extremes, weights.extremes)
-        B, P, Q = (self.matrices(combination, changes) for combination in (scheme.B, scheme.P, scheme.Q))
-        return MarchMatrices(B, P, Q if Q.varies or Q[0].any() else None, between)
+        B, P = (
+            self.matrices(scheme.B, changes, self.discretisation.pattern.size),
+            self.matrices(scheme.P, changes),
+        )
+        Q = self.matrices(scheme.Q, changes, P.size)
+        return MarchMatrices(B, P, Q if Q.varying or Q[0].any() else None, between)
 
-    def matrices(self, combination: Combination, changes: Changes) -> StepMatrices:
+    def matrices(self, combination: Combination, changes: Changes, size: int = 0) -> StepMatrices:
         """Of the medium, with these changes."""
         drifts = [
             Part(self.discretisation.coupling(term, is_known=True), drift, combination[term.order])
             for term, drift in self._drifts.items()
             if term.order in combination
         ]
-        return StepMatrices(self._base(combination), drifts + self._parts(combination, changes), self.steps)
+        return StepMatrices(
+            self._base(combination), drifts + self._parts(combination, changes), self.scheme.clock, size
+        )
 
     def differences(self, combination: Combination, changes: Changes) -> StepMatrices | None:
         """What the changes alone add, if anything."""
         parts = self._parts(combination, changes)
-        return StepMatrices(np.zeros(self.discretisation.pattern.size), parts, self.steps) if parts else None
+        return StepMatrices(np.zeros(0), parts, self.scheme.clock) if parts else None
 
     def close(self) -> None:
         self.solver.close()
 
     def _parts(self, combination: Combination, changes: Changes) -> list[Part]:
-        return [
-            Part(self.discretisation.coupling(term), change, combination[term.order])
-            for term, change in changes.items()
-            if term.order in combination
-        ]
+        discretisation, parts = self.discretisation, []
+        for term, change in changes.items():
+            if term.order in combination:
+                transfer = discretisation.transfers[term.on_boundary]
+                at_nodes = transfer(change) if transfer else change
+                parts.append(Part(discretisation.coupling(term), at_nodes, combination[term.order]))
+        return parts
 
     def _base(self, combination: Combination) -> np.ndarray:
         if (key := tuple(combination.items())) not in self._bases:
-            self._bases[key] = np.zeros(self.discretisation.pattern.size)
+            base = np.zeros(self.discretisation.pattern.size)
             for order, values in self.discretisation.matrices.items():
                 if factor := total(combination.get(order, ())):
-                    self._bases[key] += factor * values
+                    base += factor * values
+            self._bases[key] = base if STIFFNESS in combination else self.discretisation.pattern.trimmed(base)
         return self._bases[key]
 
     def _extremes_of_drift(self, term: Term) -> tuple[float, float]:
@@ -132,4 +145,6 @@ class Stepper:
                 f"{lowest or 'a coefficient is infinite'}, which makes the wave overflow: it would grow "
                 f"faster than steps of {self.scheme.dt:.3g} can follow"
             )
-        return low + shifts[0], high + shifts[1]
+        # Whole notches give nearby coefficients the same polynomial, so that even a loose march is smooth in them.
+        notches = np.log([low + shifts[0], high + shifts[1]]) / _NOTCH
+        return math.exp(_NOTCH * math.floor(notches[0] - 0.5)), math.exp(_NOTCH * math.ceil(notches[1] + 0.5))

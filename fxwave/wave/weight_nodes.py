@@ -22,7 +22,7 @@ class WeightNodes:
         self, medium: Medium, specimen: Specimen, mesh: Subdivision, names: Collection[str] = ()
     ) -> None:
         """`names` are the coefficients whose jumps matter."""
-        self.medium, self._mesh, self._halo = medium, mesh, mesh.vertices.halo
+        self.medium, self.lattice, self._halo = medium, mesh.lattice, mesh.vertices.halo
         self._corners = mesh.cell_vertices[: specimen.cell_count]
         self._samples = Samples(medium, specimen, mesh.lattice.points, np.arange(specimen.cell_count))
         self._apart = np.zeros(self._corners.shape, bool)
@@ -54,12 +54,6 @@ class WeightNodes:
         """The same at the owned vertices."""
         values = self.known(name, times)
         return values if self.medium.is_uniform(name) else values[:, : self._halo.owned]
-
-    def basis(self, degree: int, on_boundary: bool) -> tuple[int, np.ndarray | None]:
-        """A degree, and polynomials of it that act on waves of the given degree as a cell's hat functions do."""
-        if self._mesh.parts == 1:
-            return 1, None
-        return 2 * degree, self._mesh.lattice.projected_hats(2 * degree, on_boundary=on_boundary)
 
     def _least(self, sides: np.ndarray) -> np.ndarray:
         least = np.full(self._halo.size, np.inf)

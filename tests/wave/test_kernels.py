@@ -24,7 +24,7 @@ def test_a_product_on_a_pattern_writes_its_rows_and_no_more(rows, width):
     matrix, x = ragged(rows, rows, random), random.standard_normal((rows, width))
     pattern = Pattern(matrix, owned=rows)
     values, out = np.zeros(pattern.size), np.full((rows + 4, width), np.nan)
-    values[pattern.places(*matrix.tocoo().coords)] = matrix.data
+    values[pattern.lookup()(*matrix.tocoo().coords)] = matrix.data
     pattern.multiply(values, x, out[:rows])
     np.testing.assert_allclose(out[:rows], matrix @ x, atol=1e-13)
     assert np.isnan(out[rows:]).all()

@@ -1,0 +1,30 @@
+"""The frequencies of the sources' signals."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+SIGNAL_SAMPLES = 2**14
+_ENERGY = (0.5, 0.9, 0.995)
+_FEWEST_PERIODS = 2.0  # in an experiment
+
+
+@dataclass(frozen=True)
+class Band:
+    """Angular frequencies below which half, most and nearly all of each signal's energy lies."""
+
+    middle: float
+    upper: float
+    highest: float
+
+    @classmethod
+    def of(cls, signals: np.ndarray, end: float) -> Self:
+        """From (time, source), equidistant from 0 to `end`."""
+        periods = np.full(len(_ENERGY), _FEWEST_PERIODS)
+        for signal in np.unique(signals, axis=1).T:
+            if signal.any():
+                energy = np.cumsum(np.abs(np.fft.rfft(signal / np.abs(signal).max(), 8 * len(signal))) ** 2)
+                periods = np.maximum(periods, np.searchsorted(energy, np.multiply(_ENERGY, energy[-1])) / 8)
+        return cls(*(2 * math.pi * periods / end).tolist())
