@@ -32,6 +32,14 @@ def forces(material: Material, u: Expr, u_t: Expr, w: Expr) -> ufl.Form:
         stiffness, impedance = material.anisotropy, sqrt(rho) * sqrt(dot(material.anisotropy * n, n))
 
     form = (nu * u_t * w + dot(stiffness * grad(u), grad(w)) + c * u * w) * dx
+    if "layer" in material.coefficients:  # an attenuation per length
+        form += (
+            (rho * v if material.anisotropy is None else sqrt(rho))
+            * material.coefficients["layer"]
+            * u_t
+            * w
+            * dx
+        )
     if material.absorbing is not None:
         form += impedance * u_t * w * material.absorbing
     return form

@@ -111,11 +111,11 @@ void begin_step(const Pattern *pattern, int lumped, const double *P, const doubl
     }
 }
 
-void end_step(int rows, const double *restrict correction, double *restrict u, double *restrict guess)
+void end_step(int rows, const double *restrict correction, double swing, double *restrict u, double *restrict guess)
 {
     for (long i = 0; i < (long)rows * WIDTH; i++) {
         double next = guess[i] + correction[i];
-        guess[i] = 2 * next - u[i];
+        guess[i] = swing * next - u[i];
         u[i] = next;
     }
 }
@@ -141,12 +141,12 @@ void begin_adjoint_step(const Pattern *pattern, int lumped, const double *P, con
 }
 
 /* This step's multiplier takes the place of after_next. */
-void end_adjoint_step(int rows, const double *restrict correction, double kappa, double *restrict z,
+void end_adjoint_step(int rows, const double *restrict correction, double swing, double kappa, double *restrict z,
                       double *restrict guess, const double *restrict next, double *restrict after_next)
 {
     for (long i = 0; i < (long)rows * WIDTH; i++) {
         double earlier = guess[i] + correction[i];
-        guess[i] = 2 * earlier - z[i];
+        guess[i] = swing * earlier - z[i];
         z[i] = earlier;
         after_next[i] = earlier - kappa * (2 * next[i] + kappa * after_next[i]);
     }

@@ -45,11 +45,11 @@ void diagonal_product(int rows, const double *values, const double *x, double *y
 /* With `lumped`, P and Q have only their diagonals. */
 void begin_step(const Pattern *p, int lumped, const double *P, const double *Q, const double *B, double kappa, double q,
                 const double *load, const double *u, const double *guess, double *y, double *carry, double *rhs);
-void end_step(int rows, const double *correction, double *u, double *guess);
+void end_step(int rows, const double *correction, double swing, double *u, double *guess);
 void begin_adjoint_step(const Pattern *p, int lumped, const double *P, const double *Q, const double *B, double q,
                         const double *load, const double *next, const double *after_next, const double *guess,
                         double *rhs);
-void end_adjoint_step(int rows, const double *correction, double kappa, double *z, double *guess, const double *next,
+void end_adjoint_step(int rows, const double *correction, double swing, double kappa, double *z, double *guess, const double *next,
                       double *after_next);
 
 void chebyshev_scale(const Polynomial *c, double scale, const double *values, int only_diagonal);

@@ -19,9 +19,13 @@ COEFFICIENTS = {
 }
 
 
+FIELDS = COEFFICIENTS | {"layer": Coefficient()}
+"""With the strength of an absorbing layer, which fxwave derives and which is never unknown."""
+
+
 def range_fault(name: str, lowest: float) -> str | None:
     """What is wrong with a coefficient that falls to this value, if anything."""
-    coefficient = COEFFICIENTS[name]
+    coefficient = FIELDS[name]
     if coefficient.is_positive and lowest <= 0:
         return "must be positive"
     return "must not be negative" if lowest < coefficient.least else None

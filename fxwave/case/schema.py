@@ -98,6 +98,8 @@ class Boundary(Table):
     """Parts without traction."""
     absorbing: Selector = Field(default=[])
     """Parts that let waves leave, exactly so at normal incidence."""
+    layer: float = Field(default=0.0, ge=0)
+    """The thickness of a damping layer inside the absorbing parts, for oblique waves. It needs three wavelengths."""
 
 
 class Initial(Table):

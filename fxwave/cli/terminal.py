@@ -8,11 +8,13 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from fxwave.case.phrases import counted
+from fxwave.cli.countdown import Countdown
 from fxwave.cli.messages import discard, printable
 from fxwave.jobs import monitor
 from fxwave.jobs.verdict import percent
 
 _REDRAWS = 5  # a second
+_LOG_BARS = 10.0  # seconds from one bar in a log to the next
 _LOG_SILENCE = 30.0  # seconds after which a log hears how far a sweep has come
 
 
@@ -26,12 +28,15 @@ class Terminal(monitor.Monitor):
             TextColumn("{task.description}", markup=False),
             BarColumn(bar_width=20),
             TimeElapsedColumn(),
+            TextColumn("{task.fields[left]}", markup=False),
             console=self._console,
             transient=True,
             refresh_per_second=_REDRAWS,
         )
-        self._task = self._bar.add_task("", total=1)
-        self._stage, self._spoken = "", time.monotonic()
+        self._task = self._bar.add_task("", total=1, left="")
+        self._countdown = Countdown()
+        self._stage = ""
+        self._spoken = self._drawn = time.monotonic()
 
     def stage(self, name: str) -> None:
         if name == self._stage:
@@ -52,9 +57,21 @@ class Terminal(monitor.Monitor):
             self._console.on_broken_pipe()
         self._spoken = time.monotonic()
 
+    def expect(self, sweeps: int) -> None:
+        self._countdown.expect(sweeps)
+
     def sweep(self, fraction: float) -> None:
+        countdown = self._countdown
+        countdown.advance(fraction)
         if self._live:
-            self._bar.update(self._task, completed=min(fraction, 0.999))  # at 1, Rich stops its clock
+            done = fraction if countdown.share is None else countdown.share
+            self._bar.update(
+                self._task, completed=min(done, 0.999), left=countdown.time_left()
+            )  # Rich stops at 1
+        elif countdown.time_left() and time.monotonic() - self._drawn > _LOG_BARS:
+            # A launcher's pipe is no screen, so the bar gets a line of its own.
+            self._drawn = time.monotonic()
+            self.say(f"  {countdown.bar()} {countdown.time_left()}")
         elif time.monotonic() - self._spoken > _LOG_SILENCE:
             self.say(f"  {self._stage}: a sweep is {fraction:.0%} done")
 

@@ -146,6 +146,10 @@ class StoppingPolicy:
         # The first round's prior assumes least, so it stands unless the data clearly prefer another.
         return latest.residual.score * (self.margin if chosen == 0 else 1) < best.residual.score
 
+    def most_model_error(self, chosen: Round) -> float:
+        assert chosen.residual
+        return chosen.residual.whole if self.tolerable_error is None else self.tolerable_error
+
     def final_reason(self, chosen: Round, model_error: float) -> Reason:
         """Held-out readings also stop a run that has merely failed to explain the data."""
         assert chosen.reason and chosen.residual

@@ -37,7 +37,7 @@ def assess(job: Job, problem: InverseProblem, operator: WaveOperator, state: Sta
     assert result is not None
     job.monitor.stage("mapping the coverage")
     inner, derivative = operator.relinearize(result)
-    operator.derivative_rtol = ROUGH_RTOL  # far finer than the few draws are
+    operator.derivative_rtol = resolution.inner.rough_rtol(ROUGH_RTOL)  # far finer than the few draws are
     noises = (model.data_space.gram(model.data_space.noise(seed)) for seed in range(_DRAWS))
     seen = coverage(model.unknowns, derivative, noises)
     operator.release()

@@ -6,12 +6,14 @@ import time
 import numpy as np
 from mpi4py import MPI
 
+from fxwave.inverse.forecast import expected_sweeps
+from fxwave.inverse.stopping import Round
 from fxwave.jobs.budget import in_units
 from fxwave.jobs.derivative_check import check_derivatives
 from fxwave.jobs.job import Job, start_job
 from fxwave.jobs.monitor import Monitor
-from fxwave.jobs.problem import pose
-from fxwave.jobs.resolving import Resolved, resolve
+from fxwave.jobs.problem import InverseProblem, pose
+from fxwave.jobs.resolving import Resolved, build_first, resolve
 from fxwave.jobs.solving import budgeted_operator
 from fxwave.jobs.synthesis import require_sound_truth
 from fxwave.jobs.verdict import describe_error, too_coarse
@@ -26,11 +28,19 @@ _TIMED_STEPS = 16
 def check(inputs: Inputs, monitor: Monitor, *, derivatives: bool) -> list[str]:
     """Says what it finds, and returns the warnings."""
     with start_job(inputs, monitor) as job:
-        resolved = resolve(job)
+        first = build_first(job)
+        require_sound_truth(first.model.experiment)
+        _describe_input(job, first)
+        if job.automatic and inputs.case.inversion.check_model:
+            # This takes a few steps, where measuring the model error takes a few sweeps.
+            with budgeted_operator(job, first, first.resolution.inner) as operator:
+                seconds = _time_sweep(first.model, operator)
+            monitor.say(f"Expected: {first.resolution.describe()}; about {seconds:.2g} s a sweep")
+        resolved = resolve(job, first=first)
+        del first
         problem, warnings = pose(job, resolved), []
-        require_sound_truth(resolved.model.experiment)
         with budgeted_operator(job, resolved, resolved.resolution.inner) as operator:
-            _describe(job, resolved, operator)
+            _describe(job, problem, operator)
             if problem.is_unresolved and resolved.expected_error and problem.stop.tolerable_error is not None:
                 warnings.append(
                     too_coarse(job, problem, resolved.expected_error, problem.stop.tolerable_error)
@@ -38,12 +48,16 @@ def check(inputs: Inputs, monitor: Monitor, *, derivatives: bool) -> list[str]:
             return warnings + (check_derivatives(job, problem, operator) if derivatives else [])
 
 
-def _describe(job: Job, resolved: Resolved, operator: WaveOperator) -> None:
-    inputs, say, model = job.inputs, job.monitor.say, resolved.model
-    resolution, error, unknowns = resolved.resolution, resolved.expected_error, model.unknowns
+def _describe_input(job: Job, resolved: Resolved) -> None:
+    inputs, data_space = job.inputs, resolved.model.data_space
     sensors = f"{len(inputs.sensors.names):,} sensors" if inputs.sensors else "the full field"
-    say(f"Input: {len(inputs.sources.names):,} sources, {sensors}")
-    say(f"Readings: {model.data_space.count:,}, and {model.data_space.missing:,} missing")
+    job.monitor.say(f"Input: {len(inputs.sources.names):,} sources, {sensors}")
+    job.monitor.say(f"Readings: {data_space.count:,}, and {data_space.missing:,} missing")
+
+
+def _describe(job: Job, problem: InverseProblem, operator: WaveOperator) -> None:
+    resolved, say, model = problem.resolved, job.monitor.say, problem.resolved.model
+    resolution, error, unknowns = resolved.resolution, resolved.expected_error, model.unknowns
     say(f"Resolution: {resolution.describe()}")
     sizes = (
         f"{len(unknowns.knots(name)):,} × {unknowns.vertices.halo.total:,} in the {name}"
@@ -58,6 +72,7 @@ def _describe(job: Job, resolved: Resolved, operator: WaveOperator) -> None:
     waves = "recomputed from checkpoints" if operator.storage.segment <= operator.stepper.steps else "stored"
     say(f"Peak memory: about {in_units(plan.peak)} of {in_units(job.budget.bytes)}; waves are {waves}")
     say(f"Time of a sweep: about {_time_sweep(model, operator):.2g} s on {job.ensemble.world.size} rank(s)")
+    say(f"Sweeps of a reconstruction: roughly {expected_sweeps([Round()], problem.stop)}")
 
 
 def _time_sweep(model: ForwardModel, operator: WaveOperator) -> float:

@@ -27,6 +27,10 @@ class Monitor:
 
     def say(self, sentence: str) -> None: ...
 
-    def sweep(self, fraction: float) -> None: ...
+    def expect(self, sweeps: int) -> None:
+        """About so many more sweeps are to come."""
+
+    def sweep(self, fraction: float) -> None:
+        """A sweep begins with 0."""
 
     def step(self, progress: Progress) -> None: ...

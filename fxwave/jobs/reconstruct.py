@@ -2,20 +2,23 @@
 
 import os
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.phrases import counted
 from fxwave.elements.specimen import Specimen
+from fxwave.inverse.forecast import expected_sweeps
 from fxwave.inverse.rounds import State
-from fxwave.jobs.assessment import assess
+from fxwave.inverse.stopping import Reason
+from fxwave.jobs.assessment import Assessment, assess
 from fxwave.jobs.identity import checksums
 from fxwave.jobs.job import Job, start_job
 from fxwave.jobs.monitor import Monitor, Progress
-from fxwave.jobs.problem import pose
+from fxwave.jobs.problem import InverseProblem, pose
 from fxwave.jobs.reporting import save_result, summarise
-from fxwave.jobs.resolving import resolve
+from fxwave.jobs.resolving import resolve, second_resolution
 from fxwave.jobs.saving import Checkpoint, Effort
 from fxwave.jobs.solving import budgeted_operator, inversion_of
 from fxwave.jobs.streams import claimed, layouts
@@ -71,32 +74,59 @@ def reconstruct(
 def _solve(
     job: Job, checkpoint: Checkpoint, output: Path, sums: dict[str, str], started: float
 ) -> dict[str, Any]:
-    resolved = resolve(job, checkpoint.resolution)
+    resolved, sweeps = resolve(job, checkpoint.resolution), checkpoint.earlier.sweeps
     require_sound_truth(resolved.model.experiment)
-    problem = pose(job, resolved)
     job.monitor.say(f"Resolution: {resolved.resolution.describe()}")
-    state = checkpoint.restore(resolved)
+    problem, state = pose(job, resolved), checkpoint.restore(resolved)
     if done := sum(len(entry.steps[1:]) for entry in state.rounds):
         job.monitor.say(f"Resuming after {counted(done, 'outer step')}")
 
-    def effort() -> Effort:
-        seconds = checkpoint.earlier.seconds + time.monotonic() - started
-        return Effort(job.counter.sweeps - sweeps_before, job.ensemble.world.bcast(seconds))
+    def effort(sweeps: int) -> Effort:
+        return Effort(
+            sweeps, job.ensemble.world.bcast(checkpoint.earlier.seconds + time.monotonic() - started)
+        )
 
-    with budgeted_operator(job, resolved, resolved.resolution.inner) as operator:
-        with inversion_of(job, problem, operator) as inversion:
-            sweeps_before = job.counter.sweeps - checkpoint.earlier.sweeps
-            for made_step in inversion.run(state):
-                checkpoint.save(resolved, state, effort())
-                if made_step:
-                    job.monitor.step(_progress(state, problem.stop.target))
-        sweeps = effort().sweeps
-        state.x = state.best_iterate = state.previous_estimate = None  # frees memory
-        assessment = assess(job, problem, operator, state)
+    def save(state: State, made: int) -> None:
+        checkpoint.save(problem.resolved, state, effort(sweeps + made))
+
+    while True:
+        assessment, made = _invert(job, problem, state, save)
+        sweeps, chosen = sweeps + made, state.rounds[state.chosen]
+        finer = second_resolution(
+            job, problem.resolved, assessment.model_error, problem.stop.most_model_error(chosen)
+        )
+        if finer is None or not checkpoint.may_start_again or chosen.reason == Reason.MAX_OUTER:
+            break
+        job.monitor.say(
+            f"The result needs a finer model than the medium did. Starting again with {finer.describe()}"
+        )
+        checkpoint.may_start_again = False
+        del resolved, problem, state, assessment  # frees memory
+        problem = pose(job, resolved := resolve(job, (finer, None)))
+        state = State(resolved.model.unknowns.zeros())
+
     job.monitor.stage("writing the result")
-    summary = summarise(job, problem, state, assessment, Effort(sweeps, effort().seconds))
+    summary = summarise(job, problem, state, assessment, effort(sweeps))
     save_result(output / RESULT_FILE, job, problem, state, assessment, summary, sums)
     return summary
+
+
+def _invert(
+    job: Job, problem: InverseProblem, state: State, save: Callable[[State, int], None]
+) -> tuple[Assessment, int]:
+    """Advances the state to its end. Also returns the sweeps that this took, which `save` is told as they are made."""
+    with budgeted_operator(job, problem.resolved, problem.resolved.resolution.inner) as operator:
+        with inversion_of(job, problem, operator) as inversion:
+            before = job.counter.sweeps
+            job.monitor.expect(expected_sweeps(state.rounds, problem.stop))
+            for made_step in inversion.run(state):
+                save(state, job.counter.sweeps - before)
+                job.monitor.expect(expected_sweeps(state.rounds, problem.stop))
+                if made_step:
+                    job.monitor.step(_progress(state, problem.stop.target))
+        made = job.counter.sweeps - before
+        state.x = state.best_iterate = state.previous_estimate = None  # frees memory
+        return assess(job, problem, operator, state), made
 
 
 def _progress(state: State, target: float | None) -> Progress:

@@ -17,7 +17,7 @@ from fxwave.wave.field import FieldData
 from fxwave.wave.field_file import field_times, read_field
 from fxwave.wave.first_resolution import assumed_noise, first_resolution, for_changes_in_time
 from fxwave.wave.forward_model import ForwardModel, Predictions
-from fxwave.wave.model_error import ModelError, improved, model_error, room_for_jumps
+from fxwave.wave.model_error import ModelError, for_second_attempt, improved, model_error, room_for_jumps
 from fxwave.wave.resolution import Resolution
 
 _GOAL = 0.4  # for the model error, as a share of the noise
@@ -37,9 +37,11 @@ class Resolved:
     inverse_crime: bool = False
 
 
-def resolve(job: Job, saved: tuple[Resolution, int] | None = None) -> Resolved:
-    """For an inversion. One that resumes keeps the `saved` resolution and number of intervals."""
-    resolved, truth = build(job, *saved) if saved else build_first(job), job.case.truth
+def resolve(
+    job: Job, saved: tuple[Resolution, int | None] | None = None, *, first: Resolved | None = None
+) -> Resolved:
+    """For an inversion. It keeps a `saved` resolution and number of intervals, or goes on from `build_first`."""
+    resolved, truth = build(job, *saved) if saved else first or build_first(job), job.case.truth
     own_data = not job.data_file and truth and (truth.degree, truth.step, truth.refine) == (None, None, 0)
     if own_data or (not job.automatic and _is_inverse_crime(job, resolved.resolution)):
         return replace(resolved, inverse_crime=True)
@@ -92,6 +94,19 @@ def refined(job: Job, resolved: Resolved, attempts: int = _ATTEMPTS) -> Resolved
         has_same_mesh = (better.cells, better.refine) == (now.cells, now.refine)
         resolved = replace(resolved, resolution=better) if has_same_mesh else build(job, better)
     return resolved
+
+
+def second_resolution(
+    job: Job, resolved: Resolved, error: ModelError | None, limit: float
+) -> Resolution | None:
+    """One at which to invert again, if the model was good enough for the medium but is not for the result."""
+    expected, resolution = resolved.expected_error, resolved.resolution
+    if error is None or expected is None or not expected.total <= limit < error.total:
+        return None
+    finer = for_second_attempt(
+        resolution, error, goal=_GOAL * limit, free=job.automatic, theta=job.case.time.theta
+    )
+    return finer if finer != resolution and _can_estimate(job, finer) else None
 
 
 def require_signal(job: Job, model: ForwardModel, data: PETSc.Vec) -> float:

@@ -34,7 +34,7 @@ class Checkpoint:
         self._path, self._comm, self._case = path, inputs.comm, fingerprint(inputs.case, sums)
         self._max_outer = inputs.case.inversion.max_outer
         self._header = on_root(self._comm, lambda: read_header(path)) if resume else None
-        self.earlier = Effort()
+        self.earlier, self.may_start_again = Effort(), True
         self.resolution: tuple[Resolution, int] | None = None
         """With the number of intervals. A run goes on at these, whatever fxwave would choose now."""
         if self._header is not None:
@@ -42,6 +42,7 @@ class Checkpoint:
                 self._refuse(differences(self._header["case"], self._case, sums))
                 self.earlier, table = Effort(**self._header["effort"]), self._header["resolution"]
                 self.resolution = Resolution.from_table(table), int(table["intervals"])
+                self.may_start_again = bool(self._header.get("may_start_again"))
 
     def restore(self, resolved: Resolved) -> State:
         """The saved state, or that of a new run."""
@@ -81,6 +82,7 @@ class Checkpoint:
             "chosen": state.chosen,
             "vectors": names,
             "effort": asdict(effort),
+            "may_start_again": self.may_start_again,
         }
         streams = {
             name: slices(unknowns.vertices, unknowns.read(vectors[name]))

@@ -52,7 +52,7 @@ def balanced_scales(
 @contextmanager
 def inversion_of(job: Job, problem: InverseProblem, operator: WaveOperator) -> Iterator[Inversion]:
     model, method, transform, stop = problem.resolved.model, problem.method, problem.transform, problem.stop
-    operator.derivative_rtol = method.derivative_rtol
+    operator.derivative_rtol = problem.resolved.resolution.inner.rough_rtol(method.derivative_rtol)
     forward, inner = Composition(operator, transform), INNER_SOLVERS[method.inner]
     continuation = Continuation(model.data_space, job.ensemble.world) if method.continuation else None
     tolerance = tolerances.constant(method.mu_start)

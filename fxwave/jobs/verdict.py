@@ -36,7 +36,7 @@ def judge(job: Job, problem: InverseProblem, state: State, error: ModelError | N
     residual, reason = chosen.residual.whole, stop.final_reason(chosen, error.total if error else 0)
     verdict = Verdict(str(reason), notes=_notes(job, problem, state, residual))
 
-    limit = residual if stop.tolerable_error is None else stop.tolerable_error
+    limit = stop.most_model_error(chosen)
     if error and error.total > limit:
         verdict.stop_reason = "model_error"
         verdict.warnings.append(too_coarse(job, problem, error, limit))

@@ -31,7 +31,9 @@ def stretched_clock(steps: int, end: float, band: Band) -> Clock:
         min(1 + (omega * end / steps / 2) ** 2, _LONGEST_STRETCH) for omega in (band.middle, band.highest)
     )
     fade = math.ceil(_FADE_PERIODS * 2 * math.pi * steps / (band.middle * end) - 1e-6)
-    return Clock(_LEAD + math.ceil(highest * steps - 1e-6) + fade, middle * steps, _LEAD, fade)
+    return Clock(
+        _LEAD + math.ceil(highest * steps - 1e-6) + fade, middle * steps, _LEAD, fade, 4 / middle - 2
+    )
 
 
 class DispersionTransform:

@@ -13,7 +13,7 @@ from dolfinx import mesh as meshes
 from ufl.algorithms.analysis import extract_coefficients, has_type
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
-from fxwave.case.coefficients import COEFFICIENTS
+from fxwave.case.coefficients import FIELDS
 from fxwave.elements.boundary import Boundary
 from fxwave.errors import FormError, InputError
 from fxwave.forms import adjoint, linearised, wave, weights
@@ -32,7 +32,7 @@ class Term:
 
     @property
     def is_positive(self) -> bool:
-        return all(COEFFICIENTS[name].is_positive for name in self.symbols)
+        return all(FIELDS[name].is_positive for name in self.symbols)
 
     def weight(self, coefficients: Mapping[str, np.ndarray]) -> np.ndarray:
         return self._evaluate(self.expression, coefficients)
@@ -53,7 +53,7 @@ class Equation:
         mesh = self.specimen.mesh
         # Symbols are never compiled. On constants, UFL would drop a gradient before it could be refused.
         self._space = ufl.FunctionSpace(mesh.ufl_domain(), basix.ufl.element("P", mesh.basix_cell(), 1))
-        self._symbols = {name: ufl.Coefficient(self._space) for name in COEFFICIENTS}
+        self._symbols = {name: ufl.Coefficient(self._space) for name in medium.formulas}
         self.material = wave.Material(self._symbols, self._anisotropy(), self._absorbing())
         self.terms: list[Term] = []
         matrices = linearised.matrices(self.material, self._space)

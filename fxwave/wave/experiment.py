@@ -24,6 +24,7 @@ from fxwave.wave.equation import Equation
 from fxwave.wave.field import FieldData
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.jumps import cut_cells
+from fxwave.wave.layer import with_layer
 from fxwave.wave.march import Forcing, Initial, Load
 from fxwave.wave.operator import SweepCounter, WaveOperator
 from fxwave.wave.resolution import Level, Resolution
@@ -62,10 +63,11 @@ class Experiment:
         self.boundary = classify(specimen, self.case.boundary)
         self.vertices = Vertices(specimen)
         self.subdivision = subdivide(self.boundary, self.vertices, resolution.subdivisions)
-        self.equation = Equation(self.boundary, inputs.medium)
+        medium = with_layer(inputs, self.boundary)
+        self.equation = Equation(self.boundary, medium)
         changed = [term for term in self.equation.terms if term.symbols.keys() & inputs.unknowns.keys()]
         names = dict.fromkeys(name for term in changed for name in term.symbols)
-        self.nodes = WeightNodes(inputs.medium, specimen, self.subdivision, names)
+        self.nodes = WeightNodes(medium, specimen, self.subdivision, names)
         self._discretisations: dict[tuple[int, bool], Discretisation] = {}
 
     @functools.cached_property

@@ -33,9 +33,8 @@ _STEPS_A_PERIOD = 8  # at the upper end of the band, with the dispersion undone
 # Such steps miss about this × (ωΔt/2)² of the effect of a change in time, which may be that share of the noise.
 _CHANGE_ERROR, _CHANGE_SHARE = 0.6, 0.3
 _FEWEST_STEPS, _FEWEST_LONG_STEPS = 100, 40
-_SOLVER_SHARE = (
-    0.3  # a wave is off by about its solver's tolerance × ωT / 3; this leaves a tenth of the noise
-)
+# A wave is off by up to its solver's tolerance × ωT / 15, so this leaves a tenth of the noise. Far looser, it may grow.
+_SOLVER_SHARE, _LOOSEST = 1.5, 3e-4
 
 _FEWEST_CELLS, _FEWEST_SPECTRAL_CELLS = (64, 24, 14), (64, 30, 15)  # of the unknowns' mesh, along a side
 # A Lagrange mesh from elsewhere is cut for the unknowns only if it is much coarser than that.
@@ -99,12 +98,12 @@ def _time_level(inputs: Inputs, free: AutomaticKeys, long_steps: bool) -> Level:
     if undoes is None:
         undoes = free.steps and is_economical and can_undo_dispersion(case)
     undoes &= long_steps
-    phase = inputs.band.upper * case.time.end if free else 0.0
-    rtol = (
-        float(f"{_SOLVER_SHARE * assumed_noise(case) / phase:.1g}")
-        if free and is_economical and long_steps
-        else 0.0
-    )
+    rtol = 0.0
+    if free and is_economical and long_steps:
+        rtol = min(
+            float(f"{_SOLVER_SHARE * assumed_noise(case) / (inputs.band.upper * case.time.end):.1g}"),
+            _LOOSEST,
+        )
     if case.time.step is not None and (long_steps or not case.time.undo_dispersion):
         return Level(degree, count_steps(case.time.end, case.time.step), undoes, rtol)
     phase = inputs.band.upper * case.time.end

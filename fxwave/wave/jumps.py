@@ -5,10 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fxwave.case.formula import Formula
 from fxwave.elements.lattice import Lattice
 from fxwave.elements.specimen import Specimen
-from fxwave.wave.medium import Medium, Samples
+from fxwave.wave.medium import Medium, Profile, Samples
 
 Planes = tuple[tuple[float, ...], ...]
 """For each axis, the coordinates at which the medium jumps across it."""
@@ -38,7 +37,7 @@ def planes_of_jumps(medium: Medium, box: np.ndarray) -> Planes:
     return tuple(planes)
 
 
-def _jumps_along(formula: Formula, lines: np.ndarray, axis: int, start: float, stop: float) -> np.ndarray:
+def _jumps_along(formula: Profile, lines: np.ndarray, axis: int, start: float, stop: float) -> np.ndarray:
     """Halves each interval towards its larger difference. Only at a jump does that difference last."""
 
     def values(line: np.ndarray, place: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from fxwave.case.coefficients import COEFFICIENTS
+from fxwave.case.coefficients import FIELDS
 from fxwave.wave.equation import Equation, Term
 from fxwave.wave.jumps import even_points
 from fxwave.wave.medium import Samples
@@ -29,7 +29,7 @@ class KnownWeights:
         values = term.weight({name: self._samples(name, t) for name in term.symbols})
         if values.shape[1] == 1:
             return values
-        if self._may_overshoot and all(COEFFICIENTS[name].least == 0 for name in term.symbols):
+        if self._may_overshoot and all(FIELDS[name].least == 0 for name in term.symbols):
             by_node = np.ascontiguousarray(values.T)  # NumPy is slow to reduce along short rows
             jumps = by_node.max(axis=0) > _JUMP * by_node.min(axis=0)
             values = np.where(jumps[:, None], by_node.mean(axis=0)[:, None], values)

@@ -56,7 +56,9 @@ def backwards(
             pattern, *matrices, q, pointer(load(step)), later_c, latest_c, guess_c, rhs_c
         )
         march.solve(step)
-        compiled.end_adjoint_step(len(z), solution_c, kappa, z_c, guess_c, later_c, latest_c)
+        compiled.end_adjoint_step(
+            len(z), solution_c, scheme.clock.swing, kappa, z_c, guess_c, later_c, latest_c
+        )
         later, later_c, latest, latest_c = latest, latest_c, later, later_c
         yield step, AdjointWave(z, later, latest)
     # The first step has f_0 with the factor κ, not 2 κ.
@@ -129,5 +131,5 @@ class March(_Solves):
         pattern, force = self._stepper.discretisation.pattern.c, pointer(forcing.force(step))
         self._kernels.begin_step(pattern, *self.values(step - 1, step), *self._factors, force, *blocks)
         self.solve(step)
-        self._kernels.end_step(len(self.u), solution, *blocks[:2])
+        self._kernels.end_step(len(self.u), solution, self._stepper.scheme.clock.swing, *blocks[:2])
         return self.u

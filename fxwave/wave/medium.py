@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -17,9 +17,18 @@ _INWARD = 1e-9  # points are sampled just inside their cell, so that a jump betw
 _PROBES = 33  # times at which a medium that changes is searched for its extremes and its jumps
 
 
+class Profile(Protocol):
+    """A formula, or something like one."""
+
+    variables: frozenset[str]
+    where: str
+
+    def __call__(self, *, t: float | np.ndarray = 0.0, points: np.ndarray | None = None) -> np.ndarray: ...
+
+
 @dataclass(frozen=True)
 class Medium:
-    formulas: dict[str, dict[str | None, Formula]]
+    formulas: dict[str, dict[str | None, Profile]]
     """By coefficient and cell group. The group None is the whole mesh."""
     stiffness: list[list[float]] | None
     end: float
@@ -27,7 +36,7 @@ class Medium:
     @classmethod
     def of(cls, case: schema.Case, *, true: Collection[str] = ()) -> Self:
         """The coefficients in `true` come from [truth], the others from [medium]."""
-        formulas = {}
+        formulas: dict[str, dict[str | None, Profile]] = {}
         for name in COEFFICIENTS:
             table = "truth" if name in true else "medium"
             material = getattr(getattr(case, table), name)

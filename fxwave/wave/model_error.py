@@ -100,6 +100,23 @@ def improved(
     return replace(resolution, fine=replace(resolution.fine, degree=degree, steps=steps))
 
 
+def for_second_attempt(
+    resolution: Resolution, error: ModelError, *, goal: float, free: AutomaticKeys, theta: float
+) -> Resolution:
+    """For a result that is slower, sharper or quicker than the medium. Smaller cells serve it better than a degree."""
+    finer = improved(
+        resolution, error, goal=goal, free=replace(free, degree=free.degree and not free.mesh), theta=theta
+    )
+    if (finer.cells, finer.refine) != (resolution.cells, resolution.refine):
+        parts = math.ceil(resolution.subdivisions / 2) if free.subdivisions else resolution.subdivisions
+        finer = replace(
+            resolution.finer_mesh(2 if parts < resolution.subdivisions else 1.5),
+            fine=finer.fine,
+            subdivisions=parts,
+        )
+    return replace(finer, inner=finer.fine) if finer.fine.undoes_dispersion else finer
+
+
 def room_for_jumps(first: Resolution, now: Resolution, dimension: int) -> float:
     used = now.cells[0] / first.cells[0] if now.cells and first.cells else 2 ** (now.refine - first.refine)
     return _FINEST_FOR_JUMPS[dimension - 1] / used

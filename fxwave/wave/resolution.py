@@ -27,6 +27,10 @@ class Level:
     rtol: float = 0.0  # a looser tolerance for the solves of the wave
     is_mixed: bool = False  # whether cells that a jump cuts get the mean of their materials
 
+    def rough_rtol(self, usual: float) -> float:
+        """For a sweep that may be off by a hundredth. `usual` suits a specimen of a few wavelengths, or is 0."""
+        return 3 * self.rtol if usual and self.rtol else usual
+
 
 @dataclass(frozen=True)
 class Resolution:
