@@ -1,9 +1,11 @@
-"""Runs fxwave and a textbook DOLFINx sweep in turn, and prints their ratios. Use an idle machine.
+"""Runs fxwave and its peers in turn, and prints their ratios. Use an idle machine.
 
-    .venv/bin/python scripts/benchmark.py [sweeps] [degrees] [process] [ranks] [scaling] [large]
+    .venv/bin/python scripts/benchmark.py [PART ...]
 
-Without arguments it runs the first three, which take about five minutes. A ratio is of each side's best time,
-since noise only ever adds; the ratios of the single turns follow in brackets.
+The parts are sweeps, process, defaults, panel, area, solid, ranks, exchange, degrees, scaling and large. Without
+any it runs the first three, which take about ten minutes. panel and solid need Devito: name a Python that has it
+in DEVITO_PYTHON. TURNS sets how often each side runs. A ratio is of each side's best time, since noise only ever
+adds; the ratios of the single turns follow in brackets.
 """
 
 import compileall
@@ -20,6 +22,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from intact_box import BOXES
 
 import fxwave
 from fxwave import examples
@@ -27,16 +30,36 @@ from fxwave import examples
 SCRIPTS = Path(__file__).parent
 MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 CUBE = "paper-hat-3d-grid"
+CUBE_FILE = examples.case_file(CUBE)
 MIB = 2**20
-TURNS = 5
+TURNS = int(os.environ.get("TURNS", 5))
+PANEL, SPECTRAL_CUBE = examples.case_file("panel"), SCRIPTS / "cube" / "case.toml"
+# The fastest settings found that stay within 1 % of the exact readings. Devito's are cells, order and steps.
+DEVITO = {"panel": (64, 12, 2750), "solid": (50, 12, 2750)}
+BEST_ON_THE_PANEL = {
+    "mesh": {"cells": [13, 10], "degree": 6},
+    "time": {"step": 1.25e-6, "undo_dispersion": True},
+}
 
 
-def python(*arguments: object, ranks: int = 1, statuses: tuple[int, ...] = (0,)) -> str:
-    command = [MPIRUN, "-n", ranks] * (ranks > 1) + [sys.executable, *arguments]
+def python(
+    *arguments: object, ranks: int = 1, statuses: tuple[int, ...] = (0,), program: str = sys.executable
+) -> str:
+    command = [MPIRUN, "-n", ranks] * (ranks > 1) + [program, *arguments]
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=3600, check=False)
     if done.returncode not in statuses:
         sys.exit(done.stdout + done.stderr)
     return done.stdout
+
+
+def devito(box: str) -> dict[str, float]:
+    printed = python(
+        SCRIPTS / "devito_sweep.py",
+        box,
+        *DEVITO[box],
+        program=os.environ.get("DEVITO_PYTHON", sys.executable),
+    )
+    return dict(zip(("error", "seconds"), map(float, printed.split()), strict=True))
 
 
 def baseline(dimension: int, cells: int) -> float:
@@ -47,17 +70,25 @@ def measure(kind: str, example: str, *overrides: str, ranks: int = 1) -> dict[st
     return json.loads(python(SCRIPTS / "measure.py", kind, example, *overrides, ranks=ranks))
 
 
-def command(name: str, *overrides: str, options: tuple[object, ...] = (), ranks: int = 1) -> str:
+def command(
+    name: str, *overrides: str, case: Path = CUBE_FILE, options: tuple[object, ...] = (), ranks: int = 1
+) -> str:
     settings = [word for override in overrides for word in ("--set", override)]
-    arguments = ("-m", "fxwave", name, examples.case_file(CUBE), *settings, *options)
-    return python(*arguments, ranks=ranks, statuses=(0, 3))
+    return python("-m", "fxwave", name, case, *settings, *options, ranks=ranks, statuses=(0, 3))
 
 
-def whole_process(*overrides: str, ranks: int = 1) -> tuple[float, dict[str, Any]]:
+def whole_process(*overrides: str, case: Path = CUBE_FILE, ranks: int = 1) -> tuple[float, dict[str, Any]]:
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
-        command("reconstruct", *overrides, options=("-o", folder, "--no-report"), ranks=ranks)
+        command("reconstruct", *overrides, case=case, options=("-o", folder, "--no-report"), ranks=ranks)
         return time.perf_counter() - start, json.loads(Path(folder, "summary.json").read_text())
+
+
+def outcome(summary: dict[str, Any]) -> str:
+    return (
+        f"{summary['sweeps']} sweeps, error {summary['error_l2']:.1%}, {summary['peak_memory'] / MIB:.0f} MiB, "
+        f"stop: {summary['stop_reason']}"
+    )
 
 
 def predicted_memory(*overrides: str) -> float:
@@ -110,23 +141,92 @@ def process() -> None:
     print(", ".join(f"{name} {seconds / sum(split.values()):.0%}" for name, seconds in split.items()))
 
 
+def defaults() -> None:
+    """The whole process with the default method and resolution."""
+    for name, case, textbook in (
+        ("plate", examples.case_file("plate"), (2, 32)),
+        ("cube", SPECTRAL_CUBE, (3, 16)),
+    ):
+        turns = [(baseline(*textbook), *whole_process(case=case)) for _ in range(TURNS)]
+        sweep, took, (summary, *_) = map(list, zip(*turns, strict=True))
+        print(
+            f"{name}: {min(took):.1f} s, or {ratio(took, sweep)} baseline sweeps; {outcome(summary)}",
+            flush=True,
+        )
+
+
+def beside_devito(box: str, variants: dict[str, dict[str, Any]]) -> list[float]:
+    """Prints a sweep of an intact box with each of these changes to its case. Returns Devito's times."""
+    with tempfile.TemporaryDirectory() as folder:
+        usual = BOXES[box].tables(Path(folder))
+        cases = [
+            usual | {key: usual.get(key, {}) | table for key, table in changes.items()}
+            for changes in variants.values()
+        ]
+        turns = [
+            (devito(box), *(measure("intact", json.dumps(case)) for case in cases)) for _ in range(TURNS)
+        ]
+    theirs = [turn[0]["seconds"] for turn in turns]
+    for name, runs in zip(["Devito", *variants], zip(*turns, strict=True), strict=True):
+        times = [run["seconds"] for run in runs]
+        print(
+            f"{name}: {min(times):.3g} s, error {runs[0]['error']:.2%}, {ratio(times, theirs)} Devito sweeps",
+            flush=True,
+        )
+    return theirs
+
+
+def panel() -> None:
+    """The aluminium panel: a sweep, and the whole process."""
+    theirs = beside_devito("panel", {"best settings": BEST_ON_THE_PANEL, "automatic": {}})
+    took, summary = whole_process(case=PANEL)
+    print(f"whole process: {took:.1f} s, or {took / min(theirs):.0f} Devito sweeps; {outcome(summary)}")
+
+
+def solid() -> None:
+    """A sweep of an aluminium cube of ten wavelengths a side."""
+    beside_devito("solid", {"automatic": {"inversion": {"check_model": False}}})
+
+
+def area() -> None:
+    """A sweep of the panel with ten times its area."""
+    with tempfile.TemporaryDirectory() as large, tempfile.TemporaryDirectory() as small:
+        cases = [
+            BOXES[box].tables(Path(folder)) for box, folder in (("large panel", large), ("panel", small))
+        ]
+        turns = [[measure("intact", json.dumps(case)) for case in cases] for _ in range(TURNS)]
+    times, memories, errors = (
+        [[run[key] for run in side] for side in zip(*turns, strict=True)]
+        for key in ("seconds", "memory", "error")
+    )
+    print(
+        f"{ratio(*times)} times the time, {max(memories[0]) / max(memories[1]):.1f} times the memory, "
+        f"error {errors[0][0]:.2%}"
+    )
+
+
 def ranks() -> None:
-    """The whole process on 32 cells a side, on two ranks and on one."""
-    size = "mesh.cells=32"
+    """The whole process for the panel, on two ranks and on one."""
 
     def side_by_side() -> float:
         """What two cores give without any communication: half the time of two separate runs at once."""
         with ThreadPoolExecutor() as pool:
-            return max(took for took, _ in pool.map(whole_process, [size] * 2)) / 2
+            return max(took for took, _ in pool.map(lambda _: whole_process(case=PANEL), range(2))) / 2
 
-    splits = [measure("run", CUBE, size, ranks=count)["split"] for count in (1, 2)]
-    turns = [(whole_process(size)[0], whole_process(size, ranks=2)[0], side_by_side()) for _ in range(TURNS)]
+    turns = [
+        (*(whole_process(case=PANEL, ranks=count)[0] for count in (1, 2)), side_by_side())
+        for _ in range(TURNS)
+    ]
     one, two, apart = np.transpose(turns).tolist()
     print(f"one rank {min(one):.1f} s, two ranks {min(two):.1f} s: {ratio(one, two)} times as fast")
     print(f"two separate runs at once: {ratio(one, apart)} times the throughput of one")
-    print(
-        ", ".join(f"{name} {splits[0].get(name, 0):.1f} to {took:.1f} s" for name, took in splits[1].items())
-    )
+
+
+def exchange() -> None:
+    """A sweep on two ranks that share the mesh, with the halo in messages and in shared memory."""
+    for name, case in (("panel", PANEL), ("cube", SPECTRAL_CUBE)):
+        times = measure("exchange", str(case), "inversion.check_model=false", ranks=2)
+        print(f"{name}: messages take {times['in messages'] / times['in place']:.2f} times as long")
 
 
 def scaling() -> None:
@@ -164,7 +264,10 @@ def large() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (sweeps, degrees, process, ranks, scaling, large)}
+    parts = {
+        part.__name__: part
+        for part in (sweeps, process, defaults, panel, area, solid, ranks, exchange, degrees, scaling, large)
+    }
     wanted = sys.argv[1:] or list(parts)[:3]
     if not set(wanted) <= set(parts):
         sys.exit(__doc__)

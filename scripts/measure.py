@@ -1,6 +1,7 @@
 """One measurement for benchmark.py, in a process of its own. Prints it as JSON.
 
-Usage: measure.py sweeps|run EXAMPLE [table.key=value ...]
+Usage: measure.py sweeps|run|intact|exchange CASE [table.key=value ...]
+CASE is an example, a case file, or the tables of a case as JSON.
 """
 
 import time
@@ -11,6 +12,7 @@ import collections
 import json
 import sys
 import tempfile
+from pathlib import Path
 from typing import Any
 
 import fxwave
@@ -18,6 +20,7 @@ from fxwave import examples
 from fxwave.algebra import exchange, solver
 from fxwave.inverse import mass_inverse, time_smoothing
 from fxwave.jobs import reconstruct, resolving, saving
+from fxwave.runtime import shared_memory
 from fxwave.runtime.memory import peak_memory
 from fxwave.wave import experiment, march, matrices
 
@@ -95,9 +98,42 @@ def run(case: fxwave.Case) -> dict[str, Any]:
     return {"split": {"start-up": start - STARTED, **seconds}, "summary": summary}
 
 
+def intact(case: fxwave.Case) -> dict[str, Any]:
+    """The least time and the error of a sweep with a potential that changes, but is too weak to matter."""
+    with fxwave.forward_operator(case) as phi:
+        potential, times = phi.potential("1e3 * (1 + x + 1e3*t)"), []
+        while sum(times) < 2 or not times:
+            start = time.perf_counter()
+            miss = phi(potential) - phi.data
+            times.append(time.perf_counter() - start)
+        return {"seconds": min(times), "error": miss.norm() / phi.data.norm()}
+
+
+def exchanges(case: fxwave.Case) -> dict[str, float]:
+    """The least time of a sweep with the halo in shared memory, and in messages."""
+    best = {"in place": float("inf"), "in messages": float("inf")}
+    folders = dict(zip(best, (shared_memory.FOLDER, Path("/nonexistent")), strict=True))
+    with fxwave.forward_operator(case) as phi:
+        for way in [*best] * 2 * REPEATS:
+            shared_memory.FOLDER = folders[way]
+            phi._operator.stepper.discretisation.halo._exchanges.clear()
+            start = time.perf_counter()
+            phi(phi.coefficients())
+            best[way] = min(best[way], time.perf_counter() - start)
+    return best
+
+
+def load(name: str, overrides: list[str]) -> fxwave.Case:
+    if name.startswith("{"):
+        return fxwave.build_case(json.loads(name))
+    return fxwave.load_case(name if name.endswith(".toml") else examples.case_file(name), overrides)
+
+
 if __name__ == "__main__":
-    kind, example, *overrides = sys.argv[1:]
-    result = {"sweeps": sweeps, "run": run}[kind](fxwave.load_case(examples.case_file(example), overrides))
+    kind, name, *overrides = sys.argv[1:]
+    result = {"sweeps": sweeps, "run": run, "intact": intact, "exchange": exchanges}[kind](
+        load(name, overrides)
+    )
     result["memory"] = peak_memory(MPI.COMM_WORLD)
     if MPI.COMM_WORLD.rank == 0:
         print(json.dumps(result))

@@ -20,7 +20,8 @@ _SAFETY = 3  # a near miss would cost a whole pass more
 def chebyshev_steps(lowest: float, highest: float, reduction: float) -> list[tuple[float, float]]:
     """Gains and momenta with which x += momentum (x − previous) + gain residual gives this reduction."""
     centre, spread = (highest + lowest) / 2, (highest - lowest) / (highest + lowest)
-    degree = min(math.ceil(math.acosh(1 / reduction) / math.acosh(1 / spread)), _MAX_DEGREE)
+    needed, each = math.acosh(1 / reduction), math.acosh(1 / spread)
+    degree = math.ceil(needed / each) if needed < _MAX_DEGREE * each else _MAX_DEGREE
     steps, weight = [(1 / centre, 0.0)], 2.0
     for _ in range(degree - 1):
         weight = 1 / (1 - spread**2 * weight / 4)
@@ -53,9 +54,7 @@ class Chebyshev:
 
     def aim(self, lowest: float, highest: float, tolerance: float) -> None:
         """Choose the polynomial that meets the tolerance on this spectrum in the fewest passes."""
-        self.passes = passes = math.ceil(
-            math.log(tolerance) / math.log(_ROUNDING_MARGIN * np.finfo(self._type).eps)
-        )
+        passes = math.ceil(math.log(tolerance) / math.log(_ROUNDING_MARGIN * np.finfo(self._type).eps))
         reduction = (tolerance / _SAFETY) ** (1 / passes)
         self._steps = np.transpose(chebyshev_steps(lowest, highest, reduction)).copy()
         self._c.gains, self._c.momenta = map(pointer, self._steps)
@@ -65,8 +64,11 @@ class Chebyshev:
         degree, size = self._steps.shape[1], residual.norm()
         scale = 1 / size if size > 0 else 0.0
         halo.compute(self._iterates[0], compiled.chebyshev_start, c, scale, pointer(residual.array_r))
-        at_once = 1 if halo.has_neighbours else degree
-        for number in range(1, degree, at_once):
-            end = min(number + at_once, degree)
-            halo.compute(self._iterates[number % 2], compiled.chebyshev_steps, c, number, end)
+        if not halo.has_neighbours:
+            compiled.chebyshev_steps(0, halo.size, c, 1, degree)
+        elif not (exchange := halo.exchange(self._iterates[0])).needs_messages:
+            compiled.chebyshev_exchanging(c, degree, halo.interior, exchange.c)
+        else:
+            for number in range(1, degree):
+                halo.compute(self._iterates[number % 2], compiled.chebyshev_steps, c, number, number + 1)
         compiled.chebyshev_end(c, degree - 1, size / self._unit, pointer(solution.array_w))

@@ -1,32 +1,24 @@
 """Adds the shared rows of neighbouring ranks to each other.
 
-Each rank packs its rows into an outbox and sends one message a neighbour. A neighbour on the same machine
-reads the outbox in place, so its message is empty and only says that the rows are there.
+Each rank packs its rows into an outbox. A neighbour on the same machine reads them in place, once a counter
+beside the outbox says that they are there. Any other neighbour gets one message.
 
 Two outboxes take turns. When a rank comes back to one, it has heard from every neighbour in between, so all
 of them have finished reading it.
 """
 
-import itertools
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from fxwave.algebra.kernels import kernels, pointer
+from fxwave.algebra.kernels import BATCH, ffi, kernels, pointer
 from fxwave.runtime import shared_memory
 
 TAG = 7401
+_HEAD = 128  # bytes for the counter, apart from the rows
 Borders = dict[int, slice]
 """For each neighbour, its part of the list of shared rows."""
-
-
-@dataclass(frozen=True)
-class _Turn:
-    outbox: Any
-    requests: list[MPI.Prequest]
-    inboxes: list[tuple[int, Any, Any]]  # the count of a border's rows, their numbers and their values
 
 
 class Exchange:
@@ -34,49 +26,64 @@ class Exchange:
         self, comm: MPI.Intracomm, rows: np.ndarray, borders: Borders, width: int, dtype: np.dtype
     ) -> None:
         """All neighbours make theirs at the same time."""
-        self._turns: list[_Turn] = []
-        compiled, is_double = kernels(width), dtype == np.float64
-        self._take = compiled.take_doubles if is_double else compiled.take_reals
-        self._add = compiled.add_doubles if is_double else compiled.add_reals
-        self._rows = (len(rows), pointer(rows))
+        self._requests: tuple[list[MPI.Prequest], list[MPI.Prequest]] = ([], [])
+        self._kernels = kernels(BATCH)  # any width will do
 
-        def boxes(memory: Any) -> np.ndarray:
-            return np.frombuffer(memory, dtype).reshape(2, -1, width)
+        def unpack(memory: Any) -> tuple[np.ndarray, np.ndarray]:
+            return np.frombuffer(memory, np.int64, 1), np.frombuffer(memory, dtype, offset=_HEAD).reshape(
+                2, -1, width
+            )
 
-        with shared_memory.offered(2 * len(rows) * width * dtype.itemsize) as (memory, name):
+        with shared_memory.offered(_HEAD + 2 * len(rows) * width * dtype.itemsize) as (memory, name):
             offers = swap(comm, {rank: (name, part) for rank, part in borders.items()})
             attached = {
-                rank: boxes(theirs)[:, part]
-                for rank, (other, part) in offers.items()
-                if (theirs := shared_memory.attach(other))
+                rank: unpack(theirs) for rank in offers if (theirs := shared_memory.attach(offers[rank][0]))
             }
             reads_in_place = swap(comm, {rank: rank in attached for rank in borders})
 
-        for turn, outbox in enumerate(boxes(memory)):
-            requests, inboxes = [], []
-            for rank, part in borders.items():
-                inbox = attached[rank][turn] if rank in attached else np.empty_like(outbox[part])
-                requests.append(comm.Recv_init(bytearray() if rank in attached else inbox, rank, TAG))
-                requests.append(comm.Send_init(b"" if reads_in_place[rank] else outbox[part], rank, TAG))
-                inboxes.append((len(inbox), pointer(rows[part]), pointer(inbox)))
-            self._turns.append(_Turn(pointer(outbox), requests, inboxes))
-        self._next_turns = itertools.cycle(self._turns)
+        (counter, outboxes), described = unpack(memory), []
+        for rank, part in borders.items():
+            if rank in attached:
+                published, inboxes = attached[rank][0], attached[rank][1][:, offers[rank][1]]
+            else:
+                published, inboxes = None, np.empty_like(outboxes[:, part])
+            for requests, inbox, outbox in zip(self._requests, inboxes, outboxes, strict=True):
+                requests += [] if rank in attached else [comm.Recv_init(inbox, rank, TAG)]
+                requests += [] if reads_in_place[rank] else [comm.Send_init(outbox[part], rank, TAG)]
+            described.append(
+                (inboxes.shape[1], pointer(rows[part]), pointer(published), [*map(pointer, inboxes)])
+            )
+
+        self.needs_messages = bool(self._requests[0])
+
+        @ffi.callback("void(void)")
+        def idle() -> None:
+            comm.Iprobe()  # a neighbour may wait for an earlier message, which leaves only from inside MPI
+
+        own = (
+            pointer(rows),
+            [*map(pointer, outboxes)],
+            pointer(counter),
+            ffi.new("Border[]", described),
+            idle,
+        )
+        self.c = ffi.new("Exchange *", (len(rows), len(borders), width, bool(dtype == np.float64), 0, *own))
+        self._alive = (own, described)
 
     def start(self, block: Any) -> None:
         """`block` is a pointer. Its shared rows must not change until `finish`."""
-        self._turn = turn = next(self._next_turns)
-        self._take(*self._rows, block, turn.outbox)
-        MPI.Prequest.Startall(turn.requests)
+        self._kernels.exchange_start(self.c, block)
+        if self.needs_messages:
+            MPI.Prequest.Startall(self._requests[(self.c.turn - 1) % 2])
 
     def finish(self, block: Any) -> None:
-        MPI.Request.Waitall(self._turn.requests)
-        for inbox in self._turn.inboxes:
-            self._add(*inbox, block)
+        if self.needs_messages:
+            MPI.Request.Waitall(self._requests[(self.c.turn - 1) % 2])
+        self._kernels.exchange_finish(self.c, block)
 
     def __del__(self) -> None:
-        for turn in self._turns:
-            for request in turn.requests:
-                request.free()
+        for request in (*self._requests[0], *self._requests[1]):
+            request.free()
 
 
 def swap[T](comm: MPI.Intracomm, notes: dict[int, T]) -> dict[int, T]:

@@ -39,7 +39,7 @@ class Halo:
         # Both sides of a border list its rows by their global index.
         order = np.lexsort((index_map.local_to_global(index), rank))
         self._shared = self.row_of[index[order]]
-        self._interior = int(self._shared.min(initial=self.size)) // SLICE * SLICE
+        self.interior = int(self._shared.min(initial=self.size)) // SLICE * SLICE
         neighbours, counts = np.unique(rank, return_counts=True)
         self._borders = {
             int(neighbour): slice(end - count, end)
@@ -49,9 +49,9 @@ class Halo:
         self._exchanges: dict[tuple[int, np.dtype], Exchange] = {}
 
     def add(self, block: np.ndarray) -> None:
-        """Turn partial sums into whole ones on every rank that shares them, by one message a neighbour."""
+        """Turn partial sums into whole ones on every rank that shares them."""
         if self.has_neighbours:
-            exchange, rows = self._exchange(block), pointer(block)
+            exchange, rows = self.exchange(block), pointer(block)
             exchange.start(rows)
             exchange.finish(rows)
 
@@ -60,10 +60,10 @@ class Halo:
         if not self.has_neighbours:
             kernel(0, self.size, *arguments)
             return
-        exchange, rows = self._exchange(block), pointer(block)
-        kernel(self._interior, self.size, *arguments)
+        exchange, rows = self.exchange(block), pointer(block)
+        kernel(self.interior, self.size, *arguments)
         exchange.start(rows)
-        kernel(0, self._interior, *arguments)
+        kernel(0, self.interior, *arguments)
         exchange.finish(rows)
 
     def share(self, block: np.ndarray) -> None:
@@ -89,7 +89,8 @@ class Halo:
         self.share(numbers)
         return numbers[:, 0].astype(np.int64)
 
-    def _exchange(self, block: np.ndarray) -> Exchange:
+    def exchange(self, block: np.ndarray) -> Exchange:
+        """For blocks like this one."""
         kind = (block.shape[1], block.dtype)
         if kind not in self._exchanges:
             self._exchanges[kind] = Exchange(self.comm, self._shared, self._borders, *kind)

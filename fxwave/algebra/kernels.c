@@ -3,6 +3,8 @@
 
 #include "kernels.h"
 
+#include "exchange.c"
+
 #ifdef __AVX512F__
 #define REGISTER_BYTES 64
 #else
@@ -212,6 +214,16 @@ void chebyshev_steps(int first, int last, const Polynomial *c, int number, int e
     }
 }
 
+void chebyshev_exchanging(const Polynomial *c, int degree, int interior, Exchange *e)
+{
+    for (int number = 1; number < degree; number++) {
+        chebyshev_steps(interior, c->pattern->rows, c, number, number + 1);
+        exchange_start(e, c->iterates[number % 2]);
+        chebyshev_steps(0, interior, c, number, number + 1);
+        exchange_finish(e, c->iterates[number % 2]);
+    }
+}
+
 void chebyshev_end(const Polynomial *c, int number, double scale, double *restrict solution)
 {
     const Real *restrict x = c->iterates[number % 2];
@@ -285,24 +297,4 @@ void spread_pairs(const Coupling *coupling, const double *pairs, double *nodal)
         for (int b = 0; b < BATCH; b++) pair[b] = pairs[b * c.entries + e];
         for (long j = c.starts[e]; j < c.starts[e + 1]; j++) ((Batch *)nodal)[c.nodes[j]] += c.weights[j] * pair;
     }
-}
-
-void take_doubles(int count, const int *rows, const double *block, double *sent)
-{
-    for (long i = 0; i < count; i++) EACH(k, Doubles) ROW(Doubles, sent, i)[k] = ROW(Doubles, block, rows[i])[k];
-}
-
-void take_reals(int count, const int *rows, const Real *block, Real *sent)
-{
-    for (long i = 0; i < count; i++) EACH(k, Reals) ROW(Reals, sent, i)[k] = ROW(Reals, block, rows[i])[k];
-}
-
-void add_doubles(int count, const int *rows, const double *received, double *block)
-{
-    for (long i = 0; i < count; i++) EACH(k, Doubles) ROW(Doubles, block, rows[i])[k] += ROW(Doubles, received, i)[k];
-}
-
-void add_reals(int count, const int *rows, const Real *received, Real *block)
-{
-    for (long i = 0; i < count; i++) EACH(k, Reals) ROW(Reals, block, rows[i])[k] += ROW(Reals, received, i)[k];
 }

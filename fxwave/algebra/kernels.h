@@ -37,6 +37,24 @@ typedef struct {
     Real *iterates[2];
 } Polynomial;
 
+/* The rows that a rank shares with one neighbour. `published` is null where they come in a message. */
+typedef struct {
+    int count;
+    const int *rows;
+    const long *published;
+    const void *inboxes[2];
+} Border;
+
+typedef struct {
+    int count, neighbours, width, is_double;
+    long turn;
+    const int *rows;
+    void *outboxes[2];
+    long *published; /* the turns whose rows have been packed */
+    const Border *borders;
+    void (*idle)(void);
+} Exchange;
+
 void rows_product(const Rows *matrix, const double *x, double *y);
 void product(int first, int last, const Pattern *p, const double *values, const double *x, double *y);
 
@@ -55,6 +73,8 @@ void end_adjoint_step(int rows, const double *correction, double swing, double k
 void chebyshev_scale(const Polynomial *c, double scale, const double *values, int only_diagonal);
 void chebyshev_start(int first, int last, const Polynomial *c, double scale, const double *residual);
 void chebyshev_steps(int first, int last, const Polynomial *c, int number, int end);
+/* All steps after the start, with the halo exchange behind the interior rows. It must need no messages. */
+void chebyshev_exchanging(const Polynomial *c, int degree, int interior, Exchange *e);
 void chebyshev_end(const Polynomial *c, int number, double scale, double *solution);
 
 void layered_step(int first, int last, const Pattern *p, const double *values, const double *jacobi, double gain,
@@ -65,7 +85,5 @@ void form_matrices(const Coupling *c, const double *base, const double *nodal, l
 void pair_waves(const Coupling *c, const double *u, const double *z, double *pairs);
 void spread_pairs(const Coupling *c, const double *pairs, double *nodal);
 
-void take_doubles(int count, const int *rows, const double *block, double *sent);
-void take_reals(int count, const int *rows, const Real *block, Real *sent);
-void add_doubles(int count, const int *rows, const double *received, double *block);
-void add_reals(int count, const int *rows, const Real *received, Real *block);
+void exchange_start(Exchange *e, const void *block);
+void exchange_finish(const Exchange *e, void *block);

@@ -72,7 +72,8 @@ def kernels(width: int) -> Any:
         except subprocess.CalledProcessError as error:
             raise FxwaveError(f"{shlex.join(command)} failed: {error.stderr.decode()}") from None
 
-    key = f"{_HEADER} {_SOURCE.read_text(encoding='utf-8')} {command} {_processor()}"
+    sources = [file.read_text(encoding="utf-8") for file in (_SOURCE, _SOURCE.with_stem("exchange"))]
+    key = f"{_HEADER} {sources} {command} {_processor()}"
     return ffi.dlopen(str(cached("kernels", key, build) / "kernels.so"))
 
 

@@ -31,7 +31,7 @@ def forward_operator(
 ) -> Iterator["ForwardOperator"]:
     """Φ of a case, for a `with` block whose end releases its PETSc objects on all ranks together."""
     inputs, own = prepare(case, mesh, comm)
-    with start_job(inputs, Monitor(), own_mesh=own) as job:
+    with start_job(inputs, Monitor(), own_mesh=own, may_group=False) as job:
         resolved = resolve(job)
         model, transform = resolved.model, transform_of(job.case, resolved.model)
         data = observe(job, resolved).data

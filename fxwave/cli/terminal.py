@@ -65,9 +65,8 @@ class Terminal(monitor.Monitor):
         countdown.advance(fraction)
         if self._live:
             done = fraction if countdown.share is None else countdown.share
-            self._bar.update(
-                self._task, completed=min(done, 0.999), left=countdown.time_left()
-            )  # Rich stops at 1
+            done = min(done, 0.999)  # at 1, Rich stops its clock
+            self._bar.update(self._task, completed=done, left=countdown.time_left())
         elif countdown.time_left() and time.monotonic() - self._drawn > _LOG_BARS:
             # A launcher's pipe is no screen, so the bar gets a line of its own.
             self._drawn = time.monotonic()

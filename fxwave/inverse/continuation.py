@@ -12,8 +12,8 @@ from typing import Protocol
 
 import numpy as np
 from mpi4py import MPI
+from numpy import fft
 from petsc4py import PETSc
-from scipy import fft
 
 from fxwave.inverse.misfit import Misfit
 from fxwave.inverse.steps import Step

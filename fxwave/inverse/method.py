@@ -40,6 +40,8 @@ class Method:
     counts_model_error: bool
     is_economical: bool
     adapts_priors: bool
+    optional: frozenset[str]
+    """Of `edges` and `exponent`, those that a round may leave out if the estimate does not suit them."""
 
 
 def resolve_method(case: Case, *, diameter: float, work: float = 0) -> Method:
@@ -51,6 +53,7 @@ def resolve_method(case: Case, *, diameter: float, work: float = 0) -> Method:
     keys["tau"] = None if case.data.noise is None else preset.tau
     keys["holdout"] = _HOLDOUT if keys["tau"] is None else 0.0
     keys["continuation"] &= shifts_phases(case)
+    keys["optional"] = frozenset({"edges", "exponent"} - given.keys() if preset.adapts_priors else ())
     keys |= given
 
     # Edges need something to relax, also under a preset that does not smooth.

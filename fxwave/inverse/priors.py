@@ -151,7 +151,7 @@ class Priors:
 
     def _is_peaked(self, estimate: np.ndarray, diffusion: Diffusion | None = None) -> bool:
         """Whether its values, or else its slopes, have heavier tails than a Gaussian field's, as the weights assume."""
-        if not self._method.adapts_priors:
+        if ("exponent" if diffusion is None else "edges") not in self._method.optional:
             return True
         values = estimate if diffusion is None else diffusion.slopes(estimate[:: -(-len(estimate) // 8)])
         squares = np.square(values / (self._largest(np.abs(values)) or 1), dtype=float)

@@ -1,7 +1,7 @@
 """REGINN: regularisation by inexact Newton iteration (Rieder, 1999)."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from petsc4py import PETSc
@@ -35,6 +35,7 @@ class Reginn:
     stop: StoppingPolicy
     halvings: int = 0  # of a step that raises the residual
     continuation: Continuation | None = None
+    shorten: Callable[[PETSc.Vec], None] | None = None  # a step, to where its linearisation may hold
 
     def run(self, x: PETSc.Vec, record: Round) -> Iterator[PETSc.Vec]:
         """Yield each iterate once the record has its step. A record with steps resumes a run."""
@@ -78,6 +79,8 @@ class Reginn:
     def _line_search(self, iterate: Iterate, s: PETSc.Vec, misfit: Misfit) -> Iterate:
         """The first of s, s/2, ... that lowers the residual, or else the last."""
         before = _norms(misfit, iterate)
+        if self.shorten:
+            self.shorten(s)
         for _ in range(self.halvings + 1):
             try:
                 trial = self._linearize(x := iterate.x + s)

@@ -112,7 +112,9 @@ class StoppingPolicy:
         scores, last = [step.residual.score for step in steps], steps[-1]
         if self.is_pilot and sum(step.inner for step in steps[1:]) >= _PILOT_INNER:
             return True
-        gain = _PILOT_OUTER_GAIN if self.is_pilot else _OUTER_GAIN
+        # Giving up far above a stated noise would be a failure, so there a small gain will do.
+        is_far = self.noise is not None and scores[-1] > _UNEXPLAINED * self.noise
+        gain = _PILOT_OUTER_GAIN if self.is_pilot else _STALL_GAIN if is_far else _OUTER_GAIN
         if not self._is_near_noise(scores[-1] / (1.1 if self.is_pilot else 1)) or len(steps) == 1:
             return not _gained(scores, _PATIENCE, gain)
         has_met_tolerance = last.residual.fitted < (last.tolerance or 0) * steps[-2].residual.fitted

@@ -14,7 +14,8 @@ from petsc4py import PETSc
 
 from fxwave.elements.unknowns import Unknowns
 
-_LARGEST_EXPONENT = math.log(1e3)  # a wild trial step must still give a matrix that can be solved
+_LARGEST_EXPONENT = math.log(1e3)  # a run that has gone astray must still give matrices that can be solved
+_LONGEST_STEP = math.log(2)  # no linearisation holds beyond a doubling
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,15 @@ class Transform:
                     values * slopes[name] * (np.abs(self._unknowns.read(x, name)) < _LARGEST_EXPONENT)
                 )
         return coefficients, Diagonal(self._unknowns, slopes)
+
+    def shorten(self, step: PETSc.Vec) -> None:
+        """So that it changes no positive coefficient by more than a factor 2."""
+        positive = [self._unknowns.read(step, name) for name, own in self._ranges.items() if own.is_positive]
+        if positive:
+            longest = max(
+                self._unknowns.comm.allgather(max(np.abs(values).max(initial=0) for values in positive))
+            )
+            step.scale(_LONGEST_STEP / max(longest, _LONGEST_STEP))
 
     def units(self) -> "Diagonal":
         """The derivative at the first guess, without the bounds."""

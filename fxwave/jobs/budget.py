@@ -3,11 +3,9 @@
 The bytes for each item come from the arrays in the code. Those of DOLFINx and the interpreter are measured.
 """
 
-import math
 from dataclasses import dataclass
 
 from fxwave import limits
-from fxwave.case.check_mesh import SIMPLICES_PER_BLOCK
 from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.sizes import parse_bytes
 from fxwave.elements.specimen import Specimen
@@ -20,11 +18,10 @@ from fxwave.wave.ensemble import Ensemble
 from fxwave.wave.history import Storage, storages
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.resolution import Level, Resolution
-from fxwave.wave.sizes import ProblemSize, count_sizes, count_spectral_sizes
+from fxwave.wave.sizes import ProblemSize, problem_size
 
 _PROCESS = 175 * 2**20
 _CELL = (150, 200, 330)  # the mesh with its facets and spaces, by dimension
-_BOX_CELLS = (("interval", "triangle", "tetrahedron"), ("interval", "quadrilateral", "hexahedron"))
 _LAYERS = 40
 _USUAL_INNER = 25
 # The coefficients of each weight inside the cells, and whether it belongs to the mass or the damping matrix.
@@ -158,22 +155,7 @@ class Budget:
         return times * places * len(inputs.sources.names)
 
     def _sizes(self, resolution: Resolution, degree: int) -> ProblemSize:
-        dimension = self._inputs.dimension
-        if self._own:
-            topology = self._own.mesh.topology
-            cell_type, cells = topology.cell_name(), topology.index_map(dimension).size_global
-        elif self._inputs.mesh_size:
-            cell_type, cells = self._inputs.mesh_size
-        else:
-            cell_type, cells = (
-                _BOX_CELLS[resolution.is_spectral][dimension - 1],
-                math.prod(resolution.cells or ()),
-            )
-            cells *= 1 if resolution.is_spectral else SIMPLICES_PER_BLOCK[dimension]
-        cells *= 2.0 ** (dimension * resolution.refine)
-        if resolution.is_spectral:
-            return count_spectral_sizes(cell_type, cells, degree, resolution.cells)
-        return count_sizes(cell_type, cells, degree)
+        return problem_size(self._inputs, self._own, resolution, degree)
 
 
 def in_units(size: float) -> str:

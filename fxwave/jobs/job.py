@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fxwave.case.schema import Case
@@ -13,9 +13,13 @@ from fxwave.jobs.monitor import Monitor
 from fxwave.runtime.interrupts import raise_if_interrupted
 from fxwave.wave.ensemble import Ensemble
 from fxwave.wave.experiment import Experiment
+from fxwave.wave.first_resolution import first_resolution
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.operator import SweepCounter
 from fxwave.wave.resolution import AutomaticKeys, Resolution, build_specimen
+from fxwave.wave.sizes import problem_size
+
+_FEWEST_SOURCES, _FEWEST_NODES = 4, 5000  # of a group, which fill a vector register, and of a rank
 
 
 @dataclass(frozen=True)
@@ -49,12 +53,21 @@ class Job:
 
 @contextmanager
 def start_job(
-    inputs: Inputs, monitor: Monitor, *, own_mesh: Specimen | None = None, inverting: bool = True
+    inputs: Inputs,
+    monitor: Monitor,
+    *,
+    own_mesh: Specimen | None = None,
+    inverting: bool = True,
+    may_group: bool = True,
 ) -> Iterator[Job]:
-    groups = inputs.case.parallel.source_groups or 1
+    """Without `may_group`, the sources are split only if the case says so."""
+    groups = inputs.case.parallel.source_groups or (
+        _source_groups(inputs) if may_group and not own_mesh else 1
+    )
     if own_mesh and groups > 1:
         raise InputError("parallel.source_groups: a mesh that is passed from Python lives on all ranks")
     ensemble = Ensemble(inputs.comm, groups=groups, sources=len(inputs.sources.names))
+    inputs = replace(inputs, mesh=ensemble.across.bcast(inputs.mesh)) if groups > 1 else inputs
 
     def report_sweep(fraction: float) -> None:
         raise_if_interrupted(ensemble.world)
@@ -71,3 +84,18 @@ def start_job(
         SweepCounter(report_sweep),
     )
     ensemble.collect_garbage()
+
+
+def _source_groups(inputs: Inputs) -> int:
+    """The fewest with which a rank has enough of the mesh to outweigh its halo, as far as the sources allow."""
+    ranks, sources = inputs.comm.size, len(inputs.sources.names)
+    options = [
+        groups
+        for groups in range(1, ranks + 1)
+        if ranks % groups == 0 and groups <= sources // _FEWEST_SOURCES
+    ]
+    if len(options) < 2:
+        return 1
+    resolution = first_resolution(inputs, inputs.comm, None)
+    nodes = problem_size(inputs, None, resolution, resolution.inner.degree).nodes
+    return next((groups for groups in options if nodes * groups >= _FEWEST_NODES * ranks), options[-1])

@@ -1,6 +1,8 @@
 """Poses the inverse problem of a resolved case: its data, its method and its stopping policy."""
 
+import functools
 import math
+import operator
 from dataclasses import dataclass
 
 import numpy as np
@@ -128,5 +130,5 @@ def _holdout(job: Job, model: ForwardModel, share: float) -> Holdout | None:
 
 def _lies_nearer_to_a_finer_model(resolved: Resolved, data: PETSc.Vec) -> bool:
     residual = data - resolved.at_medium[resolved.resolution.fine]
-    space, time, jumps = refinements(resolved.at_medium, resolved.resolution)
-    return resolved.model.norm(residual - space - time - jumps) < resolved.model.norm(residual)
+    finer = functools.reduce(operator.sub, refinements(resolved.at_medium, resolved.resolution), residual)
+    return resolved.model.norm(finer) < resolved.model.norm(residual)

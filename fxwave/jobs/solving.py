@@ -64,7 +64,9 @@ def inversion_of(job: Job, problem: InverseProblem, operator: WaveOperator) -> I
     def solver(misfit: Misfit, estimate: PETSc.Vec | None, stop: StoppingPolicy) -> Reginn:
         job.monitor.stage("inverting")
         riesz = priors.riesz(scales, None if estimate is None else transform.anomaly(estimate))
-        return Reginn(forward, misfit, riesz, inner, tolerance, stop, method.halvings, continuation)
+        return Reginn(
+            forward, misfit, riesz, inner, tolerance, stop, method.halvings, continuation, transform.shorten
+        )
 
     def correct(coefficients: PETSc.Vec) -> tuple[Misfit, PETSc.Vec | None]:
         if problem.resolved.resolution.has_fine_model:

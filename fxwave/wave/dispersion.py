@@ -11,7 +11,8 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft, sparse, special
+from numpy import fft
+from scipy import sparse
 
 from fxwave.wave.band import Band
 from fxwave.wave.scheme import Clock
@@ -43,7 +44,7 @@ class DispersionTransform:
         self._steps, self._end, self._marched = steps, end, clock.steps
         self.times = np.linspace(0, end, _TRACE_SAMPLES * steps + 1)
         """Of the traces that `to_true_time` gives, which are right as a function that is linear between them."""
-        period = fft.next_fast_len(clock.steps + 2 * _SPARE, real=True)
+        period = _fast_length(clock.steps + 2 * _SPARE)
         self._length = _TRACE_SAMPLES * period
         omega = 2 * np.pi * np.arange(int(_ROLL_OFF[1] * period / (2 * np.pi))) / period
         warped = 2 * np.arctan(omega / 2)
@@ -60,9 +61,7 @@ class DispersionTransform:
         reflected = (2 * samples[-1] - samples[-1 - beyond]) * _fade(beyond, 0, len(beyond))[:, None]
         samples = np.vstack([samples[:1] / 2, samples[1:], reflected]) / _SIGNAL_SAMPLES
 
-        period = fft.next_fast_len(
-            5 * (self._marched + _SPARE), real=True
-        )  # beyond the stretch at the roll-off
+        period = _fast_length(5 * (self._marched + _SPARE))  # beyond the stretch at the roll-off
         warped = 2 * np.pi * np.arange(int(math.atan(_ROLL_OFF[1] / 2) * period / np.pi)) / period
         omega = 2 * np.tan(warped / 2)
         gain = _fade(omega, *_ROLL_OFF) * np.exp(-1j * warped * _LEAD)
@@ -85,7 +84,7 @@ class _Spectrum:
     """Σₙ xₙ exp(−i ω n) at any frequencies, by interpolating a padded FFT."""
 
     def __init__(self, count: int, omega: np.ndarray) -> None:
-        self._count, self._length = count, fft.next_fast_len(_PADDING * count)
+        self._count, self._length = count, _fast_length(_PADDING * count)
         position, offsets = omega[:, None] * self._length / (2 * np.pi), np.arange(_STENCIL)
         bins = np.floor(position).astype(int) - _STENCIL // 2 + 1 + offsets
         weights = np.ones(bins.shape, complex)
@@ -107,4 +106,9 @@ class _Spectrum:
 
 def _fade(x: np.ndarray, start: float, stop: float) -> np.ndarray:
     """From 1 to 0, with a spectrum that falls off as a Gaussian does."""
-    return (1 - special.erf(4 * np.clip((x - start) / (stop - start), 0, 1) - 2) / special.erf(2)) / 2
+    return (1 - np.vectorize(math.erf)(4 * np.clip((x - start) / (stop - start), 0, 1) - 2) / math.erf(2)) / 2
+
+
+def _fast_length(least: int) -> int:
+    """Importing SciPy's transforms for this would take longer than a small case's sweeps do."""
+    return min(odd * 2 ** max(math.ceil(math.log2(least / odd)), 0) for odd in (1, 3, 5, 9, 15, 25))

@@ -1,5 +1,6 @@
 """How the ranks share the work: groups split the sources, and the ranks of a group split the mesh."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -7,8 +8,10 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from fxwave.algebra.kernels import padded
-from fxwave.errors import InputError
+from fxwave.errors import FxwaveError, InputError
 from fxwave.runtime.ranks import collective_errors, split
+
+STEPS_BETWEEN_LOOKS = 8  # at the other ranks, for a failure or a signal
 
 
 class Ensemble:
@@ -34,9 +37,15 @@ class Ensemble:
             yield from steps
             return
         remaining = iter(steps)
-        while True:
-            with collective_errors(self.across):
+        for done in itertools.count():
+            try:
                 step = next(remaining, None)
+            except FxwaveError:
+                with collective_errors(self.across):  # it meets the others at their next look
+                    raise
+            if step is None or done % STEPS_BETWEEN_LOOKS == 0:
+                with collective_errors(self.across):
+                    pass
             if step is None:
                 return
             yield step

@@ -33,8 +33,8 @@ _STEPS_A_PERIOD = 8  # at the upper end of the band, with the dispersion undone
 # Such steps miss about this × (ωΔt/2)² of the effect of a change in time, which may be that share of the noise.
 _CHANGE_ERROR, _CHANGE_SHARE = 0.6, 0.3
 _FEWEST_STEPS, _FEWEST_LONG_STEPS = 100, 40
-# A wave is off by up to its solver's tolerance × ωT / 15, so this leaves a tenth of the noise. Far looser, it may grow.
-_SOLVER_SHARE, _LOOSEST = 1.5, 3e-4
+# A wave is off by about its solver's tolerance × ωT / 10, so this leaves a tenth of the noise. Far looser, it may grow.
+_SOLVER_SHARE, _LOOSEST = 1.0, 3e-4
 
 _FEWEST_CELLS, _FEWEST_SPECTRAL_CELLS = (64, 24, 14), (64, 30, 15)  # of the unknowns' mesh, along a side
 # A Lagrange mesh from elsewhere is cut for the unknowns only if it is much coarser than that.

@@ -40,7 +40,6 @@ class Predictions:
         return self.solved_to(level, 0)
 
     def solved_to(self, level: Level, rtol: float) -> PETSc.Vec:
-        rtol = max(rtol, level.rtol)
         if level not in self._known or self._known[level][1] > rtol:
             with self.model.operator(level) as operator:
                 self._known[level] = operator(self.coefficients, rtol=rtol), rtol

@@ -24,7 +24,7 @@ class Inputs:
     case: Case
     comm: MPI.Intracomm
     dimension: int
-    mesh: MeshData | None  # on the first rank of each source group alone
+    mesh: MeshData | None  # on the first rank alone, until a job gives it to that of each source group
     mesh_size: tuple[str, int] | None  # the file's cell type and number of cells
     sources: Points
     sensors: Points | None
@@ -68,9 +68,8 @@ def read_inputs(
     if dimension is None and case.mesh.box:
         dimension = len(case.mesh.box[0])
     elif dimension is None:
-        leads_group = comm.rank % max(comm.size // (case.parallel.source_groups or 1), 1) == 0
         with collective_errors(comm):
-            if leads_group and case.mesh.file:
+            if comm.rank == 0 and case.mesh.file:
                 mesh = read_mesh(case.mesh.file, scale=case.mesh.scale)
         dimension, mesh_size = comm.bcast(mesh and (mesh.dimension, (mesh.cell_type, len(mesh.cells))))
     tables = on_root(comm, lambda: _read_tables(case, dimension, simulating))

@@ -8,7 +8,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from fxwave.elements.boundary import Boundary
 from fxwave.errors import InputError
@@ -43,6 +42,8 @@ class _Layer:
     variables, where = frozenset("x"), "boundary.layer"
 
     def __init__(self, boundary: Boundary, thickness: float, factor: float) -> None:
+        from scipy.spatial import KDTree
+
         specimen, self._thickness = boundary.specimen, thickness
         self._peak = factor * _STRENGTH * (_POWER + 1) / thickness
         own = specimen.nodes[specimen.boundary_corners[np.isin(specimen.boundary, boundary.absorbing)]]

@@ -1,4 +1,4 @@
-"""The error of the discrete model at the sensors, from refining space, time and the medium's jumps separately."""
+"""The error of the discrete model at the sensors, from refining each of its parts separately."""
 
 import math
 from dataclasses import astuple, dataclass, replace
@@ -9,11 +9,9 @@ from fxwave.wave.forward_model import Predictions
 from fxwave.wave.resolution import AutomaticKeys, Level, Resolution, round_steps
 
 _ESTIMATE_RTOL = 5e-6  # leaves an error of about 2e-5 in the estimate, at half the cost
-_FINEST_FOR_JUMPS = (
-    64,
-    4,
-    2,
-)  # by dimension, the factor on the cells a side beyond which a jump is left unresolved
+_TIGHTER = 20  # than a loose tolerance
+# By dimension, the factor on the cells a side beyond which a jump is left unresolved.
+_FINEST_FOR_JUMPS = (64, 4, 2)
 
 
 @dataclass(frozen=True)
@@ -24,31 +22,33 @@ class ModelError:
     time: float
     total: float
     jumps: float = 0.0  # from jumps of the medium inside cells
+    solves: float = 0.0  # from solving each step loosely
 
     def times(self, factor: float) -> "ModelError":
         return ModelError(*(factor * part for part in astuple(self)))
 
 
-def refinements(predictions: Predictions, resolution: Resolution) -> tuple[PETSc.Vec, PETSc.Vec, PETSc.Vec]:
-    """What refining the fine model in space, in time and at the jumps would add to its data.
+def refinements(predictions: Predictions, resolution: Resolution) -> list[PETSc.Vec]:
+    """What refining the fine model in space, in time, at the jumps and in its solves would add to its data.
 
     None depends much on the other directions, which therefore stay as cheap as the inner model's. A higher degree
     does not show what a jump inside a cell costs, but another way to average that cell does.
     """
     inner, fine, experiment = resolution.inner, resolution.fine, predictions.model.experiment
+    rtol = fine.rtol / _TIGHTER or _ESTIMATE_RTOL
 
-    def change(coarse: Level, finer: Level) -> PETSc.Vec:
-        return predictions.solved_to(finer, _ESTIMATE_RTOL) - predictions.solved_to(coarse, _ESTIMATE_RTOL)
+    def tightly(level: Level) -> PETSc.Vec:
+        return predictions.solved_to(replace(level, rtol=0), rtol)
 
-    plain = replace(fine, steps=inner.steps)
+    plain, nothing = replace(fine, steps=inner.steps), predictions.model.data_space.zeros()
     higher, mixed = replace(plain, degree=fine.degree + 1), replace(plain, is_mixed=True)
-    space = change(plain, higher)
+    space = tightly(higher) - tightly(plain)
     experiment.forget(higher)
-    jumps = predictions.model.data_space.zeros() if experiment.cut_cells is None else change(plain, mixed)
+    jumps = nothing if experiment.cut_cells is None else tightly(mixed) - tightly(plain)
     experiment.forget(mixed)
-    time = change(replace(inner, steps=fine.steps), replace(inner, steps=2 * fine.steps))
+    time = tightly(replace(inner, steps=2 * fine.steps)) - tightly(replace(inner, steps=fine.steps))
     time.scale(1 / (1 - 2.0 ** -time_order(experiment.case.time.theta)))
-    return space, time, jumps
+    return [space, time, jumps, tightly(plain) - predictions[plain] if fine.rtol else nothing]
 
 
 def time_order(theta: float) -> int:
@@ -61,12 +61,10 @@ def model_error(
     """A baseline measurement removes the error that the model makes for the medium itself."""
     parts = refinements(predictions, resolution)
     if baseline is not None:
-        known = refinements(baseline, resolution)
-        parts = (parts[0] - known[0], parts[1] - known[1], parts[2] - known[2])
-    space, time, jumps, smooth = (
-        predictions.model.norm(part) / norm for part in (*parts, parts[0] + parts[1])
-    )
-    return ModelError(space, time, math.hypot(smooth, jumps), jumps)
+        parts = [part - known for part, known in zip(parts, refinements(baseline, resolution), strict=True)]
+    parts.append(parts[0] + parts[1] + parts[3])
+    space, time, jumps, solves, smooth = (predictions.model.norm(part) / norm for part in parts)
+    return ModelError(space, time, math.hypot(smooth, jumps), jumps, solves)
 
 
 def improved(
@@ -97,7 +95,9 @@ def improved(
         factor = max(factor, round(min(error.jumps / each + 0.1, room), 1))
     if free.mesh and factor > 1:
         resolution = resolution.finer_mesh(factor)
-    return replace(resolution, fine=replace(resolution.fine, degree=degree, steps=steps))
+    rtol = resolution.fine.rtol / (10 if error.solves > each / 2 else 1)
+    fine = replace(resolution.fine, degree=degree, steps=steps, rtol=rtol)
+    return replace(resolution, inner=replace(resolution.inner, rtol=rtol), fine=fine)
 
 
 def for_second_attempt(

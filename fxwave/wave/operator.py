@@ -13,7 +13,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from fxwave.runtime.ranks import all_are_here
-from fxwave.wave.ensemble import Ensemble
+from fxwave.wave.ensemble import STEPS_BETWEEN_LOOKS, Ensemble
 from fxwave.wave.history import History, Storage
 from fxwave.wave.march import AdjointWave, Forcing, March, backwards, forwards
 from fxwave.wave.observation import Observation
@@ -31,7 +31,7 @@ class SweepCounter:
     def watch[T](self, waves: Iterable[T], steps: int) -> Iterator[T]:
         self.sweeps += 1
         for done, wave in enumerate(waves):
-            if done % 8 == 0:
+            if done % STEPS_BETWEEN_LOOKS == 0:
                 self.report(done / steps)
             yield wave
 

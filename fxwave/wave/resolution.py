@@ -29,7 +29,7 @@ class Level:
 
     def rough_rtol(self, usual: float) -> float:
         """For a sweep that may be off by a hundredth. `usual` suits a specimen of a few wavelengths, or is 0."""
-        return 3 * self.rtol if usual and self.rtol else usual
+        return 4 * self.rtol if usual and self.rtol else usual
 
 
 @dataclass(frozen=True)

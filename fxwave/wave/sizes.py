@@ -3,6 +3,13 @@
 from dataclasses import dataclass
 from math import comb, prod
 
+from fxwave.case.check_mesh import SIMPLICES_PER_BLOCK
+from fxwave.elements.specimen import Specimen
+from fxwave.wave.inputs import Inputs
+from fxwave.wave.resolution import Resolution
+
+_BOX_CELLS = (("interval", "triangle", "tetrahedron"), ("interval", "quadrilateral", "hexahedron"))
+
 # For a vertex, an edge, a face and a cell: how many cells meet there, and how many vertices those have.
 _STARS = {
     "interval": ((2, 3), (1, 2)),
@@ -22,6 +29,25 @@ class ProblemSize:
     weights: float  # of the map from a linear weight to the upper half of those
     tensors: float  # the entries of all cells' own matrices
     known_weights: float  # of the map from a weight at the nodes of each cell
+
+
+def problem_size(inputs: Inputs, own: Specimen | None, resolution: Resolution, degree: int) -> ProblemSize:
+    dimension = inputs.dimension
+    if own:
+        topology = own.mesh.topology
+        cell_type, cells = topology.cell_name(), topology.index_map(dimension).size_global
+    elif inputs.mesh_size:
+        cell_type, cells = inputs.mesh_size
+    else:
+        cell_type, cells = (
+            _BOX_CELLS[resolution.is_spectral][dimension - 1],
+            prod(resolution.cells or ()),
+        )
+        cells *= 1 if resolution.is_spectral else SIMPLICES_PER_BLOCK[dimension]
+    cells *= 2.0 ** (dimension * resolution.refine)
+    if resolution.is_spectral:
+        return count_spectral_sizes(cell_type, cells, degree, resolution.cells)
+    return count_sizes(cell_type, cells, degree)
 
 
 def count_sizes(cell_type: str, cells: float, degree: int) -> ProblemSize:

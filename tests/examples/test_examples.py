@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -65,8 +66,10 @@ def test_an_unknown_name_suggests_the_nearest():
         examples.case_file("paper-hat-2-grid")
 
 
-def test_the_marked_lines_of_the_plate_lead_to_the_defaults():
+def test_the_marked_lines_of_the_plate_lead_to_the_papers_settings():
     file = examples.copy("plate", Path("plate"), overwrite=False)
-    file.write_text("\n".join(line for line in file.read_text().splitlines() if "(*)" not in line))
     case = load_case(file)
     assert (case.inversion.preset, case.mesh.cells, case.time.step) == ("auto", None, None)
+    file.write_text(re.sub(r"^# (\w+ = .*\(\*\))", r"\1", file.read_text(), flags=re.MULTILINE))
+    case = load_case(file)
+    assert (case.inversion.preset, case.mesh.cells, case.time.step) == ("paper", 32, 0.01)

@@ -219,6 +219,7 @@ def test_the_plate_in_metres_and_seconds_gives_the_same_potential(preset):
         "inversion.max_inner=3",
         "inversion.max_outer=3",
         "inversion.check_model=false",
+        *["mesh.cells=32", "time.step=0.01"] * (preset == "paper"),
     ]
     restated = [
         *(f"{table}.positions={table}.csv" for table in ("sources", "sensors")),

@@ -6,10 +6,10 @@ import pytest
 import fxwave
 from fxwave import examples
 from fxwave.inverse.method import most_intervals
-from fxwave.wave.experiment import Level
+from fxwave.wave.first_resolution import first_resolution
 from fxwave.wave.inputs import read_inputs
 from fxwave.wave.model_error import ModelError, improved
-from fxwave.wave.resolution import AutomaticKeys, Resolution, first_resolution
+from fxwave.wave.resolution import AutomaticKeys, Level, Resolution
 from fxwave.wave.sizes import count_sizes
 
 from mpi4py import MPI  # isort: skip
@@ -47,15 +47,54 @@ def resolution_of(*overrides):
 
 
 def test_the_resolution_follows_the_signal_and_the_medium():
+    def nodes(resolution):
+        return resolution.cells[0] * resolution.inner.degree
+
     plain, high, slow = (
-        resolution_of(),
         resolution_of("sources.signal=sin(32*pi*t)"),
-        resolution_of("medium.speed=0.25 + x"),
+        resolution_of("sources.signal=sin(128*pi*t)"),
+        resolution_of("sources.signal=sin(32*pi*t)", "medium.speed=0.25 + x"),
     )
-    assert high.cells[0] > 4 * plain.cells[0]
-    assert high.inner.steps > 4 * plain.inner.steps
-    assert slow.cells[0] > 3 * plain.cells[0]
+    assert nodes(high) > 4 * nodes(plain)
+    assert high.inner.steps == pytest.approx(4 * plain.inner.steps, rel=0.1)
+    assert nodes(slow) > 3 * nodes(plain)
     assert slow.inner.steps == plain.inner.steps
+
+
+@pytest.mark.parametrize(
+    ("overrides", "is_spectral", "has_long_steps"),
+    [
+        ([], True, True),
+        (["inversion.preset=paper"], False, False),
+        (["mesh.cells=20"], False, True),
+        (["mesh.degree=3"], False, True),
+        (["mesh.degree=4", "time.step=0.01"], True, False),
+        (["mesh.cells=5", "mesh.elements=spectral"], True, True),
+        (["medium.speed=1+(x>0.41)"], True, True),
+        (["medium.speed=1+(x>t)"], False, True),
+        (["initial.velocity=x"], True, False),
+        (["time.theta=0.6"], True, False),
+    ],
+)
+def test_spectral_elements_and_long_steps_are_chosen_where_they_hold(overrides, is_spectral, has_long_steps):
+    resolution = resolution_of(*overrides)
+    assert (resolution.is_spectral, resolution.inner.undoes_dispersion) == (is_spectral, has_long_steps)
+    assert Resolution.from_table(resolution.as_table()) == resolution
+
+
+def test_a_mesh_of_triangles_refuses_a_spectral_degree():
+    case = fxwave.load_case(examples.case_file("plate-with-hole"), ["mesh.degree=5"])
+    with pytest.raises(fxwave.InputError, match="need a mesh of quadrilaterals"):
+        fxwave.simulate(case, "out")
+
+
+def test_check_says_what_it_expects_before_it_measures_the_model_error():
+    lines = launch.fxwave("check", examples.case_file("plate")).stdout.splitlines()
+    first = [
+        next(n for n, line in enumerate(lines) if line.startswith(word))
+        for word in ("Expected: ", "Estimating")
+    ]
+    assert first == sorted(first)
 
 
 def test_what_the_case_fixes_stays():

@@ -35,7 +35,7 @@ def follow(page):
 
 def test_the_readme():
     follow(ROOT / "README.md")
-    assert json.loads(Path("fxwave-demo/summary.json").read_text())["error_l2"] < 0.47
+    assert json.loads(Path("fxwave-demo/summary.json").read_text())["error_l2"] < 0.23
     assert Path("fxwave-demo/report.html").exists()
 
 

@@ -21,7 +21,9 @@ def read_vtkhdf(path):
     reader.SetFileName(str(path))
     reader.UpdateInformation()
     meshes = {}
-    for t in reader.GetOutputInformation(0).Get(reader.GetExecutive().TIME_STEPS()):
+    for t in reader.GetOutputInformation(0).Get(reader.GetExecutive().TIME_STEPS()) or [
+        0
+    ]:  # one time is none to VTK
         reader.UpdateTimeStep(t)
         meshes[t] = pyvista.wrap(reader.GetOutput()).copy()
     return meshes

@@ -100,7 +100,7 @@ def test_names_stay_text(plate):
 
 
 def test_axes_are_labelled_in_the_units_of_the_case(plate):
-    assert {"x / 10⁻³", "y / 10⁻³", "c / 10⁹", "30", "−4"} <= set(plate.labels("potential"))
+    assert {"x / 10⁻³", "y / 10⁻³", "potential / 10⁹", "30", "−4"} <= set(plate.labels("potential"))
     assert "t / 10⁻⁶" in plate.labels("traces")
 
 
@@ -152,7 +152,7 @@ def test_a_solid_gets_slices_and_the_frames_of_the_renderer(tmp_path, monkeypatc
     assert {f"Reconstruction, {plane}" for plane in ("x = 0.5", "y = 0", "z = 1")} <= set(
         page.labels("potential")
     )
-    assert "Reconstruction, c = 3" in page.labels("isosurface")
+    assert "Reconstruction, potential = 3" in page.labels("isosurface")
     assert [frame.mean() for frame in page.frames("isosurface")] == pytest.approx([0, 100, 200], abs=2)
 
 

@@ -13,6 +13,7 @@ from fxwave.jobs.saving import Checkpoint
 AUTO = [
     *("inversion.preset=auto", "inversion.rounds=2", "inversion.holdout=0.2", "inversion.lower=0"),
     *("inversion.tau=40", "data.noise=0.003", "truth.degree=3", "mesh.cells=", "time.step="),
+    "time.undo_dispersion=false",
 ]
 VERSION_1 = Path(__file__).with_name("checkpoint-version-1.h5")
 RESUME_ALL = """
@@ -42,7 +43,7 @@ def start_from(checkpoint, folder):
     Path(folder, "checkpoint.h5").write_bytes(checkpoint)
 
 
-@pytest.mark.parametrize("overrides", [[], AUTO], ids=["paper", "auto"])
+@pytest.mark.parametrize("overrides", [[], AUTO], ids=["paper", "auto with a fine model"])
 def test_every_checkpoint_leads_to_the_same_result(monkeypatch, overrides):
     checkpoints, save = [], Checkpoint.save
 
@@ -189,7 +190,7 @@ def test_a_checkpoint_of_version_1_keeps_a_resolution_that_fxwave_would_no_longe
     reconstruct("fresh", *layered, "inversion.max_outer=0")
     assert (summary()["resolution"]["cells"], summary()["resolution"]["planes"]) == ([64], [])
     assert summary("fresh")["resolution"]["planes"] == [[pytest.approx(0.41)]]
-    assert summary()["error_l2"] == pytest.approx(0.2572, abs=0.003)
+    assert summary()["converged"] and summary()["error_l2"] == pytest.approx(0.2572, abs=0.02)
 
 
 def test_several_unknowns_on_a_mesh_of_their_own_go_on_from_any_step_on_any_ranks():

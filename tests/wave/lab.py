@@ -1,7 +1,7 @@
 """Sets small cases up, and gives their vectors a form that does not depend on the partition."""
 
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from mpi4py import MPI
@@ -10,15 +10,16 @@ from scipy.spatial import KDTree
 
 from fxwave.case.load import build_case
 from fxwave.case.meshes.data import MeshData
+from fxwave.case.schema import asks_for_spectral
 from fxwave.elements.random import uniform
 from fxwave.elements.specimen import Specimen, file_specimen, require_same_partition
 from fxwave.wave.ensemble import Ensemble
-from fxwave.wave.experiment import Experiment, Level
+from fxwave.wave.experiment import Experiment
 from fxwave.wave.field import FieldData
 from fxwave.wave.inputs import read_inputs
 from fxwave.wave.march import Forcing, forwards
 from fxwave.wave.operator import SweepCounter
-from fxwave.wave.resolution import build_specimen, count_steps
+from fxwave.wave.resolution import Level, Resolution, build_specimen, count_steps
 
 WORLD, SELF = MPI.COMM_WORLD, MPI.COMM_SELF
 
@@ -131,21 +132,27 @@ def rig(case_tables, mesh=None, *, comm=WORLD, intervals=None):
     case = build_case(case_tables)
     dimension = mesh and (mesh.dimension if isinstance(mesh, MeshData) else mesh.topology.dim)
     inputs = read_inputs(case, comm, dimension=dimension)
-    ensemble = Ensemble(comm, groups=case.parallel.source_groups, sources=len(inputs.sources.names))
+    ensemble = Ensemble(comm, groups=case.parallel.source_groups or 1, sources=len(inputs.sources.names))
+    inputs = replace(inputs, mesh=ensemble.across.bcast(inputs.mesh))
+    cells = case.mesh.cells and tuple(np.broadcast_to(case.mesh.cells, inputs.dimension).tolist())
+    steps = count_steps(case.time.end, case.time.step)
+    level, is_spectral = (
+        Level(case.mesh.degree or 1, steps, bool(case.time.undo_dispersion)),
+        asks_for_spectral(case.mesh),
+    )
+    resolution = Resolution(cells, 0, level, level, case.inversion.subdivisions or 1, is_spectral=is_spectral)
     if mesh is None:
-        cells = case.mesh.cells and tuple(np.broadcast_to(case.mesh.cells, inputs.dimension).tolist())
-        specimen = build_specimen(inputs, ensemble.group, cells, 0)
+        specimen = build_specimen(inputs, ensemble.group, resolution)
     elif isinstance(mesh, MeshData):
         specimen = file_specimen(ensemble.group, mesh if ensemble.group.rank == 0 else None, None)
     else:
         specimen = Specimen(comm, mesh)
     require_same_partition(specimen, ensemble.across)
 
-    experiment = Experiment(inputs, ensemble, specimen, SweepCounter(), case.inversion.subdivisions or 1)
-    steps = count_steps(case.time.end, case.time.step)
+    experiment = Experiment(inputs, ensemble, specimen, SweepCounter(), resolution)
     data = experiment.data_space(np.linspace(0, case.time.end, steps + 1))
     unknowns = experiment.unknowns(intervals or steps)
-    with experiment.operator(Level(case.mesh.degree or 1, steps), unknowns, data) as operator:
+    with experiment.operator(level, unknowns, data) as operator:
         yield Rig(experiment, unknowns, data, operator)
     ensemble.collect_garbage()
 

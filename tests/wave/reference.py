@@ -4,22 +4,21 @@ The medium must be static, and the unknowns must lie on the mesh of the wave.
 """
 
 import numpy as np
+import ufl
 from dolfinx import fem
 from fxwave.forms.linearised import DAMPING, MASS, STIFFNESS
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from fxwave.elements.assembly import compiled
-from fxwave.elements.locate import Locator
+from fxwave.elements.assembly import compiled, on_space
 from fxwave.elements.specimen import lagrange
-from fxwave.wave.cones import Cones
+from fxwave.elements.spectral import SpectralElements
 
 
 def direct_waves(lab, coefficients=None):
     """The waves of the case's sources and initial values, as (step, moving node, source)."""
     case, discretisation = lab.case, lab.discretisation
-    locator, sources = Locator(discretisation.specimen), lab.experiment.inputs.sources
-    cones = Cones(locator, sources, case.sources.radius, role="source", mean=False)
+    cones = lab.experiment._sources
     loads = cones.rows(discretisation).toarray().T * lab.experiment.inputs.signals(lab.stepper.times)[:, None]
     initial = (discretisation.interpolate(f, "") for f in (case.initial.displacement, case.initial.velocity))
     return Reference(lab, lab.truth if coefficients is None else coefficients).waves(loads, *initial)
@@ -30,17 +29,31 @@ class Reference:
         self._lab, discretisation = lab, lab.discretisation
         self._moving, self._times = discretisation.halo.indices, lab.stepper.times
         self._changes = lab.operator.weight_map(coefficients).changes
-        specimen, equation = discretisation.specimen, discretisation.equation
-        known = lagrange(specimen, discretisation.degree, discontinuous=True)
-        weights, V = {term: fem.Function(known) for term in equation.terms}, discretisation.V
-        for term, weight in weights.items():
-            weight.x.array[known.dofmap.list] = discretisation.known(term)
+        specimen, equation, V = discretisation.specimen, discretisation.equation, discretisation.V
+        is_spectral = isinstance(discretisation.elements, SpectralElements)
+        degree = V.element.basix_element.degree
+        known = lagrange(specimen, degree, discontinuous=True, gauss_lobatto=is_spectral)
+
+        def built(form, values):
+            if is_spectral:  # FFCx has the same rule
+                rule = {"quadrature_rule": "GLL", "quadrature_degree": 2 * degree - 1}
+                is_point = [
+                    specimen.dimension == 1 and part.integral_type() != "cell" for part in form.integrals()
+                ]
+                parts = zip(form.integrals(), is_point, strict=True)
+                form = ufl.Form([part if point else part.reconstruct(metadata=rule) for part, point in parts])
+            return compiled(on_space(form, V, values))
+
+        weights = {term.placeholder: fem.Function(known) for term in equation.terms}
+        for term in equation.terms:
+            weights[term.placeholder].x.array[known.dofmap.list] = discretisation.known(term)
         self._known = {
-            order: self._assembled(compiled(equation.matrix(order, V, weights)))
-            for order in (MASS, DAMPING, STIFFNESS)
+            order: self._assembled(built(form, weights)) for order, form in equation.matrices.items()
         }
         self._h = fem.Function(lagrange(specimen, 1, discontinuous=True))
-        self._couplings = {term: compiled(equation.coupling(term, V, self._h)) for term in self._changes}
+        self._couplings = {
+            term: built(equation.couplings[term], {equation.change: self._h}) for term in self._changes
+        }
 
     def waves(self, loads, displacement=0.0, velocity=0.0):
         """M u' = p and p' + D u' + A u = f by the θ-rule, with M and D halfway through each step."""

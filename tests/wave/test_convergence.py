@@ -132,7 +132,10 @@ def error_with_all_four_changing(dimension, cells, changes):
             ufl.grad(u), ufl.grad(test)
         )
         form, block = (
-            compiled(inside * ufl.dx(**rule) + rho * v * u_t * test * ufl.ds(**rule)),
+            compiled(
+                inside * ufl.dx(**rule)
+                + rho * v * u_t * test * lab.experiment.equation.material.absorbing(**rule)
+            ),
             lab.stepper.block(),
         )
 

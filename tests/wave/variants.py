@@ -46,9 +46,10 @@ class Variant:
     sources: int = 1
     shape: str = "warped"  # or box, or curved
     is_field: bool = False
+    elements: str = "lagrange"
 
     def __str__(self):
-        return f"{self.shape}-{self.cell_type}-{self.degree}"
+        return f"{self.shape}-{self.cell_type}-{self.elements}-{self.degree}"
 
     @property
     def dimension(self):
@@ -57,7 +58,7 @@ class Variant:
     def rig(self, cells=None, *, changes=None, **options):
         cells, mesh = cells or (6, 4, 2)[self.dimension - 1], None
         usual = {
-            "mesh": {"degree": self.degree},
+            "mesh": {"degree": self.degree, "elements": self.elements},
             "time": {"theta": self.theta},
             "medium": self.medium,
             "boundary": self.boundary,
@@ -65,7 +66,7 @@ class Variant:
             "sensors": {"field": True} if self.is_field else {},
         }
         if self.shape == "box":
-            usual["mesh"] = box(self.dimension, cells, degree=self.degree)
+            usual["mesh"] = box(self.dimension, cells, degree=self.degree, elements=self.elements)
         else:
             mesh = grid(self.cell_type, cells, order=2 if self.shape == "curved" else 1, warp=0.04)
         case = tables(self.dimension, count=self.sources, **usual | (changes or {}))
@@ -92,6 +93,9 @@ VARIANTS = [
     Variant("quadrilateral", 2, FREE_BY_FORMULA, GROUPS, sources=5),
     Variant("tetrahedron", 3, FIXED_BY_GROUP, sources=3, is_field=True),
     Variant("hexahedron", 1, OUTLET_BY_GROUP, NUMBERS, theta=0.55, sources=2),
+    Variant("interval", 4, OUTLET_BY_GROUP, GROUPS, theta=0.7, sources=12, elements="spectral"),
+    Variant("quadrilateral", 3, OPEN, FIBRES_2D, sources=3, shape="curved", elements="spectral"),
+    Variant("hexahedron", 2, OUTLET_BY_FORMULA, FORMULAS, sources=5, shape="box", elements="spectral"),
 ]
 each_set_of_unknowns = pytest.mark.parametrize("changes", [{}, ALL_FOUR], ids=["potential", "all four"])
 each_variant = pytest.mark.parametrize("variant", VARIANTS, ids=str)
