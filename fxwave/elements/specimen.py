@@ -29,9 +29,8 @@ class Specimen:
     origin: Path | None = None  # the file; None for a box or a mesh that the user built
     cell_groups: Mapping[str, np.ndarray] = field(default_factory=dict)
     facet_groups: Mapping[str, np.ndarray] = field(default_factory=dict)
-    labels: tuple[np.ndarray, np.ndarray] | None = (
-        None  # of the nodes and cells, if not DOLFINx's input numbers
-    )
+    # Of the nodes and cells, if not DOLFINx's input numbers.
+    labels: tuple[np.ndarray, np.ndarray] | None = None
 
     @property
     def node_labels(self) -> np.ndarray:

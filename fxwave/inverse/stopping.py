@@ -63,9 +63,8 @@ class StoppingPolicy:
     on_held_out: bool = False  # whether the target is for the held-out readings alone
     margin: float | None = None  # the least ratio of two scores that is significant, if readings are held out
     noise: float | None = None
-    tolerable_error: float | None = (
-        None  # the level at which the run is to stop, which the model error must not exceed
-    )
+    # The level at which the run is to stop, which the model error must not exceed.
+    tolerable_error: float | None = None
 
     is_thrifty: bool = False  # whether small gains end an iteration; it needs held-out readings
     inner_gain: float = 0.0

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from petsc4py import PETSc
 
+from fxwave.case.presets import PRESETS
 from fxwave.errors import InputError
 from fxwave.inverse.method import count_intervals
 from fxwave.jobs.inverse_crime import was_simulated_with
@@ -20,7 +21,9 @@ from fxwave.wave.forward_model import ForwardModel, Predictions
 from fxwave.wave.model_error import ModelError, for_second_attempt, improved, model_error, room_for_jumps
 from fxwave.wave.resolution import Resolution
 
-_GOAL = 0.4  # for the model error, as a share of the noise
+# For the model error, as a share of the noise. Noise averages out over the readings and a model's error does not, so a
+# method that fits for as long as held-out readings gain needs the tighter one.
+_GOAL, _TIGHT_GOAL = 0.4, 0.2
 _ATTEMPTS = 4
 _USUAL_EFFECT = 0.3
 _READINGS_A_LONG_STEP = 4  # simulated by default, about as densely as plain steps would
@@ -81,14 +84,12 @@ def build(job: Job, resolution: Resolution, intervals: int | None = None) -> Res
 
 def refined(job: Job, resolved: Resolved, attempts: int = _ATTEMPTS) -> Resolved:
     """With the model error, and with what the case leaves free raised until that is well below the noise."""
-    first, noise = resolved.resolution, assumed_noise(job.case)
+    first, goal = resolved.resolution, _goal(job) * assumed_noise(job.case)
     for attempts_left in reversed(range(attempts if _can_estimate(job, first) else 0)):
         job.monitor.stage("estimating the model error")
         now, error = resolved.resolution, _expected_error(job, resolved)
         room = room_for_jumps(first, now, job.inputs.dimension)
-        better = improved(
-            now, error, goal=_GOAL * noise, free=job.automatic, theta=job.case.time.theta, room=room
-        )
+        better = improved(now, error, goal=goal, free=job.automatic, theta=job.case.time.theta, room=room)
         if better == now or not attempts_left or not _can_estimate(job, better):
             return replace(resolved, expected_error=error)
         has_same_mesh = (better.cells, better.refine) == (now.cells, now.refine)
@@ -129,6 +130,10 @@ def _load(job: Job, data_space: DataSpace) -> tuple[PETSc.Vec | None, PETSc.Vec 
     assert inputs.readings
     baseline = None if inputs.baseline is None else data_space.distribute(inputs.baseline)
     return data_space.distribute(inputs.readings.value), baseline
+
+
+def _goal(job: Job) -> float:
+    return _TIGHT_GOAL if PRESETS[job.case.inversion.preset].is_economical else _GOAL
 
 
 def _can_estimate(job: Job, resolution: Resolution) -> bool:

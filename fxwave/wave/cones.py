@@ -4,6 +4,7 @@ A cone may be smaller than a cell, so it gets a quadrature rule on its own ball.
 """
 
 import math
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from mpi4py import MPI
@@ -41,9 +42,15 @@ class Cones:
         specimen.comm.Allreduce(MPI.IN_PLACE, inside)
         _require_inside(inside > 0, centres, role)
         self._weights = weights[node] / inside[self._cone] if mean else weights[node]
+        self._rows: WeakKeyDictionary[Discretisation, sparse.csr_array] = WeakKeyDictionary()
 
     def rows(self, discretisation: Discretisation) -> sparse.csr_array:
         """This rank's share of the integrals of the basis functions, as (cone, node)."""
+        if discretisation not in self._rows:
+            self._rows[discretisation] = self._integrate(discretisation)
+        return self._rows[discretisation]
+
+    def _integrate(self, discretisation: Discretisation) -> sparse.csr_array:
         shape = (self._count, discretisation.halo.size)
         if len(self._cone) == 0:
             return sparse.csr_array(shape)

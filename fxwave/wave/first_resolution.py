@@ -20,14 +20,13 @@ _USUAL_NOISE, _LEAST_NOISE = 0.01, 0.001  # assumed for the accuracy that a mode
 
 # A wave of phase ωT is missed by about constant × (k h)^(2 degree) × ωT of its size, by dimension and degree.
 _LAGRANGE_DISPERSION = ((2.7e-2, 4.5e-4, 3.2e-6), (1.1e-2, 1e-4, 3e-7), (3e-2, 4.6e-4, 2.4e-6))
-_SPECTRAL_DISPERSION = (
-    0.2  # times the error of the phase speed by Ainsworth and Wajid (2009); fitted on a panel
-)
+# Times the error of the phase speed by Ainsworth and Wajid (2009); fitted on a panel.
+_SPECTRAL_DISPERSION = 0.2
 _TIME_DISPERSION = 0.054  # the same, of (ω Δt)², for plain steps
 # What the Lagrange model of the inner iterations may miss, by dimension: the costlier a sweep, the more.
 _SPACE_ERROR, _TIME_ERROR = (0.002, 0.03, 0.18), (0.02, 0.08, 0.25)
 # What a spectral model may miss, in units of the noise. A baseline cancels most of that.
-_SPECTRAL_ERROR, _SPECTRAL_ERROR_WITH_BASELINE = 0.25, 1.5
+_SPECTRAL_ERROR, _SPECTRAL_ERROR_WITH_BASELINE = 0.15, 1.5
 _SPECTRAL_DEGREES = ((4, 5, 6), (4, 5, 6, 7), (4, 5, 6))  # from which a box gets the cheapest, by dimension
 _STEPS_A_PERIOD = 8  # at the upper end of the band, with the dispersion undone
 # Such steps miss about this × (ωΔt/2)² of the effect of a change in time, which may be that share of the noise.

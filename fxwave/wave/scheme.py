@@ -41,9 +41,8 @@ class Clock:
     span: float  # the steps that the experiment takes
     lead: int = 0  # those before it
     fade: int = 0  # the last ones, over which the traces fade out
-    swing: float = (
-        2  # a wave in the middle of the band has u_{i+1} = swing u_i − u_{i−1}, which guesses each step
-    )
+    # A wave in the middle of the band has u_{i+1} = swing u_i − u_{i−1}, which guesses each step.
+    swing: float = 2
 
     def shares(self, positions: np.ndarray) -> np.ndarray:
         """Of the experiment, at these numbers of steps."""

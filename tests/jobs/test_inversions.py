@@ -224,7 +224,8 @@ def test_the_plate_in_metres_and_seconds_gives_the_same_potential(preset):
     restated = [
         *(f"{table}.positions={table}.csv" for table in ("sources", "sensors")),
         *("data.file=data.csv", "data.baseline=baseline.csv", "truth=", "medium.speed=5000"),
-        *(f"mesh.box=[[0, 0], [{metre}, {metre}]]", f"time.end={2 * second}", f"time.step={0.01 * second}"),
+        *(f"mesh.box=[[0, 0], [{metre}, {metre}]]", f"time.end={2 * second}"),
+        *[f"time.step={0.01 * second}"] * (preset == "paper"),
         *(f"sources.radius={0.1 * metre}", f"sources.signal=sin(8*pi*t/{second})/{second}**2"),
         *(f"sensors.radius={0.05 * metre}", f"sensors.time_radius={0.02 * second}"),
     ]
