@@ -132,6 +132,7 @@ class BlockSolver:
             ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
         ksp.setTolerances(rtol=tolerance, atol=0, max_it=_POLYNOMIAL_PASSES if kind == "python" else None)
         ksp.setFromOptions()
+        ksp.setInitialGuessNonzero(False)  # the march has its own guess, and solves for the correction
         ksp.setUp()
         if self._polynomial and not any(name.startswith(self._prefix) for name in PETSc.Options().getAll()):
             self._single_pass = PETSc.KSP().create(ksp.comm)

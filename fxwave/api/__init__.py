@@ -1,3 +1,5 @@
 """The functions behind the public names of `fxwave`. Under mpirun, all ranks call them together."""
 
-import fxwave.runtime.stack  # noqa: F401
+from fxwave.runtime.stack import require_supported
+
+require_supported()

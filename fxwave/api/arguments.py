@@ -10,7 +10,7 @@ from fxwave.case.schema import Case
 from fxwave.elements.specimen import Specimen
 from fxwave.errors import InputError
 from fxwave.runtime.launcher import refuse_foreign_launcher
-from fxwave.runtime.ranks import on_root
+from fxwave.runtime.ranks import on_root, private
 from fxwave.wave.inputs import Inputs, read_inputs
 
 
@@ -20,6 +20,7 @@ def prepare(
     if comm is None:
         comm = MPI.COMM_WORLD
         refuse_foreign_launcher(comm)
+    comm = private(comm)
     loaded = case if isinstance(case, Case) else on_root(comm, lambda: load_case(case))
     if mesh is None:
         return read_inputs(loaded, comm, simulating=simulating), None

@@ -12,6 +12,7 @@ from fxwave.case.keys import BadKeyError, Key, leaves
 from fxwave.case.phrases import counted, nearest, quoted
 from fxwave.case.schema import Case, Medium, Positions, Sensors, can_undo_dispersion
 from fxwave.case.sizes import parse_bytes
+from fxwave.case.traces.files import has_matches, is_pattern
 from fxwave.errors import InputError
 
 
@@ -110,6 +111,17 @@ def _check_sensor_times(case: Case) -> None:
 
 
 def _check_data(case: Case) -> None:
+    for name in ("file", "baseline"):
+        given = getattr(case.data, name)
+        if given == []:
+            raise BadKeyError(("data", name), "the list is empty")
+        if case.sensors.field and given and (isinstance(given, list) or is_pattern(given)):
+            raise BadKeyError(("data", name), "a full field comes in one file")
+        if isinstance(given, list) and any(map(is_pattern, given)):
+            raise BadKeyError(("data", name), "a name with {source} or {sensor} stands alone, not in a list")
+    for name in ("channels", "min_offset", "thin") if case.sensors.field else ():
+        if getattr(case.data, name):
+            raise BadKeyError(("data", name), "needs sensors, not a full field")
     if case.data.file is not None:
         return
     if case.data.baseline is not None:
@@ -142,8 +154,10 @@ def _check_memory(memory: float | str | None) -> None:
 
 def _check_file(path: Path, key: Key) -> None:
     try:
-        if path.is_file():
+        if path.is_file() or (key[0] == "data" and has_matches(path)):
             return
+        if key[0] == "data" and is_pattern(path):
+            raise BadKeyError(key, f"no file matches {path}")
         if path.exists():
             raise BadKeyError(key, f"{path} is a folder or a device, not a file")
         neighbours = (entry.name for entry in path.parent.glob("*") if entry.is_file())

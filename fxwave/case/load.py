@@ -12,6 +12,7 @@ from fxwave.case.keys import BadKeyError, Key, dotted, leaves
 from fxwave.case.overrides import parse_override
 from fxwave.case.phrases import quoted
 from fxwave.case.schema import Case
+from fxwave.case.traces.files import has_matches
 from fxwave.errors import InputError
 
 
@@ -80,5 +81,5 @@ def _locate(key: Key, name: str, folders: list[Path]) -> Path:
     # Unlike those of Path, these functions do not raise on an unknown ~user or a name that is too long.
     name = os.path.expanduser(name)  # noqa: PTH111
     paths = [folder / spelling for folder in folders for spelling in (name, name.replace("\\", "/"))]
-    path = next(filter(os.path.exists, paths), paths[-1])
+    path = next((path for path in paths if os.path.exists(path) or has_matches(path)), paths[-1])  # noqa: PTH110
     return Path(os.path.realpath(path.parent), path.name)

@@ -179,12 +179,22 @@ class Sensors(Table):
 class Data(Table):
     """The measurements."""
 
-    file: Path | None = None
-    """The readings. Without it, data are simulated from `[truth]`."""
-    baseline: Path | None = None
+    file: Path | list[Path] | None = None
+    """The readings: a file, a list, or a name with `{source}` or `{sensor}` in it. Left out, `[truth]` simulates them."""
+    baseline: Path | list[Path] | None = None
     """The same experiment on the specimen as `[medium]` describes it."""
+    channels: dict[str, str] = Field(default={})
+    """The sensor of each channel, as in `{ CH1 = "S1", CH4 = "" }`. An empty name leaves a channel out."""
+    time_scale: float | None = Field(default=None, gt=0)
+    """Factor on the times in the files; for a file without times, the time between its samples."""
+    time_origin: float = 0.0
+    """The time in the files, after `time_scale`, at which the experiment begins."""
+    min_offset: float = Field(default=0.0, ge=0)
+    """Leave out the sensors that are nearer than this to the firing source."""
+    thin: bool | None = None
+    """Filter and thin traces that are far denser than the wave needs. Left out, on except under preset `paper`."""
     noise: float | None = Field(default=None, ge=0, lt=1)
-    """The norm of the noise over the norm of the data. Left out, held-out readings choose the stop."""
+    """The norm of the noise over the norm of the data. Left out, pre-trigger samples tell it, if there are any."""
     baseline_noise: float = Field(default=0.0, ge=0, lt=1)
     """The same for the baseline."""
     seed: int = Field(default=0, ge=0, lt=2**63)
@@ -211,7 +221,7 @@ class Truth(Table):
 
 
 class Parallel(Table):
-    """How the work is spread. No key here changes a result."""
+    """How the work is spread. It changes no result, unless a note says that memory held the resolution back."""
 
     memory: float | str | None = None
     """The budget of all ranks together, in bytes or as "4 GiB". Left out, what the machines offer."""

@@ -21,6 +21,10 @@ OTHER_CODE_PAGES = (
 DOS_END_OF_FILE = "\x1a"
 
 
+class NotTextError(InputError):
+    pass
+
+
 def read_text(path: Path, *, limit: int) -> str:
     """The text of a file of at most `limit` bytes, with every line ending as a line feed."""
     try:
@@ -35,7 +39,7 @@ def read_text(path: Path, *, limit: int) -> str:
         raise InputError(f"{path}, byte {error.start}: damaged {error.encoding} text") from None
     text = text.rstrip("\0" + DOS_END_OF_FILE)
     if "\0" in text:
-        raise InputError(f"{path}: this is not a text file")
+        raise NotTextError(f"{path}: this is not a text file")
     # Files that were joined have byte-order marks in the middle.
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 

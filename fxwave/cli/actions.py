@@ -15,8 +15,9 @@ from mpi4py import MPI
 from fxwave import examples
 from fxwave.case.load import load_case
 from fxwave.case.meshes.read import read_mesh
-from fxwave.case.phrases import counted
+from fxwave.case.phrases import counted, listed
 from fxwave.case.schema import Case
+from fxwave.case.tables.units import is_time_unit
 from fxwave.errors import InputError
 from fxwave.jobs import check as check_job
 from fxwave.jobs import reconstruct as reconstruct_job
@@ -97,7 +98,7 @@ def mesh(file: Path, *, as_json: bool) -> None:
         if as_json:
             terminal.say(json.dumps(facts, indent=2))
             return
-        groups, bounds = facts.pop("groups"), zip(*facts["bounds"], strict=True)
+        groups, notes, bounds = facts.pop("groups"), facts.pop("notes"), zip(*facts["bounds"], strict=True)
         facts["measure"] = f"{facts['measure']:.6g}"
         facts["bounds"] = " × ".join(f"[{low:.6g}, {high:.6g}]" for low, high in bounds)
         for key, value in (facts | {"groups": len(groups)}).items():
@@ -109,6 +110,27 @@ def mesh(file: Path, *, as_json: bool) -> None:
             if "facets" in group:
                 counts.append(counted(group["facets"], "facet"))
             terminal.say(f"  {name}: {', '.join(counts)}")
+        for note in notes:
+            terminal.say(f"Note: {note}")
+
+
+def data(file: Path, *, as_json: bool) -> None:
+    from fxwave.case.traces.describe import describe
+
+    with session() as terminal:
+        facts = _alone(lambda: describe(file))
+        if as_json:
+            terminal.say(json.dumps(facts, indent=2))
+            return
+        seconds = " s" * is_time_unit(facts["time_unit"] or "")
+        for key, value in facts.items():
+            if value not in (None, []):
+                shown = (
+                    listed(value)
+                    if isinstance(value, list)
+                    else f"{value}{seconds * (key in ('start', 'step'))}"
+                )
+                terminal.say(f"{key.replace('_', ' '):12}{shown}")
 
 
 def report(folder: Path, *, images: bool, animation: bool) -> None:

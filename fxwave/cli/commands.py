@@ -21,6 +21,7 @@ Overrides = Annotated[
     ),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in the folder.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Go on from the folder's checkpoint, if it has one.")]
 
@@ -121,13 +122,24 @@ def example(
 
 @app.command()
 def mesh(
-    file: Annotated[Path, typer.Argument(help="Gmsh, XDMF, VTU, Medit or Abaqus.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    file: Annotated[Path, typer.Argument(help="Gmsh, XDMF, VTK, Medit, Abaqus, Nastran, MED or Exodus.")],
+    as_json: AsJson = False,
 ) -> None:
     """Describe a mesh file and list its groups."""
     from fxwave.cli import actions
 
     actions.mesh(file, as_json=as_json)
+
+
+@app.command()
+def data(
+    file: Annotated[Path, typer.Argument(help="CSV, LVM, xlsx, TDMS, SEG-Y, WAV, NPY, NPZ, HDF5 or MAT.")],
+    as_json: AsJson = False,
+) -> None:
+    """Describe a file of traces: its channels, times and units."""
+    from fxwave.cli import actions
+
+    actions.data(file, as_json=as_json)
 
 
 @app.command()

@@ -4,7 +4,7 @@ import importlib
 import os
 import warnings
 
-from fxwave.errors import InputError
+from fxwave.errors import FxwaveError, InputError
 from fxwave.runtime.interrupts import defer_signals
 from fxwave.runtime.launcher import refuse_foreign_launcher, survive_pmix
 
@@ -13,7 +13,7 @@ def _start() -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "suspicious MPI")  # mpi4py's remark on a launcher that we refuse
         survive_pmix()
-        importlib.import_module("fxwave.runtime.stack")
+        stack = importlib.import_module("fxwave.runtime.stack")
     from mpi4py import MPI
 
     from fxwave.cli.ending import end_all
@@ -21,7 +21,8 @@ def _start() -> None:
     refuse_foreign_launcher(MPI.COMM_WORLD)
     try:
         _start_petsc()
-    except InputError as error:
+        stack.require_supported()
+    except FxwaveError as error:
         end_all(error)
     defer_signals()
 

@@ -9,7 +9,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 
 from fxwave.case.phrases import counted
 from fxwave.cli.countdown import Countdown
-from fxwave.cli.messages import discard, printable
+from fxwave.cli.messages import complain, discard, printable
 from fxwave.jobs import monitor
 from fxwave.jobs.verdict import percent
 
@@ -22,6 +22,7 @@ class Terminal(monitor.Monitor):
     def __init__(self, *, speaks: bool) -> None:
         # Names from users' files must stay text, so nothing here is read as markup.
         self._console = _Console(markup=False, highlight=False, emoji=False, quiet=not speaks)
+        self._speaks = speaks
         self._live = speaks and self._console.is_interactive
         self._bar = Progress(
             SpinnerColumn(),
@@ -83,6 +84,10 @@ class Terminal(monitor.Monitor):
         if progress.inner:
             parts.append(f"{progress.inner:2} inner")
         self.say(f"  round {progress.round}, step {progress.outer:2}: {', '.join(parts)}")
+
+    def warn(self, *messages: str) -> None:
+        for message in messages if self._speaks else ():
+            complain(f"warning: {message}")
 
     def conclude(self, summary: dict[str, Any]) -> None:
         self.close()

@@ -37,7 +37,7 @@ def compiled(form: ufl.Form) -> fem.Form:
             ) from None
 
     versions = (dolfinx.__version__, basix.__version__, ffcx.__version__, ufl.__version__)
-    settings = (ffcx.get_options(), sysconfig.get_config_vars("SOABI", "CFLAGS"))
+    settings = (ffcx.get_options(), dolfinx.default_scalar_type, sysconfig.get_config_vars("SOABI", "CFLAGS"))
     loaded = load(cached("form", f"{form.signature()} {versions} {settings}", load))
     _forget_traversers(DAGTraverser)
     return loaded

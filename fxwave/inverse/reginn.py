@@ -44,14 +44,18 @@ class Reginn:
         iterate, steps = self._linearize(x), record.steps
         del x  # it would outlive its use by the whole round
         if not steps:
-            yield self._note(record, iterate)
+            yield self._note(record, iterate, Step(_norms(self.misfit, iterate), None, 0))
         while not record.reason:
             mu = self.tolerance(steps)
             for misfit in self._misfits(iterate, steps):
-                s, inner = self._newton_step(iterate, misfit, mu)
+                s, scores = self._newton_step(iterate, misfit, mu)
                 if s is not None:
                     iterate = self._line_search(iterate, s, misfit)
-                    yield self._note(record, iterate, mu, inner, misfit is not self.misfit)
+                    shortfall = _norms(misfit, iterate).score / (min(scores) or 1) - 1
+                    norms, inner = _norms(self.misfit, iterate), len(scores) - 1
+                    yield self._note(
+                        record, iterate, Step(norms, mu, inner, misfit is not self.misfit, shortfall)
+                    )
                     break
             else:
                 record.reason = self.stop.at_dead_end(steps)
@@ -62,19 +66,25 @@ class Reginn:
         focus = self.continuation and self.continuation.focus(self.misfit, iterate.residual, steps)
         return [focus, self.misfit] if focus else [self.misfit]
 
-    def _newton_step(self, iterate: Iterate, misfit: Misfit, mu: float) -> tuple[PETSc.Vec | None, int]:
-        """The first s with ‖Φ' s − b‖ < μ ‖b‖, or an earlier one that predicts held-out readings better."""
+    def _newton_step(
+        self, iterate: Iterate, misfit: Misfit, mu: float
+    ) -> tuple[PETSc.Vec | None, list[float]]:
+        """The first s with ‖Φ' s − b‖ < μ ‖b‖, or an earlier one that predicts held-out readings better.
+
+        Also the scores before the first inner iteration and after each.
+        """
         assert iterate.jacobian and iterate.residual is not None
         before = misfit.norms(iterate.residual)
         best, scores = None, [before.score]
+        stop = self.stop if misfit is self.misfit else self.stop.for_window()
         for s, residual in self.inner(iterate.jacobian, self.riesz, misfit.fitted_gram, iterate.residual):
             left = misfit.norms(residual)
             if left.score < min(scores):
                 best = s.copy(best) if misfit.holdout else s
             scores.append(left.score)
-            if self.stop.ends_inner(scores, left.fitted, mu * before.fitted):
+            if stop.ends_inner(scores, left.fitted, mu * before.fitted):
                 break
-        return best, len(scores) - 1
+        return best, scores
 
     def _line_search(self, iterate: Iterate, s: PETSc.Vec, misfit: Misfit) -> Iterate:
         """The first of s, s/2, ... that lowers the residual, or else the last."""
@@ -96,15 +106,8 @@ class Reginn:
         predicted, jacobian = self.operator.linearize(x)
         return Iterate(x, self.misfit.residual(predicted), jacobian)
 
-    def _note(
-        self,
-        record: Round,
-        iterate: Iterate,
-        mu: float | None = None,
-        inner: int = 0,
-        is_focused: bool = False,
-    ) -> PETSc.Vec:
-        record.steps.append(Step(_norms(self.misfit, iterate), mu, inner, is_focused))
+    def _note(self, record: Round, iterate: Iterate, step: Step) -> PETSc.Vec:
+        record.steps.append(step)
         record.reason = self.stop.ends_round(record.steps)
         return iterate.x
 

@@ -13,3 +13,4 @@ class Step:
     tolerance: float | None = None
     inner: int = 0
     is_focused: bool = False  # whether it fitted only early times or low frequencies
+    shortfall: float = 0.0  # the share by which its score exceeds the one that the linearisation promised

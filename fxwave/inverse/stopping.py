@@ -14,10 +14,12 @@ from fxwave.inverse.steps import Step
 _INNER_PATIENCE, _PATIENCE = 3, 2
 # A thrifty run wants more than any gain: so much from those inner iterations, and from an outer step.
 _INNER_GAIN, _OUTER_GAIN = 0.005, 0.03
+_LEAST_GAIN = 4e-4  # however many readings are held out
 _PILOT_INNER_GAIN, _PILOT_OUTER_GAIN = 0.04, 0.15  # its first round only has to shape the next one's prior
 _PILOT_INNER = 25  # and takes no further outer step after so many inner iterations
 _NEAR_NOISE = (0.03, 0.15)  # the share by which a score may exceed it, for many and for few held-out readings
 _PLATEAU = 5  # inner iterations for which CG may rest, far above the noise, before it gains again
+_WINDOW_INNER = 3
 _DIVERGENCE = 3.0  # times the least residual so far
 _STALL_STEPS, _STALL_GAIN = 5, 1e-3
 _DOUBT = 4.0  # standard deviations by which a held-out residual must undercut the noise to prove overfitting
@@ -77,6 +79,10 @@ class StoppingPolicy:
             return replace(self, is_pilot=True, inner_gain=_PILOT_INNER_GAIN, near_noise=_NEAR_NOISE[1])
         return self
 
+    def for_window(self) -> Self:
+        """A window of the data has no held-out readings to tell when CG begins to fit what is out of phase."""
+        return replace(self, max_inner=min(self.max_inner, _WINDOW_INNER))
+
     def ends_inner(self, scores: Sequence[float], fitted: float, goal: float) -> bool:
         """`scores` are those before the first inner iteration and after each."""
         is_near = self._is_near_noise(min(scores))
@@ -116,6 +122,9 @@ class StoppingPolicy:
         gain = _PILOT_OUTER_GAIN if self.is_pilot else _STALL_GAIN if is_far else _OUTER_GAIN
         if not self._is_near_noise(scores[-1] / (1.1 if self.is_pilot else 1)) or len(steps) == 1:
             return not _gained(scores, _PATIENCE, gain)
+        # Bounds that cut into a step leave work for another, if enough readings are held out to see it.
+        if not self.is_pilot and last.shortfall > self.inner_gain and _gained(scores, 1, self.inner_gain):
+            return False
         has_met_tolerance = last.residual.fitted < (last.tolerance or 0) * steps[-2].residual.fitted
         return (
             self.is_pilot
@@ -196,7 +205,7 @@ def choose_policy(
         return policy
     # Many held-out readings can tell a smaller gain from chance.
     near = min(max(2 / math.sqrt(holdout.count), _NEAR_NOISE[0]), _NEAR_NOISE[1])
-    gain = min(_INNER_GAIN, _STALL_GAIN + 1 / holdout.count) * method.is_economical
+    gain = min(_INNER_GAIN, _LEAST_GAIN + 2 / holdout.count) * method.is_economical
     return replace(
         policy, margin=holdout.margin, is_thrifty=method.is_economical, inner_gain=gain, near_noise=near
     )

@@ -10,6 +10,7 @@ from fxwave.inverse.forecast import expected_sweeps
 from fxwave.inverse.stopping import Round
 from fxwave.jobs.budget import in_units
 from fxwave.jobs.derivative_check import check_derivatives
+from fxwave.jobs.inspection import LACKS_MEMORY, inspect_inputs
 from fxwave.jobs.job import Job, start_job
 from fxwave.jobs.monitor import Monitor
 from fxwave.jobs.problem import InverseProblem, pose
@@ -31,6 +32,12 @@ def check(inputs: Inputs, monitor: Monitor, *, derivatives: bool) -> list[str]:
         first = build_first(job)
         require_sound_truth(first.model.experiment)
         _describe_input(job, first)
+        found = inspect_inputs(job, first)
+        monitor.warn(*found.cautions)
+        for note in found.notes:
+            monitor.say(f"Note: {note}")
+        if found.warnings:
+            return found.warnings
         if job.automatic and inputs.case.inversion.check_model:
             # This takes a few steps, where measuring the model error takes a few sweeps.
             with budgeted_operator(job, first, first.resolution.inner) as operator:
@@ -64,6 +71,8 @@ def _describe(job: Job, problem: InverseProblem, operator: WaveOperator) -> None
         for name in unknowns.names
     )
     say(f"Unknowns: {operator.stepper.discretisation.halo.total:,} a wave and step; {'; '.join(sizes)}")
+    if resolved.lacks_memory:
+        say(f"Note: {LACKS_MEMORY}")
     if resolved.inverse_crime:
         say("Model error: none, because the data are simulated with this model (an inverse crime)")
     elif error:

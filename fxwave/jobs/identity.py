@@ -15,6 +15,7 @@ from fxwave.case.schema import Case, unknowns_of
 from fxwave.errors import InputError
 from fxwave.runtime.launcher import mpi_library
 from fxwave.version import __version__
+from fxwave.wave.inputs import Inputs
 
 _LIBRARIES = ("dolfinx", "ufl", "basix", "ffcx", "petsc4py", "mpi4py", "numpy", "scipy", "h5py")
 
@@ -30,10 +31,12 @@ def checksum(*paths: Path) -> str:
     return digest.hexdigest()
 
 
-def checksums(case: Case) -> dict[str, str]:
-    files = input_files(case)
+def checksums(inputs: Inputs) -> dict[str, str]:
+    """By key. That of a mesh covers the files that it refers to, and that of a pattern all its files."""
+    patterns = inputs.measurement.files if inputs.measurement else {}
     return {
-        key: checksum(*(mesh_files(path) if key == "mesh.file" else [path])) for key, path in files.items()
+        key: checksum(*(mesh_files(path) if key == "mesh.file" else patterns.get(key, [path])))
+        for key, path in input_files(inputs.case).items()
     }
 
 

@@ -73,7 +73,7 @@ def start_job(
         raise_if_interrupted(ensemble.world)
         monitor.sweep(fraction)
 
-    budget, data_file = Budget(inputs, ensemble, own_mesh, inverting=inverting), inputs.case.data.file
+    budget, data_file = Budget(inputs, ensemble, own_mesh, inverting=inverting), inputs.data_file
     yield Job(
         inputs,
         own_mesh,

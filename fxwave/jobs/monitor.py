@@ -1,5 +1,6 @@
 """What a job tells about its progress."""
 
+import warnings
 from dataclasses import dataclass
 
 
@@ -21,7 +22,11 @@ class Progress:
 
 
 class Monitor:
-    """Every rank calls these at the same points. This one stays silent."""
+    """Every rank calls these at the same points. This one stays silent, but for Python's warnings."""
+
+    def warn(self, *messages: str) -> None:
+        for message in messages:
+            warnings.warn(message, stacklevel=2)
 
     def stage(self, name: str) -> None: ...
 

@@ -14,6 +14,7 @@ from fxwave.inverse.rounds import State
 from fxwave.inverse.stopping import Reason
 from fxwave.jobs.assessment import Assessment, assess
 from fxwave.jobs.identity import checksums
+from fxwave.jobs.inspection import inspect_inputs
 from fxwave.jobs.job import Job, start_job
 from fxwave.jobs.monitor import Monitor, Progress
 from fxwave.jobs.problem import InverseProblem, pose
@@ -52,7 +53,7 @@ def reconstruct(
     resume = resume and on_root(comm, lambda: os.path.lexists(output / CHECKPOINT_FILE))
     folder = OutputFolder(output, products=_PRODUCTS, overwrite=overwrite, resume=resume)
     with claimed(comm, folder):
-        sums = on_root(comm, lambda: checksums(inputs.case))
+        sums = on_root(comm, lambda: checksums(inputs))
         checkpoint = Checkpoint(output / CHECKPOINT_FILE, inputs, sums, resume=resume)
         with start_job(inputs, monitor, own_mesh=own) as job:
             summary = _solve(job, checkpoint, output, sums, started)
@@ -77,6 +78,8 @@ def _solve(
     resolved, sweeps = resolve(job, checkpoint.resolution), checkpoint.earlier.sweeps
     require_sound_truth(resolved.model.experiment)
     job.monitor.say(f"Resolution: {resolved.resolution.describe()}")
+    found = inspect_inputs(job, resolved)
+    job.monitor.warn(*found.warnings, *found.cautions)  # before a long run, and again in its summary
     problem, state = pose(job, resolved), checkpoint.restore(resolved)
     if done := sum(len(entry.steps[1:]) for entry in state.rounds):
         job.monitor.say(f"Resuming after {counted(done, 'outer step')}")

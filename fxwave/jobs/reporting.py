@@ -49,6 +49,7 @@ def summarise(
         "model_error": error and error.total,
         "readings": resolved.model.data_space.count,
         "missing_readings": resolved.model.data_space.missing,
+        "left_out": job.inputs.measurement.left_out if job.inputs.measurement else {},
         "resolution": resolved.resolution.as_table(),
         "ranks": job.ensemble.world.size,
         "peak_memory": peak_memory(job.ensemble.world),

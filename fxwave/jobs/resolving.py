@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from petsc4py import PETSc
@@ -38,6 +39,7 @@ class Resolved:
     baseline: PETSc.Vec | None
     expected_error: ModelError | None = None  # for the medium, before anything is known of the change
     inverse_crime: bool = False
+    lacks_memory: bool = False  # for the finer resolution that the model error called for
 
 
 def resolve(
@@ -77,7 +79,7 @@ def build(job: Job, resolution: Resolution, intervals: int | None = None) -> Res
         0, case.time.end, steps * (_READINGS_A_LONG_STEP if resolution.inner.undoes_dispersion else 1) + 1
     )
     if job.data_file and case.sensors.field:
-        times = field_times(job.inputs, job.data_file)
+        times, _ = field_times(job.inputs, job.data_file)
     model = ForwardModel(experiment, unknowns, experiment.data_space(times), times)
     return Resolved(resolution, model, Predictions(model, model.medium()), *_load(job, model.data_space))
 
@@ -91,7 +93,8 @@ def refined(job: Job, resolved: Resolved, attempts: int = _ATTEMPTS) -> Resolved
         room = room_for_jumps(first, now, job.inputs.dimension)
         better = improved(now, error, goal=goal, free=job.automatic, theta=job.case.time.theta, room=room)
         if better == now or not attempts_left or not _can_estimate(job, better):
-            return replace(resolved, expected_error=error)
+            is_held_back = better != now and bool(attempts_left)
+            return replace(resolved, expected_error=error, lacks_memory=is_held_back)
         has_same_mesh = (better.cells, better.refine) == (now.cells, now.refine)
         resolved = replace(resolved, resolution=better) if has_same_mesh else build(job, better)
     return resolved
@@ -123,13 +126,15 @@ def _load(job: Job, data_space: DataSpace) -> tuple[PETSc.Vec | None, PETSc.Vec 
     if not job.data_file:
         return None, None
     if isinstance(data_space, FieldData):
-        measured, baseline = (
-            file and read_field(inputs, file, data_space) for file in (table.file, table.baseline)
-        )
-        return measured, baseline
-    assert inputs.readings
-    baseline = None if inputs.baseline is None else data_space.distribute(inputs.baseline)
-    return data_space.distribute(inputs.readings.value), baseline
+        measured = read_field(inputs, job.data_file, data_space)
+        return measured, read_field(inputs, table.baseline, data_space) if isinstance(
+            table.baseline, Path
+        ) else None
+    assert inputs.measurement
+    readings, baseline = inputs.measurement.readings, inputs.measurement.baseline
+    return data_space.distribute(readings.value), None if baseline is None else data_space.distribute(
+        baseline
+    )
 
 
 def _goal(job: Job) -> float:

@@ -10,6 +10,7 @@ from petsc4py import PETSc
 from fxwave.case.tables.field import write_field
 from fxwave.case.tables.readings import write_readings
 from fxwave.elements.specimen import Specimen
+from fxwave.jobs.inspection import inspect_inputs
 from fxwave.jobs.inverse_crime import NOTE_FILE, write_provenance
 from fxwave.jobs.job import Job, start_job
 from fxwave.jobs.monitor import Monitor
@@ -50,6 +51,10 @@ def simulate(
     ):
         require_truth(job.case)
         resolved = build_first(job, long_steps=False)
+        found = inspect_inputs(job, resolved)
+        monitor.warn(*found.warnings, *found.cautions)
+        for note in found.notes:
+            monitor.say(f"Note: {note}")
         resolved = refined(job, resolved) if job.automatic else resolved
         resolution = simulation_resolution(job.case, resolved.resolution)
         monitor.say(f"Resolution: {resolution.describe()}")

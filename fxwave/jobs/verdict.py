@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from fxwave.case.phrases import counted
 from fxwave.inverse.rounds import State
 from fxwave.inverse.stopping import Reason
+from fxwave.jobs.inspection import inspect_inputs
 from fxwave.jobs.job import Job
 from fxwave.jobs.problem import InverseProblem
 from fxwave.wave.model_error import ModelError
@@ -34,7 +35,9 @@ def judge(job: Job, problem: InverseProblem, state: State, error: ModelError | N
     chosen, stop = state.rounds[state.chosen], problem.stop
     assert chosen.residual
     residual, reason = chosen.residual.whole, stop.final_reason(chosen, error.total if error else 0)
-    verdict = Verdict(str(reason), notes=_notes(job, problem, state, residual))
+    found = inspect_inputs(job, problem.resolved)
+    notes = [*found.cautions, *found.notes, *_notes(job, problem, state, residual)]
+    verdict = Verdict(str(reason), found.warnings, notes)
 
     limit = stop.most_model_error(chosen)
     if error and error.total > limit:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import h5py
 
+from fxwave.case.hdf5 import open_hdf5
 from fxwave.errors import InputError
 from fxwave.results import hdf5
 
@@ -24,8 +25,7 @@ def create_versioned(path: Path, *, kind: str, version: int) -> Iterator[h5py.Fi
 def open_versioned(path: Path, *, kind: str, newest: int) -> h5py.File:
     """Open a file of this kind for reading, or say why it is none that this fxwave can read."""
     with explaining_damage(path, kind):
-        # These files are replaced, never changed, and many cluster file systems have no locks.
-        file = h5py.File(path, "r", locking=False)
+        file = open_hdf5(path)
         try:
             _check_label(path, file.attrs, kind, newest)
         except BaseException:

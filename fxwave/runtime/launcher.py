@@ -46,7 +46,8 @@ def refuse_foreign_launcher(world: "MPI.Intracomm") -> None:
     if world.size == 1 and size > 1:
         raise InputError(
             f"the launcher started {size} separate copies, because it belongs to another MPI than "
-            f"fxwave's ({mpi_library()}). Use the mpirun that is installed beside fxwave"
+            f"fxwave's ({mpi_library()}). Use the mpirun that is installed beside fxwave, or srun with --mpi=pmi2 "
+            "or --mpi=pmix. If each copy is meant to be a run of its own, set FXWAVE_INDEPENDENT=1"
         )
 
 
@@ -57,6 +58,8 @@ def mpi_library() -> str:
 
 
 def _size_and_rank() -> tuple[int, int]:
+    if os.environ.get("FXWAVE_INDEPENDENT", "") not in ("", "0"):
+        return 1, 0
     # Of the tasks of `srun --pty`, only one has the shell in which a command can be typed.
     variables = _VARIABLES[:-1] if "SLURM_PTY_PORT" in os.environ else _VARIABLES
     for names in variables:

@@ -18,7 +18,7 @@ def available_memory(comm: MPI.Intracomm) -> float:
     machine.Free()
     address_space, _ = resource.getrlimit(resource.RLIMIT_AS)
     if address_space != resource.RLIM_INFINITY:
-        share = min(share, address_space)
+        share = min(share, address_space - _idle_address_space())
     return comm.allreduce(share, op=MPI.MIN) * comm.size
 
 
@@ -26,6 +26,14 @@ def peak_memory(comm: MPI.Intracomm) -> int:
     """The sum of the ranks' largest resident sizes so far, in bytes."""
     unit = 1 if os.uname().sysname == "Darwin" else 1024
     return comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit)
+
+
+def _idle_address_space() -> int:
+    """Libraries and stacks reserve hundreds of MiB that are not resident, but count against `ulimit -v`."""
+    for line in _lines(Path("/proc/self/statm")):
+        virtual, resident = map(int, line.split()[:2])
+        return (virtual - resident) * os.sysconf("SC_PAGE_SIZE")
+    return 0
 
 
 def _free_memory() -> float:

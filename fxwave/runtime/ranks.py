@@ -52,6 +52,16 @@ def split(world: MPI.Intracomm, groups: int) -> tuple[MPI.Intracomm, MPI.Intraco
     return splits[groups]
 
 
+def private(comm: MPI.Intracomm) -> MPI.Intracomm:
+    """A twin that lasts as long, so that a receive which the caller has pending takes no message of ours or DOLFINx's."""
+    if comm.size == 1:
+        return comm
+    twin = comm.Get_attr(_TWIN)
+    if not isinstance(twin, MPI.Intracomm):
+        comm.Set_attr(_TWIN, twin := comm.Dup())
+    return twin
+
+
 def _free_splits(world: MPI.Comm, key: int, splits: dict[int, tuple[MPI.Intracomm, MPI.Intracomm]]) -> None:
     for pair in splits.values():
         for comm in pair:
@@ -59,3 +69,4 @@ def _free_splits(world: MPI.Comm, key: int, splits: dict[int, tuple[MPI.Intracom
 
 
 _SPLITS = MPI.Comm.Create_keyval(delete_fn=_free_splits)
+_TWIN = MPI.Comm.Create_keyval(delete_fn=lambda comm, key, twin: twin.Free())

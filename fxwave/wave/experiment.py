@@ -7,6 +7,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from fxwave.algebra.sparse import Matrix
+from fxwave.case.tables.points import Points, are_near
 from fxwave.case.tables.readings import Readings
 from fxwave.elements.boundary import classify
 from fxwave.elements.lagrange import LagrangeElements
@@ -16,6 +17,7 @@ from fxwave.elements.spectral import SpectralElements
 from fxwave.elements.subdivision import subdivide
 from fxwave.elements.unknowns import Unknowns
 from fxwave.elements.vertices import Vertices
+from fxwave.errors import InputError
 from fxwave.wave.cones import Cones
 from fxwave.wave.discretisation import Discretisation
 from fxwave.wave.dispersion import DispersionTransform, stretched_clock
@@ -96,19 +98,13 @@ class Experiment:
         if self._sensors is None or inputs.sensors is None:
             return FieldData(self.ensemble, self.vertices, self.boundary.free_dofs(self.vertices.V), times)
         schedule = inputs.readings or _all_readings(
-            len(inputs.sources.names), np.unique(sensors.times or times), len(inputs.sensors.names)
+            inputs.sources, np.unique(sensors.times or times), inputs.sensors, self.case.data.min_offset
         )
         return SensorData(self.ensemble, self._sensors, schedule, sensors.time_radius)
 
     def operator(self, level: Level, unknowns: Unknowns, data_space: DataSpace) -> WaveOperator:
         """Use it in a `with` block, which releases its PETSc objects."""
-        if (key := (level.degree, level.is_mixed)) not in self._discretisations:
-            elements, mixed = (
-                self._elements(self.specimen, level.degree),
-                self.cut_cells if level.is_mixed else None,
-            )
-            self._discretisations[key] = Discretisation(self.equation, self.nodes, elements, mixed)
-        discretisation, time = self._discretisations[key], self.case.time
+        discretisation, time = self._discretisation(level), self.case.time
         if level.undoes_dispersion:
             clock = stretched_clock(level.steps, time.end, self.inputs.band)
             dispersion = DispersionTransform(level.steps, time.end, clock)
@@ -129,6 +125,18 @@ class Experiment:
         return WaveOperator(
             self.ensemble, weight_map, stepper, forcing, observation, self.counter, level.rtol
         )
+
+    def sensor_weights(self, level: Level) -> np.ndarray:
+        """The share of each sensor that lies on nodes which move."""
+        assert self._sensors
+        return self.specimen.comm.allreduce(abs(self._sensors.rows(self._discretisation(level))).sum(axis=1))
+
+    def _discretisation(self, level: Level) -> Discretisation:
+        if (key := (level.degree, level.is_mixed)) not in self._discretisations:
+            elements = self._elements(self.specimen, level.degree)
+            mixed = self.cut_cells if level.is_mixed else None
+            self._discretisations[key] = Discretisation(self.equation, self.nodes, elements, mixed)
+        return self._discretisations[key]
 
     def forget(self, level: Level) -> None:
         """Free the matrices of a level that is not needed again soon."""
@@ -158,6 +166,9 @@ class Experiment:
         )
 
 
-def _all_readings(sources: int, times: np.ndarray, sensors: int) -> Readings:
-    source, time, sensor = (axis.ravel() for axis in np.indices((sources, len(times), sensors)))
-    return Readings(source, sensor, times[time], np.zeros(len(source)), missing=0)
+def _all_readings(sources: Points, times: np.ndarray, sensors: Points, min_offset: float) -> Readings:
+    shape = (len(sources.names), len(times), len(sensors.names))
+    source, time, sensor = (axis.ravel() for axis in np.indices(shape))
+    if (is_near := are_near(sources, sensors, source, sensor, min_offset)).all():
+        raise InputError("data.min_offset: no sensor is that far from its source, so no reading is left")
+    return Readings(source, sensor, times[time], np.zeros(len(source)), missing=0).take(~is_near)

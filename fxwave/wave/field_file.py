@@ -17,10 +17,12 @@ _SAME_POINT = 1e-3  # of a cell's size
 _ROUNDING = 1e-6  # files may be of single precision
 
 
-def field_times(inputs: Inputs, path: Path) -> np.ndarray:
-    def read() -> np.ndarray:
+def field_times(inputs: Inputs, path: Path) -> tuple[np.ndarray, int]:
+    """Those within the experiment, and the number of the others."""
+
+    def read() -> tuple[np.ndarray, int]:
         with open_field(path, **_expected(inputs)) as file:
-            return file.times
+            return file.times, file.left_out
 
     return on_root(inputs.comm, read)
 
@@ -51,7 +53,13 @@ def read_field(inputs: Inputs, path: Path, data_space: FieldData) -> PETSc.Vec:
 
 
 def _expected(inputs: Inputs) -> dict:
-    return {"sources": inputs.sources.names, "dimension": inputs.dimension, "end": inputs.case.time.end}
+    case = inputs.case
+    return {
+        "sources": inputs.sources.names,
+        "dimension": inputs.dimension,
+        "end": case.time.end,
+        "table": case.data,
+    }
 
 
 def _same_times(these: np.ndarray, those: np.ndarray, end: float) -> bool:

@@ -13,7 +13,7 @@ from fxwave.elements.specimen import Specimen
 from fxwave.errors import InputError
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.jumps import cut_cells, planes_of_jumps
-from fxwave.wave.medium import slowest_speed
+from fxwave.wave.medium import speed_range
 from fxwave.wave.resolution import AutomaticKeys, Level, Resolution, build_specimen, count_steps, round_steps
 
 _USUAL_NOISE, _LEAST_NOISE = 0.01, 0.001  # assumed for the accuracy that a model needs
@@ -68,7 +68,7 @@ def first_resolution(
     sample = own or build_specimen(inputs, MPI.COMM_SELF if is_box else comm, coarse)
     if case.mesh.elements is None and free.degree and _suits_spectral(inputs, own, sample):
         given = replace(given, is_spectral=True)
-    wavenumber = inputs.band.upper / slowest_speed(inputs.medium, sample)
+    wavenumber = inputs.band.upper / speed_range(inputs.medium, sample)[0]
     chosen = (_on_box if is_box else _on_mesh)(inputs, given, free, sample, wavenumber)
     if not free.subdivisions:
         return chosen

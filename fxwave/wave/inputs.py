@@ -1,7 +1,10 @@
 """A case with the files that it names, read once and given to all ranks."""
 
 import functools
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
@@ -9,14 +12,18 @@ from mpi4py import MPI
 from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.meshes.data import MeshData
 from fxwave.case.meshes.read import read_mesh
-from fxwave.case.schema import Case, unknowns_of
+from fxwave.case.presets import PRESETS
+from fxwave.case.schema import Case, Initial, unknowns_of
 from fxwave.case.signals import sample_signals
 from fxwave.case.tables.points import Points, read_points
-from fxwave.case.tables.readings import Readings, match_baseline, read_readings
+from fxwave.case.tables.readings import Readings
+from fxwave.case.traces.measurement import Measurement, read_measurement
 from fxwave.errors import InputError
 from fxwave.runtime.ranks import collective_errors, on_root
 from fxwave.wave.band import SIGNAL_SAMPLES, Band
 from fxwave.wave.medium import Medium
+
+_SAMPLES_A_PERIOD = 16  # of thinned traces, at the signal's highest frequency
 
 
 @dataclass(frozen=True)
@@ -28,10 +35,19 @@ class Inputs:
     mesh_size: tuple[str, int] | None  # the file's cell type and number of cells
     sources: Points
     sensors: Points | None
-    readings: Readings | None
-    baseline: np.ndarray | None  # beside the readings
+    measurement: Measurement | None
     medium: Medium
     unknowns: dict[str, bool]  # whether each is static
+
+    @property
+    def readings(self) -> Readings | None:
+        return self.measurement.readings if self.measurement else None
+
+    @property
+    def data_file(self) -> Path | None:
+        """The first, if there are several."""
+        given = self.measurement.files["data.file"] if self.measurement else self.case.data.file
+        return given[0] if isinstance(given, list) else given
 
     @property
     def has_changing_unknown(self) -> bool:
@@ -72,25 +88,60 @@ def read_inputs(
             if comm.rank == 0 and case.mesh.file:
                 mesh = read_mesh(case.mesh.file, scale=case.mesh.scale)
         dimension, mesh_size = comm.bcast(mesh and (mesh.dimension, (mesh.cell_type, len(mesh.cells))))
-    tables = on_root(comm, lambda: _read_tables(case, dimension, simulating))
+    sources, sensors, measurement = on_root(
+        comm, lambda: _read_tables(case, dimension, mesh.plane if mesh else {}, simulating)
+    )
+    if measurement and not simulating:
+        case, measurement = _with_measured_noise(case, measurement)
     unknowns = {name: table.static for name, table in unknowns_of(case).items()}
-    return Inputs(case, comm, dimension, mesh, mesh_size, *tables, Medium.of(case), unknowns)
+    return Inputs(
+        case, comm, dimension, mesh, mesh_size, sources, sensors, measurement, Medium.of(case), unknowns
+    )
 
 
 def _read_tables(
-    case: Case, dimension: int, simulating: bool
-) -> tuple[Points, Points | None, Readings | None, np.ndarray | None]:
-    sources = read_points(case.sources.positions, dimension=dimension, role="source")
+    case: Case, dimension: int, plane: Mapping[int, float], simulating: bool
+) -> tuple[Points, Points | None, Measurement | None]:
+    sources = read_points(case.sources.positions, dimension=dimension, role="source", plane=plane)
     if case.sensors.positions is None:
-        return sources, None, None, None
-    sensors = read_points(case.sensors.positions, dimension=dimension, role="sensor")
-    files = (case.data.file, case.data.baseline)
-    if simulating:  # a data file then only lends its times, to a case that lists none
-        files = (None if case.sensors.times else case.data.file, None)
-    readings, baseline = (
-        read_readings(file, sources=sources.names, sensors=sensors.names, end=case.time.end) if file else None
-        for file in files
-    )
-    if readings and baseline and case.data.baseline:
-        return sources, sensors, *match_baseline(readings, baseline, where=case.data.baseline)
-    return sources, sensors, readings, None
+        return sources, None, None
+    sensors = read_points(case.sensors.positions, dimension=dimension, role="sensor", plane=plane)
+    table, end = case.data, case.time.end
+    if table.file is None or (simulating and case.sensors.times):
+        return sources, sensors, None
+    if simulating:  # the files only lend their times
+        return (
+            sources,
+            sensors,
+            read_measurement(table.model_copy(update={"baseline": None}), sources, sensors, end),
+        )
+
+    @functools.cache
+    def longest_step() -> float:
+        signals = sample_signals(
+            case.sources.signal, names=sources.names, times=np.linspace(0, end, SIGNAL_SAMPLES)
+        )
+        return 2 * math.pi / Band.of(signals, end).highest / _SAMPLES_A_PERIOD
+
+    # The signals do not tell the band of initial values.
+    is_usual = PRESETS[case.inversion.preset].is_economical and case.initial == Initial()
+    thins = is_usual if table.thin is None else table.thin
+    return sources, sensors, read_measurement(table, sources, sensors, end, longest_step if thins else None)
+
+
+def _with_measured_noise(case: Case, measurement: Measurement) -> tuple[Case, Measurement]:
+    """What the pre-trigger samples show takes the place of the levels that the case leaves out."""
+    table, shown, notes = case.data, measurement.noise, list(measurement.notes)
+    if "noise" in shown:
+        use = (
+            "which is taken as data.noise"
+            if table.noise is None
+            else f"and data.noise is {100 * table.noise:.3g} %"
+        )
+        notes.append(f"The samples before t = 0 show noise of {100 * shown['noise']:.2g} %, {use}.")
+    levels = {
+        "noise": shown.get("noise") if table.noise is None else table.noise,
+        "baseline_noise": table.baseline_noise or shown.get("baseline_noise", 0.0),
+    }
+    case = case.model_copy(update={"data": table.model_copy(update=levels)}) if shown else case
+    return case, replace(measurement, notes=notes)

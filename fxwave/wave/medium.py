@@ -103,12 +103,14 @@ class Samples:
         return values
 
 
-def slowest_speed(medium: Medium, specimen: Specimen) -> float:
-    """At the cells' corners."""
+def speed_range(medium: Medium, specimen: Specimen) -> tuple[float, float]:
+    """The slowest and the fastest, at the cells' corners."""
     samples = Samples(medium, specimen, specimen.reference_corners)
     if medium.stiffness is None:
         speeds = (samples("speed", t) for t in medium.probe_times("speed"))
     else:
-        softest = np.linalg.eigvalsh(medium.stiffness)[0]
-        speeds = (np.sqrt(softest / samples("density", t)) for t in medium.probe_times("density"))
-    return min(specimen.comm.allgather(min(speed.min(initial=np.inf) for speed in speeds)))
+        extremes = np.linalg.eigvalsh(medium.stiffness)[[0, -1], None, None]
+        speeds = (np.sqrt(extremes / samples("density", t)) for t in medium.probe_times("density"))
+    own = [(speed.min(initial=np.inf), speed.max(initial=0)) for speed in speeds]
+    slowest, fastest = np.concatenate(specimen.comm.allgather(own)).T
+    return float(slowest.min()), float(fastest.max())

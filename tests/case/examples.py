@@ -4,7 +4,9 @@ import h5py
 import numpy as np
 from hypothesis import settings
 
-from fxwave.case.tables.readings import read_readings
+from fxwave.case.schema import Data
+from fxwave.case.tables.points import Points
+from fxwave.case.traces.measurement import read_measurement
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 
@@ -45,6 +47,16 @@ Süd,1.25,8,-1.25,6.5
 def saved(path, content):
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return path
+
+
+def measure(file, *, sources=SOURCES, sensors=SENSORS, end=2.0, longest_step=None, **keys):
+    """Sources and sensors stand at 0, 1, 2, ... along a line."""
+    places = (Points(tuple(names), np.arange(len(names))[:, None]) for names in (sources, sensors))
+    return read_measurement(Data(file=file, **keys), *places, end, longest_step and (lambda: longest_step))
+
+
+def read_readings(path, **options):
+    return measure(path, **options).readings
 
 
 def read(path):

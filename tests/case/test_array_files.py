@@ -3,11 +3,21 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from case.examples import DATA, SAVERS, SENSORS, SOURCES, TIMES, assert_holds_data, read, save_npz, saved
+from case.examples import (
+    DATA,
+    SAVERS,
+    SENSORS,
+    SOURCES,
+    TIMES,
+    assert_holds_data,
+    read,
+    read_readings,
+    save_npz,
+    saved,
+)
 from scipy.io import savemat
 
 from fxwave.case.tables.field import open_field, write_field
-from fxwave.case.tables.readings import read_readings
 from fxwave.errors import InputError
 
 DENSE = {"data": DATA, "times": TIMES}
@@ -56,7 +66,7 @@ def test_numbers_as_names_and_one_source_without_its_axis(path, save):
         (DENSE | {"data": DATA.T}, "must be 2 sources × 2 times × 3 sensors"),
         (DENSE | {"data": DATA * 1j}, "must hold real numbers"),
         (DENSE | {"times": [1, 1]}, "duplicate"),
-        (DENSE | {"times": [1, 3]}, "entry 2: the time 3 lies outside"),
+        (DENSE | {"times": [1, np.nan]}, "entry 2: the time is missing"),
         (DENSE | {"sources": ["A", "A"]}, 'source "A" appears twice'),
         (DENSE | {"sources": np.array(SOURCES, dtype=object)}, "holds Python objects"),
         (DENSE | {"points": POINTS}, "set sensors.field = true"),
@@ -76,9 +86,9 @@ def test_truncated_file(path, save):
         read(saved(path, path.read_bytes()[:-20]))
 
 
-def test_workbook_gets_advice(tmp_path):
-    with pytest.raises(InputError, match="save the sheet as CSV"):
-        read(saved(tmp_path / "data.xlsx", b"PK\x03\x04"))
+def test_an_old_workbook_gets_advice(tmp_path):
+    with pytest.raises(InputError, match="save the sheet as xlsx or CSV"):
+        read(saved(tmp_path / "data.ods", b"PK\x03\x04"))
 
 
 @each_format

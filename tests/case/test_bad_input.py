@@ -15,12 +15,12 @@ from pathlib import Path
 resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
 resource.setrlimit(resource.RLIMIT_CPU, (10, 10))
 from fxwave.case.load import load_case
-from fxwave.case.tables.readings import read_readings
+from fxwave.case.traces.describe import describe
 from fxwave.errors import InputError
 
 for path in map(Path, sys.argv[1:]):
     try:
-        load_case(path) if path.suffix == ".toml" else read_readings(path, sources="A", sensors="S", end=1)
+        load_case(path) if path.suffix == ".toml" else describe(path)
     except InputError as error:
         print(error)
 assert not {"dolfinx", "mpi4py", "petsc4py"} & set(sys.modules)

@@ -49,3 +49,25 @@ def test_refusals(tmp_path, text, message):
 def test_listed_point_needs_every_coordinate():
     with pytest.raises(InputError, match=r"sources.positions\[2\]: needs 3 coordinates"):
         read_points([[1, 2, 3], [1, 2]], dimension=3, role="source")
+
+
+@pytest.mark.parametrize(
+    "positions",
+    [
+        "name,x,y,z\nR,0.3,5,-0.2",
+        "name,x,z\nR,0.3,-0.2",
+        "name,x,y\nR,0.3,-0.2",
+        [[0.3, 5, -0.2]],
+        [[0.3, -0.2]],
+    ],
+)
+def test_positions_follow_a_mesh_in_the_xz_plane(tmp_path, positions):
+    given = positions if isinstance(positions, list) else saved(tmp_path / "p.csv", positions)
+    assert read_points(given, dimension=2, role="sensor", plane={1: 5.0}).coordinates.tolist() == [
+        [0.3, -0.2]
+    ]
+
+
+def test_a_position_off_that_plane_is_refused():
+    with pytest.raises(InputError, match="the mesh has y = 5"):
+        read_points([[0.3, 4, -0.2]], dimension=2, role="sensor", plane={1: 5.0})

@@ -3,11 +3,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from case.examples import SENSORS, SOURCES, WIDE, assert_holds_data, read, saved, seeded
+from case.examples import SENSORS, SOURCES, WIDE, assert_holds_data, read, read_readings, saved, seeded
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from fxwave.case.tables.readings import Readings, match_baseline, read_readings, write_readings
+from fxwave.case.tables.readings import Readings, match_baseline, write_readings
 from fxwave.errors import InputError
 
 

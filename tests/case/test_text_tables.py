@@ -2,12 +2,11 @@ import re
 
 import numpy as np
 import pytest
-from case.examples import WIDE, assert_holds_data, read, saved, seeded
+from case.examples import WIDE, assert_holds_data, read, read_readings, saved, seeded
 from hypothesis import given
 from hypothesis import strategies as st
 
 from fxwave.case.tables.points import read_points
-from fxwave.case.tables.readings import read_readings
 from fxwave.errors import InputError
 
 GERMAN = WIDE.replace(",", ";").replace(".", ",")
@@ -49,7 +48,10 @@ def test_tables_as_people_save_them(tmp_path, style):
         (WIDE.replace("S2", "S22"), 'line 1: no sensor is named "S22"; did you mean "S2"?'),
         (WIDE.replace("S2", "s1"), 'line 1: sensor "S1" appears twice'),
         (WIDE.replace("S2", ""), 'line 2: "-0.25" stands in column 4, which has no heading'),
-        (WIDE.replace("S1,S2,S3", "S1 (V),S2 (mV),S3 (V)"), "line 1: the columns are in different units"),
+        (
+            WIDE.replace("S1,S2,S3", "S1 (V),S2 (Pa),S3 (V)"),
+            'the columns are in different units, "Pa" and "V"',
+        ),
         ("title\n\n" + WIDE.replace("Süd,1", "B,1"), 'line 7: no source is named "B"'),
         (WIDE + "A,0.5,,7,", 'line 6: the reading of source "A" by sensor "S2" at time 0.5 is a duplicate'),
         (
@@ -61,7 +63,6 @@ def test_tables_as_people_save_them(tmp_path, style):
         (WIDE.replace("-4.5", "-4,5"), "has 6 cells, but the header in line 1 has 5; with decimal commas"),
         (WIDE.removesuffix(",6.5\n"), 'line 5: the row that starts with "Süd" has 4 cells'),
         (WIDE.replace("2.75", '"2.75'), "line 3: a quote is not closed"),
-        (WIDE.replace("A,0.5", "A,2.001"), "line 2: the time 2.001 lies outside"),
         (WIDE.replace("A,0.5", "A,"), "line 2: the time is missing"),
         (GERMAN.replace("6,5", "6.5"), "has another decimal mark"),
         (GERMAN.replace("6,5", "6.500"), 'line 5, column "S3": "6.500" may have a decimal point or a sep'),
@@ -105,7 +106,7 @@ def test_loose_spelling_must_fit_one_name(tmp_path):
 def test_rounded_last_time_is_the_end_in_any_unit(tmp_path, end):
     path = saved(tmp_path / "d.csv", f"time,S\n{end:.6g},1")
     assert read_readings(path, sources=["A"], sensors=["S"], end=end).time.tolist() == [end]
-    with pytest.raises(InputError, match="outside"):
+    with pytest.raises(InputError, match="time_scale"):
         read_readings(path, sources=["A"], sensors=["S"], end=end * 0.9999)
 
 
@@ -136,6 +137,8 @@ def test_any_order_and_style_gives_the_sorted_readings(
         cells |= {"time": f"{time:.17e}", "value": f"{value:.17e}"}
         rows.append([cells[name].replace(".", marks[1]) for name in columns])
     text = newline.join(marks[0].join(row) for row in rows)
-    readings = read(saved(tmp_path_factory.getbasetemp() / "long.csv", text.encode(encoding)))
+    readings = read_readings(
+        saved(tmp_path_factory.getbasetemp() / "long.csv", text.encode(encoding)), time_scale=1
+    )
     found = np.column_stack([readings.source, readings.time, readings.sensor, readings.value])
     assert found.tolist() == [[*key, values[key]] for key in sorted(values)]

@@ -55,7 +55,7 @@ def test_the_resolution_follows_the_signal_and_the_medium():
         resolution_of("sources.signal=sin(128*pi*t)"),
         resolution_of("sources.signal=sin(32*pi*t)", "medium.speed=0.25 + x"),
     )
-    assert nodes(high) > 4 * nodes(plain)
+    assert nodes(high) > 3.5 * nodes(plain)  # at a higher degree, which needs fewer a wavelength
     assert high.inner.steps == pytest.approx(4 * plain.inner.steps, rel=0.1)
     assert nodes(slow) > 3 * nodes(plain)
     assert slow.inner.steps == plain.inner.steps

@@ -96,7 +96,10 @@ def test_bounds_hold_for_each_unknown():
 )
 def test_continuation_finds_a_speed_that_puts_the_traces_cycles_off(signal, depth, record_property):
     def summary(**method):
-        sizes = {"mesh": {"cells": 40, "degree": 3}, "time": {"end": 2.2, "step": 0.005}}
+        sizes = {
+            "mesh": {"cells": 20, "degree": 5},
+            "time": {"end": 2.2, "step": 0.011, "undo_dispersion": True},
+        }
         case = line(
             sources={"signal": signal, "radius": 0.02},
             unknown={"speed": {"static": True}},
@@ -106,9 +109,9 @@ def test_continuation_finds_a_speed_that_puts_the_traces_cycles_off(signal, dept
         )
         return invert(case).summary
 
-    protected, plain = summary(), summary(continuation=False, max_outer=8)
+    protected, plain = summary(), summary(continuation=False, max_outer=6, max_inner=10)
     record_property("errors", (protected["error_l2"], plain["error_l2"]))
-    assert protected["converged"] and protected["error_l2"] < 0.2
+    assert protected["converged"] and protected["error_l2"] < 0.05
     assert any("out of phase" in note for note in protected["notes"])
     assert plain["error_l2"] > 0.5 and not plain["converged"]
 

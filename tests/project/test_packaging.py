@@ -15,7 +15,15 @@ def test_the_conda_environment_agrees_with_pyproject():
     conda = set(yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"])
     release = re.search(r"==(\d+\.\d+)", PROJECT["optional-dependencies"]["binary"][0])[1]
     stack = {f"python{PROJECT['requires-python']}", f"fenics-dolfinx={release}", "petsc=*=*real*", "petsc4py"}
-    assert conda == {*PROJECT["dependencies"], *stack, "mpi4py", "mpich", "c-compiler", "pip"}
+    assert conda == {
+        *PROJECT["dependencies"],
+        *PROJECT["optional-dependencies"]["formats"],
+        *stack,
+        "mpi4py",
+        "mpich",
+        "c-compiler",
+        "pip",
+    }
 
 
 def test_every_requirement_is_pinned():

@@ -16,7 +16,8 @@ _FAMILIES = {
         **dict.fromkeys((3, 6), "triangle"),
         **dict.fromkeys((4, 8, 9), "quadrilateral"),
     },
-    r"(?:T[23]D|[A-Z]*C1D)(\d)": dict.fromkeys((2, 3), "interval"),
+    r"R3D(\d)": {3: "triangle", 4: "quadrilateral"},
+    r"(?:T[23]D|[A-Z]*C1D|R2D)(\d)": dict.fromkeys((2, 3), "interval"),
 }
 _BEAM = re.compile(r"(?:B|PIPE)[23]([123])")
 # Springs, masses, connectors, rigid tools, networks and infinite elements are no part of the specimen.
@@ -36,10 +37,13 @@ FACES = {
 """The corners of the faces S1, S2, ..."""
 
 
-def element_type(name: str) -> tuple[str, int] | None:
-    """The shape and the number of nodes, or None for an element to leave out."""
+def element_type(name: str, *, has_rigid_body: bool) -> tuple[str, int] | None:
+    """The shape and the number of nodes, or None for an element to leave out.
+
+    A rigid element is a tool only if the file has a rigid body: meshio writes plain triangles as R3D3.
+    """
     name = name.upper()
-    if _FITTINGS.match(name):
+    if _FITTINGS.match(name) and (has_rigid_body or not re.fullmatch("R[23]D[234]", name)):
         return None
     if beam := _BEAM.match(name):
         return "interval", 3 if beam[1] == "2" else 2

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +12,9 @@ from fxwave.case.meshes.abaqus_elements import FACES
 from fxwave.case.meshes.node_order import VTK
 from fxwave.case.meshes.raw import Block, Groups, RawMesh
 from fxwave.case.meshes.rows import NodeNumbers, label_rows
+
+ASSEMBLY = "\0"
+"""Before its name, this marks a set of the assembly among those of an instance."""
 
 
 class Sets:
@@ -32,6 +35,10 @@ class Sets:
 
 @dataclass
 class Part:
+    name: str = ""
+    """Of the instance, or else of the part."""
+    origin: str = ""
+    """The part's name, in lower case."""
     nodes: list[np.ndarray] = field(default_factory=list)
     """Tables of number, x, y, z."""
     elements: list[tuple[str, np.ndarray]] = field(default_factory=list)
@@ -42,23 +49,39 @@ class Part:
     hidden: set[str] = field(default_factory=set)
     """The sets that Abaqus/CAE made only to define a surface, in lower case."""
 
-    def mesh(self) -> RawMesh:
+    def named(self) -> Iterator[tuple[str, str]]:
+        """The kind, "elset" or "nset", and the name of each set. A surface counts as a set of nodes."""
+        yield from ((kind, name) for kind in self.sets for name, _ in self._visible(kind))
+        yield from (("nset", name) for name, _, _ in self.surfaces)
+
+    def mesh(self, names: Mapping[tuple[str, str], list[str]]) -> RawMesh:
+        """`names` has those of the groups that each of `named` joins."""
+
+        def groups(kind: str) -> Groups:
+            return {group: members for name, members in self._visible(kind) for group in names[kind, name]}
+
         table = np.vstack([np.empty((0, 4)), *self.nodes])
         numbers = table[:, 0].astype(np.int64)
         index = NodeNumbers(numbers)
-        element_sets = dict(self._visible("elset"))
+        element_sets = groups("elset")
         blocks = [
             VTK.block(shape, index.indices(elements[:, 1:]), _rows(elements[:, 0], element_sets))
             for shape, elements in self.elements
         ]
         for name, corners in self._surface_facets():
             shape = reference.FACET_SHAPES[corners.shape[1]]
-            blocks.append(VTK.block(shape, index.indices(corners), {name: np.arange(len(corners))}))
-        return RawMesh(table[:, 1:], blocks, _rows(numbers, dict(self._visible("nset"))))
+            blocks.append(
+                VTK.block(
+                    shape, index.indices(corners), dict.fromkeys(names["nset", name], np.arange(len(corners)))
+                )
+            )
+        return RawMesh(table[:, 1:], blocks, _rows(numbers, groups("nset")))
 
     def _visible(self, kind: str) -> Iterator[tuple[str, np.ndarray]]:
         return (
-            (name, members) for name, members in self.sets[kind].items() if name.lower() not in self.hidden
+            (name, members)
+            for name, members in self.sets[kind].items()
+            if name.lower().removeprefix(ASSEMBLY) not in self.hidden
         )
 
     def _surface_facets(self) -> Iterator[tuple[str, np.ndarray]]:

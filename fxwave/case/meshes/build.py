@@ -17,6 +17,7 @@ from fxwave.case.meshes.raw import Block, RawMesh
 from fxwave.case.meshes.rows import label_rows, repeats_entry
 from fxwave.case.meshes.split import split_cuts
 from fxwave.case.meshes.subdivide import Cut, subdivide
+from fxwave.case.phrases import counted
 
 
 def build_mesh(raw: RawMesh) -> MeshData:
@@ -27,11 +28,20 @@ def build_mesh(raw: RawMesh) -> MeshData:
         raw = weld(raw)
     blocks = _cell_blocks(raw)
     used = np.concatenate([block.nodes.ravel() for block in blocks])
-    points = flatten(raw.points.astype(np.float64), used, blocks[0].dimension)
+    points, plane = flatten(raw.points.astype(np.float64), used, blocks[0].dimension)
     mesh = _without_duplicates(_one_cell_type(points, blocks))
     facets = Facets(mesh.cell_type, mesh.cells)
     check_cells(mesh, facets)
-    return without_stray_points(replace(mesh, facet_groups=facet_groups(raw, mesh.dimension, facets)))
+    groups, notes = facet_groups(raw, mesh.dimension, facets), (*raw.notes, *_loose_elements(raw, used))
+    return without_stray_points(replace(mesh, facet_groups=groups, plane=plane, notes=notes))
+
+
+def _loose_elements(raw: RawMesh, used: np.ndarray) -> list[str]:
+    """Such as a shell or a beam that sticks out of a solid."""
+    is_used = np.zeros(len(raw.points), bool)
+    is_used[used] = True
+    count = sum(np.sum(~is_used[block.corners].all(axis=1)) for block in raw.blocks if block.dimension)
+    return [f"Left out: {counted(count, 'element')} of lower dimension, outside the cells."] if count else []
 
 
 def _check_indices(raw: RawMesh) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,10 @@ class MeshData:
     """Cell indices by name."""
     facet_groups: dict[str, np.ndarray]
     """(k, corners a facet) point indices by name, in Basix's order. In 1D a facet is a point."""
+    plane: dict[int, float] = field(default_factory=dict)
+    """The coordinates of the file that are constant and were dropped, by axis."""
+    notes: tuple[str, ...] = ()
+    """What the file has and the mesh lacks."""
 
     @property
     def dimension(self) -> int:

@@ -5,27 +5,25 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from fxwave.case.meshes import reference
+from fxwave.case.meshes.bodies import corners_of, label_bodies
 from fxwave.case.meshes.data import MeshData
 from fxwave.case.meshes.geometry import measure
 
 
 def describe(mesh: MeshData) -> dict[str, Any]:
     """Plain numbers, strings, lists and dictionaries, ready for JSON."""
-    corners = mesh.cells[:, : len(reference.corners(mesh.cell_type))]
     return {
         "dimension": mesh.dimension,
         "cell_type": mesh.cell_type,
         "order": mesh.order,
         "cells": len(mesh.cells),
-        "vertices": len(np.unique(corners)),
-        "bodies": _count_bodies(corners),
+        "vertices": len(np.unique(corners_of(mesh))),
+        "bodies": int(label_bodies(mesh).max()) + 1,
         "measure": measure(mesh),
         "bounds": [mesh.points.min(axis=0).tolist(), mesh.points.max(axis=0).tolist()],
         "groups": _groups(mesh),
+        "notes": list(mesh.notes),
     }
 
 
@@ -40,10 +38,3 @@ def _groups(mesh: MeshData) -> dict[str, dict[str, int]]:
         else:
             groups[name] = {"dimension": mesh.dimension - 1, "count": len(facets)}
     return groups
-
-
-def _count_bodies(corners: np.ndarray) -> int:
-    """The parts that share no vertex. No wave passes between them."""
-    starts, size = np.repeat(corners[:, 0], corners.shape[1]), corners.max() + 1
-    links = coo_array((np.ones(corners.size, dtype=bool), (starts, corners.ravel())), shape=(size, size))
-    return len(np.unique(connected_components(links, directed=False)[1][corners[:, 0]]))

@@ -3,26 +3,40 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from fxwave.case.meshes.abaqus_cards import Card, fields, read_cards
 from fxwave.case.meshes.abaqus_elements import element_type, in_vtk_order
-from fxwave.case.meshes.abaqus_part import Part, join
+from fxwave.case.meshes.abaqus_part import ASSEMBLY, Part, join
 from fxwave.case.meshes.abaqus_placement import from_system, place_instance
+from fxwave.case.meshes.abaqus_scopes import name_groups
 from fxwave.case.meshes.raw import RawMesh
 from fxwave.case.meshes.scan import parse_numbers, whole
+from fxwave.case.phrases import listed
 
 _GENERATORS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy")
+_LINKS = (
+    "tie",
+    "equation",
+    "mpc",
+    "contact",
+    "contactpair",
+    "coupling",
+    "embeddedelement",
+    "shelltosolidcoupling",
+)
 
 
 def read_abaqus(path: Path) -> RawMesh:
-    model = _Model()
-    for card in read_cards(path):
+    cards = list(read_cards(path))
+    model = _Model(has_rigid_body=any(card.keyword == "rigidbody" for card in cards))
+    for card in cards:
         try:
             model.read(card)
         except ValueError as error:
@@ -33,7 +47,10 @@ def read_abaqus(path: Path) -> RawMesh:
 class _Model:
     """Follows the cards. Each adds to the part or instance that is open, or else to the top level."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, has_rigid_body: bool) -> None:
+        self._has_rigid_body = has_rigid_body
+        self._left_out: Counter[str] = Counter()
+        self._unused: set[str] = set()  # parts without an instance
         self._top = self._open = Part()
         self._parts: dict[str, Part] = {}
         self._instances: dict[str, Part] = {}
@@ -41,12 +58,22 @@ class _Model:
         self._system = np.empty(0)
 
     def mesh(self) -> RawMesh:
-        return join([part.mesh() for part in (self._top, *(self._instances or self._parts).values())])
+        placed = self._instances or self._parts
+        names, notes = name_groups(self._top, placed)
+        left_out = [f"{count:,} {kind}" for kind, count in self._left_out.items()]
+        left_out += [
+            f"the part {name}, which has no instance" for name in sorted(self._unused) if self._instances
+        ]
+        notes += [f"Left out: {listed(left_out)}."] * bool(left_out)
+        meshes = [part.mesh(own) for part, own in zip((self._top, *placed.values()), names, strict=True)]
+        return replace(join(meshes), notes=tuple(notes))
 
     def read(self, card: Card) -> None:
         match card.keyword:
             case "part":
-                self._open = self._parts[card.required("name").lower()] = Part()
+                name = card.required("name")
+                self._open = self._parts[name.lower()] = Part(name, name.lower())
+                self._unused.add(name.lower())
             case "instance":
                 self._instance(card)
             case "endpart" | "endinstance":
@@ -63,6 +90,8 @@ class _Model:
                 self._set(card)
             case "surface":
                 self._surface(card)
+            case keyword if keyword in _LINKS:
+                self._left_out[f"*{keyword.upper()}"] += 1
             case keyword if keyword in _GENERATORS:
                 raise ValueError("generated nodes and elements are not supported; export them written out")
 
@@ -71,6 +100,8 @@ class _Model:
         if part.lower() not in self._parts:
             raise ValueError(f"there is no part {part!r}")
         self._open = self._instances[card.required("name").lower()] = deepcopy(self._parts[part.lower()])
+        self._open.name = card.required("name")
+        self._unused.discard(part.lower())
         self._placement = [_numbers([line]) for line in card.lines]
 
     def _nodes(self, card: Card) -> None:
@@ -88,8 +119,10 @@ class _Model:
             self._open.sets["nset"].add(card.options["nset"], whole(table[:, 0]))
 
     def _elements(self, card: Card) -> None:
-        kind = element_type(card.required("type"))
+        kind = element_type(card.required("type"), has_rigid_body=self._has_rigid_body)
         if kind is None:
+            count = sum(not line.rstrip().endswith(",") for line in card.lines) or len(card.lines)
+            self._left_out[f"{card.required('type').upper()} elements"] += count
             return
         shape, count = kind
         table = _element_table(card.lines, 1 + count)
@@ -102,14 +135,16 @@ class _Model:
         owner = self._instances.get(card.options.get("instance", "").lower(), self._open)
         if "generate" in card.options:
             for line in card.lines:
-                owner.sets[kind].add(name, _generated(owner, kind, line))
+                owner.sets[kind].add(self._scoped(name, owner), _generated(owner, kind, line))
         elif kind == "nset" and "elset" in card.options:
             for part, members in self._members(owner, "elset", [card.options["elset"]]):
                 for _, table in part.elements:
-                    part.sets[kind].add(name, table[np.isin(table[:, 0], members), 1:].ravel())
+                    part.sets[kind].add(
+                        self._scoped(name, part), table[np.isin(table[:, 0], members), 1:].ravel()
+                    )
         else:
             for part, members in self._members(owner, kind, fields(",".join(card.lines))):
-                part.sets[kind].add(name, members)
+                part.sets[kind].add(self._scoped(name, part), members)
 
     def _surface(self, card: Card) -> None:
         name, kind = card.required("name"), card.options.get("type", "element").lower()
@@ -119,10 +154,12 @@ class _Model:
         for label, entries in by_label.items():
             if kind == "node":
                 for part, members in self._members(self._open, "nset", entries):
-                    part.sets["nset"].add(name, members)
+                    part.sets["nset"].add(self._scoped(name, part), members)
             elif kind == "element" and re.fullmatch(r"([SE]\d)?", label):
                 for part, members in self._members(self._open, "elset", entries):
-                    part.surfaces.append((name, int(label[1]) - 1 if label else None, members))
+                    part.surfaces.append(
+                        (self._scoped(name, part), int(label[1]) - 1 if label else None, members)
+                    )
                     part.hidden |= {entry.lower() for entry in entries if entry.startswith("_")}
 
     def _members(self, owner: Part, kind: str, entries: list[str]) -> Iterator[tuple[Part, np.ndarray]]:
@@ -133,10 +170,22 @@ class _Model:
             if rest and instance in self._instances:
                 yield from self._members(self._instances[instance], kind, [rest])
                 continue
-            # A set of the assembly is kept with the instances that its members belong to.
-            for part in [owner, *self._instances.values()] if owner is self._top else [owner]:
-                if (members := part.sets[kind].get(entry)) is not None:
-                    yield part, members
+            # An entry names a set of its own scope if there is one.
+            parts = [owner, *self._instances.values()] if owner is self._top else [owner]
+            own = [(owner, entry), *((part, ASSEMBLY + entry) for part in parts)]
+            for scope in (own[:1], own[1:]) if owner is not self._top else (own, [(p, entry) for p in parts]):
+                found = [
+                    (part, members)
+                    for part, name in scope
+                    if (members := part.sets[kind].get(name)) is not None
+                ]
+                yield from found
+                if found:
+                    break
+
+    def _scoped(self, name: str, part: Part) -> str:
+        """A set of the assembly is kept with the instances that its members belong to, apart from their own."""
+        return name if part is self._open else ASSEMBLY + name
 
 
 def _numbers(lines: list[str]) -> np.ndarray:

@@ -37,7 +37,9 @@ def read_gmsh(path: Path) -> RawMesh:
     for elements in layout.elements():
         by_type[elements.shape, elements.nodes.shape[1]].append(elements)
     node_numbers = NodeNumbers(numbers)
-    return RawMesh(points, [_block(parts, node_numbers, names) for parts in by_type.values()])
+    blocks = [_block(parts, node_numbers, names) for parts in by_type.values()]
+    notes = ("Left out: the periodic links. Their sides are ordinary boundaries.",) * ("Periodic" in sections)
+    return RawMesh(points, blocks, notes=notes)
 
 
 def _sections(content: bytes) -> Iterator[tuple[str, bytes]]:

@@ -1,4 +1,4 @@
-"""VTK's legacy format, as text or binary."""
+"""VTK's legacy format, as text or binary. VTK's own reader refuses the integer types that meshio writes."""
 
 from __future__ import annotations
 
@@ -23,9 +23,8 @@ _INTEGERS = {
     "long": "i8",
     "unsigned_long": "u8",
     "vtkidtype": "i4",
-    "vtktypeint32": "i4",
-    "vtktypeint64": "i8",
-    "vtktypeuint64": "u8",
+    **{f"vtktypeint{8 * size}": f"i{size}" for size in (1, 2, 4, 8)},
+    **{f"vtktypeuint{8 * size}": f"u{size}" for size in (1, 2, 4, 8)},
 }
 _TYPES = _INTEGERS | {"float": "f4", "double": "f8"}
 

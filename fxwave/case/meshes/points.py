@@ -13,8 +13,8 @@ from fxwave.case.meshes.raw import RawMesh
 _FLAT = 1e-6
 
 
-def flatten(points: np.ndarray, used: np.ndarray, dimension: int) -> np.ndarray:
-    """Drop the coordinates that are constant over the used points, until `dimension` are left."""
+def flatten(points: np.ndarray, used: np.ndarray, dimension: int) -> tuple[np.ndarray, dict[int, float]]:
+    """Drop the coordinates that are constant over the used points, until `dimension` are left. Also returns those."""
     if points.shape[1] < dimension:
         raise ValueError(f"its cells have dimension {dimension}, but its points only {points.shape[1]}")
     if not np.isfinite(points[used]).all():
@@ -31,7 +31,8 @@ def flatten(points: np.ndarray, used: np.ndarray, dimension: int) -> np.ndarray:
             f"its cells form {found}, but a {dimension}D mesh must lie {allowed}. If this is the boundary "
             f"of the part, mesh the {missing} too, and in Gmsh put it in a physical group"
         )
-    return points[:, np.sort(axes[:dimension])]
+    plane = {int(axis): float(np.median(points[used, axis])) for axis in np.sort(axes[dimension:])}
+    return points[:, np.sort(axes[:dimension])], plane
 
 
 def weld(raw: RawMesh) -> RawMesh:
@@ -39,7 +40,7 @@ def weld(raw: RawMesh) -> RawMesh:
     _, first, labels = np.unique(raw.points, axis=0, return_index=True, return_inverse=True)
     kept = first[labels.ravel()]
     blocks = [replace(block, nodes=kept[block.nodes]) for block in raw.blocks]
-    return RawMesh(raw.points, blocks, {name: kept[nodes] for name, nodes in raw.node_sets.items()})
+    return replace(raw, blocks=blocks, node_sets={name: kept[nodes] for name, nodes in raw.node_sets.items()})
 
 
 def without_stray_points(mesh: MeshData) -> MeshData:

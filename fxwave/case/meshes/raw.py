@@ -41,3 +41,5 @@ class RawMesh:
     """Point indices by name. They stand for the facets that they span."""
     in_pieces: bool = False
     """Whether the file repeats the points where its pieces meet."""
+    notes: tuple[str, ...] = ()
+    """What the reader left out."""

@@ -18,6 +18,7 @@ from fxwave.case.meshes.from_abaqus import read_abaqus
 from fxwave.case.meshes.from_gmsh import read_gmsh
 from fxwave.case.meshes.from_legacy_vtk import read_legacy_vtk
 from fxwave.case.meshes.from_medit import read_binary_medit, read_medit
+from fxwave.case.meshes.from_meshio import read_exodus, read_med, read_nastran
 from fxwave.case.meshes.from_vtu import read_vtu
 from fxwave.case.meshes.from_xdmf import read_xdmf
 from fxwave.case.meshes.raw import RawMesh
@@ -36,6 +37,9 @@ _READERS: dict[str, Callable[[Path], RawMesh]] = {
     ".mesh": read_medit,
     ".meshb": read_binary_medit,
     ".inp": read_abaqus,
+    **dict.fromkeys((".bdf", ".nas", ".fem"), read_nastran),
+    ".med": read_med,
+    **dict.fromkeys((".e", ".exo", ".ex2", ".exii", ".g", ".gen"), read_exodus),
 }
 # Cubes of lengths in this range stay far from overflow and underflow.
 _SIZES = (1e-50, 1e50)
@@ -50,7 +54,7 @@ def read_mesh(path: Path, *, scale: float = 1.0) -> MeshData:
         points = scale * mesh.points
         if not _SIZES[0] < np.abs(points).max() < _SIZES[1]:
             raise ValueError(f"its size, after scaling, must lie between {_SIZES[0]} and {_SIZES[1]}")
-        return replace(mesh, points=points)
+        return replace(mesh, points=points, plane={axis: scale * value for axis, value in mesh.plane.items()})
 
 
 def mesh_files(path: Path) -> list[Path]:
@@ -68,7 +72,9 @@ def _reader(path: Path) -> Callable[[Path], RawMesh]:
     if not path.is_file():
         raise ValueError("this is not a file" if path.exists() else "there is no such file")
     if path.suffix.lower() not in _READERS:
-        raise ValueError(f"the name of a mesh file must end with one of {', '.join(_READERS)}")
+        raise ValueError(
+            f"the name of a mesh file must end with one of {', '.join(_READERS)}; `meshio convert` and Gmsh can make one"
+        )
     with path.open("rb") as file:
         start = file.read(40)
     if not start:

@@ -10,6 +10,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from fxwave import limits
+from fxwave.case.hdf5 import open_hdf5
 from fxwave.case.meshes.scan import parse_numbers
 
 
@@ -71,7 +72,7 @@ def _dataset(file: Path, name: str) -> np.ndarray:
     if not file.is_file():
         raise ValueError(f"its data file {file} is missing")
     try:
-        with h5py.File(file, "r", locking=False) as content:
+        with open_hdf5(file) as content:
             if not isinstance(content.get(name), h5py.Dataset):
                 raise ValueError(f"its data file {file.name} has no dataset {name}")
             if content[name].size > limits.MESH_CELLS:  # A small file can announce any size.

@@ -2,12 +2,13 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.npyio import NpzFile
 
 from fxwave import limits
 from fxwave.case.phrases import counted, listed, shortened
@@ -16,6 +17,7 @@ from fxwave.case.tables.names import Names, clean_name
 from fxwave.errors import InputError
 
 REAL_KINDS = "fiu"
+_DEEPEST = 3  # structs within structs
 
 
 class Arrays:
@@ -26,6 +28,44 @@ class Arrays:
 
     def __contains__(self, name: str) -> bool:
         return name in self._spellings
+
+    def holding(self, marks: Sequence[str]) -> "Arrays":
+        """These arrays if one of `marks` is among them, or else the one struct or group inside that has one."""
+        with refusing_damage(str(self.path)):
+            found = dict(self._holders(marks, _DEEPEST))
+        if len(found) > 1:
+            raise InputError(
+                f"{self.path}: several structs hold traces, {listed(list(found))}; save one alone"
+            )
+        return next(iter(found.values()), self)
+
+    def _holders(self, marks: Sequence[str], depth: int) -> Iterator[tuple[str, "Arrays"]]:
+        if any(mark in self and not self._is_struct(self._spellings[mark]) for mark in marks):
+            yield "", self
+            return
+        for name in filter(self._is_struct, self._spellings.values() if depth else ()):
+            inside = Arrays(self.path, self._container[name])._holders(marks, depth - 1)
+            yield from ((f"{name}.{inner}".rstrip("."), arrays) for inner, arrays in inside)
+
+    def _is_struct(self, name: str) -> bool:
+        return not isinstance(self._container, NpzFile) and isinstance(self._container[name], Mapping)
+
+    def vectors(self, length: int) -> list[str]:
+        """The names of those with so many real numbers, as the file spells them."""
+        with refusing_damage(str(self.path)):
+            arrays = {name: self._container[name] for name in self._spellings.values()}
+            real = {
+                name: a.shape
+                for name, a in arrays.items()
+                if hasattr(a, "dtype") and a.dtype.kind in REAL_KINDS
+            }
+            return [
+                name for name, shape in real.items() if shape and math.prod(shape) == length == max(shape)
+            ]
+
+    def absent(self, name: str) -> InputError:
+        has = listed(list(self._spellings.values())) or "none"
+        return InputError(f'{self.path}: there is no array "{name}"; the file has {has}')
 
     def place(self, name: str) -> str:
         return f'{self.path}, array "{name}"'
@@ -43,16 +83,11 @@ class Arrays:
     def vector(self, name: str) -> np.ndarray:
         return self._flat(name, self.numbers(name))
 
-    def indices(self, name: str, known: Names) -> np.ndarray:
-        """The index in `known` of each name in a list."""
-        names, codes = self._names(name)
-        return known.indices(names, lambda position: self.place(name))[codes]
-
     def axis(self, name: str, known: Names) -> np.ndarray:
-        """As `indices`, for an axis of `data`. Without the list, the axis has the order of the case."""
+        """The index in `known` of each name along an axis. Without the list, the axis has the order of the case."""
         if name not in self:
             return np.arange(len(known))
-        names, codes = self._names(name)
+        names, codes = self.names(name)
         return known.distinct_indices([names[code] for code in codes], self.place(name))
 
     def check_shape(self, name: str, shape: tuple[int, ...], axes: Mapping[str, int]) -> None:
@@ -63,8 +98,7 @@ class Arrays:
 
     def _lazy(self, name: str) -> Any:
         if name not in self:
-            has = listed(list(self._spellings.values())) or "none"
-            raise InputError(f'{self.path}: there is no array "{name}"; the file has {has}')
+            raise self.absent(name)
         with refusing_damage(self.place(name)):
             array = self._container[self._spellings[name]]
             if not hasattr(array, "dtype") or hasattr(array, "nnz") or array.shape is None:
@@ -86,7 +120,8 @@ class Arrays:
             raise InputError(f"{self.place(name)}: must be a list, but has the shape {array.shape}")
         return array.ravel()
 
-    def _names(self, name: str) -> tuple[list[str], np.ndarray]:
+    def names(self, name: str) -> tuple[list[str], np.ndarray]:
+        """The distinct ones in a list, and the index of each entry among them."""
         array = self._flat(name, self._loaded(name, self._lazy(name)))
         with refusing_damage(self.place(name)):
             if array.dtype == object:
@@ -115,7 +150,7 @@ def refusing_damage(place: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        if "pickle" in str(error):
+        if "pickle" in str(error) or "Python objects" in str(error):
             cause = "holds Python objects, which fxwave never loads; save numbers or strings"
         else:
             cause = f"cannot be read and may be damaged ({shortened(str(error) or type(error).__name__)})"

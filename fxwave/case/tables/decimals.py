@@ -81,6 +81,8 @@ def _tidied(cell: str) -> str:
     text = cell.strip().lower()
     if text in MISSING:
         return ""
+    if text.lstrip("+-") == "∞":  # PicoScope's mark of an overload, as other instruments write it
+        return "99e36"
     text = text.removeprefix("'").translate(PLAIN)
     if grouped := GROUPED.fullmatch(text):
         # The exponent shows that a mark which remains is a decimal one.

@@ -8,20 +8,31 @@ import h5py
 import numpy as np
 
 from fxwave.case.phrases import counted, quoted
-from fxwave.case.tables.array_readings import read_times
+from fxwave.case.schema import Data
 from fxwave.case.tables.arrays import Arrays, open_arrays, refusing_damage
+from fxwave.case.tables.matching import TIME_ROUNDING
 from fxwave.case.tables.names import Names
 from fxwave.case.tables.points import off_specimen
 from fxwave.errors import InputError
 
 
 class FieldData:
-    """An open file. `times` ascend, whatever their order in the file."""
+    """An open file. `times` ascend, whatever their order in the file, and leave out those beyond the experiment."""
 
-    def __init__(self, arrays: Arrays, sources: Sequence[str], dimension: int, end: float) -> None:
-        times = read_times(arrays, "times", end)
-        self._order = np.argsort(times)
-        self.times = times[self._order]
+    def __init__(
+        self, arrays: Arrays, sources: Sequence[str], dimension: int, end: float, table: Data
+    ) -> None:
+        times = arrays.vector("times") * (table.time_scale or 1) - table.time_origin
+        for index in np.flatnonzero(~np.isfinite(times))[:1]:
+            raise InputError(f"{arrays.place('times')}, entry {index + 1}: the time is missing or infinite")
+        order, self._count = np.argsort(times), len(times)
+        self._order = order[np.abs(times[order] - end / 2) <= (0.5 + TIME_ROUNDING) * end]
+        self.times, self.left_out = np.clip(times[self._order], 0, end) + 0.0, len(times) - len(self._order)
+        if len(self.times) < min(len(times), 2):
+            raise InputError(
+                f"{arrays.place('times')}: they run from {times.min():.6g} to {times.max():.6g}, but the experiment "
+                f"from 0 to time.end = {end:.6g}. Check data.time_scale, the factor on the file's times"
+            )
         for time in self.times[1:][np.diff(self.times) == 0][:1]:
             raise InputError(f"{arrays.place('times')}: the time {time:.9g} appears twice")
         self.points = _read_points(arrays, dimension)
@@ -47,7 +58,7 @@ class FieldData:
 
     def _selection(self, time: int) -> tuple[slice | int, ...]:
         selection: list[slice | int] = [slice(None)] * len(self._data.shape)
-        if len(self.times) > 1:
+        if self._count > 1:
             # The file may lack axes of length 1, so the time axis is found among the longer ones.
             long_axes = [axis for axis, length in enumerate(self._data.shape) if length > 1]
             selection[long_axes[1 if len(self._columns) > 1 else 0]] = time
@@ -55,10 +66,12 @@ class FieldData:
 
 
 @contextmanager
-def open_field(path: Path, *, sources: Sequence[str], dimension: int, end: float) -> Iterator[FieldData]:
+def open_field(
+    path: Path, *, sources: Sequence[str], dimension: int, end: float, table: Data | None = None
+) -> Iterator[FieldData]:
     """HDF5 and MAT 7.3 stay on disk and are read one time at a time. NPZ and older MAT are loaded whole."""
     with open_arrays(Path(path)) as arrays:
-        yield FieldData(arrays, sources, dimension, end)
+        yield FieldData(arrays.holding(["data"]), sources, dimension, end, table or Data())
 
 
 def write_field(

@@ -3,18 +3,19 @@
 import csv
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from typing import Any
 
-from fxwave.case.tables.names import clean_name
+from fxwave.case.tables.names import clean_name, split_unit
+from fxwave.case.tables.units import bare, is_time_unit
 
 DELIMITERS = (",", ";", "\t", "|")
 SPACES = " "
 LONGEST_TITLE = 200  # lines
-UNIT = re.compile(r"(.+?) ?(?:\(([^()]*)\)|\[([^\[\]]*)\]|/ ?(\w{1,3}))")
-LONGEST_HEADING = 200
+REMARKS = ("", "comment", "comments", "note", "notes", "remark", "remarks")
+UNIT_OR_BLANK = re.compile(r"|-|\[\D*\]|\(\D*\)|[nµμumck]?(?:s|m|V|Pa|N)")
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,10 @@ class Header:
     line: int
     delimiter: str
     headings: list[str]
+    units: list[str] = field(default_factory=list)
+    """The cells of a row of units."""
+    depth: int = 0
+    """The lines from the header down to that row."""
 
     @cached_property
     def words(self) -> list[str]:
@@ -29,14 +34,18 @@ class Header:
         return [split_unit(heading)[0].casefold() for heading in self.headings]
 
     def columns(self, *spellings: str) -> list[int]:
-        """The columns headed by the first of `spellings` that the header has."""
-        word = next((word for word in spellings if word in self.words), None)
-        return [column for column, heading in enumerate(self.words) if heading == word]
+        """The columns headed by the first of `spellings` that the header has. "t" goes before "time_ms"."""
+        plain = [split_unit(heading, suffixes=False)[0].casefold() for heading in self.headings]
+        words, word = next(
+            ((w, word) for w in (plain, self.words) for word in spellings if word in w), ([], "")
+        )
+        return [column for column, heading in enumerate(words) if heading == word]
 
+    def unit_below(self, column: int) -> str:
+        return bare(self.units[column]) if column < len(self.units) else ""
 
-def split_unit(heading: str) -> tuple[str, str]:
-    match = UNIT.fullmatch(heading) if len(heading) <= LONGEST_HEADING else None
-    return (match[1], match[2] or match[3] or match[4] or "") if match else (heading, "")
+    def unit(self, column: int) -> str:
+        return self.unit_below(column) or split_unit(self.headings[column])[1]
 
 
 def find_header(text: str, anchor: Sequence[str], score: Callable[[Header], int]) -> Header | None:
@@ -48,7 +57,7 @@ def find_header(text: str, anchor: Sequence[str], score: Callable[[Header], int]
     for delimiters in (DELIMITERS, (SPACES,)):
         candidates = (header for header in _candidates(text, anchor, delimiters) if header.columns(*anchor))
         if best := max(candidates, key=score, default=None):
-            return best
+            return _with_units(text, best)
     return None
 
 
@@ -63,8 +72,23 @@ def row_reader(lines: Iterable[str], delimiter: str) -> Any:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
+def _with_units(text: str, header: Header) -> Header:
+    for depth, line in enumerate(islice(lines_of(text), header.line, header.line + 2), start=1):
+        try:
+            cells = [cell.strip() for cell in next(row_reader([line], header.delimiter), [])]
+        except csv.Error:
+            break
+        if not any(map(bare, cells)):
+            continue
+        has_numbers = any(re.match(r"[-+.,]*\d", cell) for cell in cells)
+        if all(map(UNIT_OR_BLANK.fullmatch, cells)) or (any(map(is_time_unit, cells)) and not has_numbers):
+            return replace(header, units=cells, depth=depth)
+        break
+    return header
+
+
 def _candidates(text: str, anchor: Sequence[str], delimiters: Sequence[str]) -> Iterator[Header]:
-    mention = re.compile(rf"\b(?:{'|'.join(anchor)})\b", re.IGNORECASE)
+    mention = re.compile(rf"\b(?:{'|'.join(anchor)})(?![^\W_])", re.IGNORECASE)
     for number, line in enumerate(islice(lines_of(text), LONGEST_TITLE), start=1):
         # This spares splitting rows of numbers, which can be long.
         if not mention.search(line):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fxwave.case.tables.entries import TIME_ROUNDING
+# Times that differ by this share of the experiment are the same: the rounding of six printed digits.
+TIME_ROUNDING = 5e-6
 
 
 def partners(

@@ -1,6 +1,8 @@
 """The variables of a MAT file, in the shapes that MATLAB shows."""
 
+import functools
 import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,23 +12,46 @@ import numpy as np
 from fxwave import limits
 from fxwave.errors import InputError
 
-# Other variables of a saved workspace are never loaded.
-VARIABLES = ("data", "times", "points", "sources", "sensors", "source", "sensor", "time", "value")
+
+class Variables(Mapping[str, Any]):
+    """Each is loaded when it is asked for, since a saved workspace may hold much else. A struct is a mapping."""
+
+    def __init__(self, names: Iterable[str], load: Callable[[str], Any]) -> None:
+        self._names, self._load = list(names), functools.cache(load)
+
+    def __getitem__(self, name: str) -> Any:
+        return self._load(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
 
 
-def open_mat5(path: Path) -> dict[str, Any]:
+def open_mat5(path: Path) -> Variables:
     from scipy.io import loadmat, whosmat
 
     shapes = {name: shape for name, shape, _ in whosmat(path)}
-    wanted = [name for name in shapes if name.lower() in VARIABLES]
-    if sum(8 * math.prod(shapes[name]) for name in wanted) > limits.TABLE_BYTES:
-        raise InputError(f"{path}: the arrays exceed {limits.TABLE_BYTES / 2**30:g} GiB; save with -v7.3")
-    loaded = loadmat(path, variable_names=wanted)
-    return {name: loaded.get(name) for name in shapes}
+
+    def load(name: str) -> Any:
+        if 8 * math.prod(shapes[name]) > limits.TABLE_BYTES:
+            raise InputError(f"{path}: the arrays exceed {limits.TABLE_BYTES / 2**30:g} GiB; save with -v7.3")
+        return _unpacked(loadmat(path, variable_names=[name]).get(name))
+
+    return Variables(shapes, load)
 
 
-def open_mat73(file: h5py.File) -> dict[str, Any]:
-    return {name: _variable(file[name]) if name.lower() in VARIABLES else None for name in file}
+def _unpacked(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
+        return Variables(value.dtype.names, lambda name: _unpacked(value[name].item()))
+    return value
+
+
+def open_mat73(group: h5py.Group) -> Variables:
+    return Variables(
+        (name for name in group if not name.startswith("#")), lambda name: _variable(group[name])
+    )
 
 
 class Transposed:
@@ -42,6 +67,8 @@ class Transposed:
 
 def _variable(node: Any) -> Any:
     kind = np.bytes_(node.attrs.get("MATLAB_class", b""))
+    if isinstance(node, h5py.Group) and kind == b"struct":
+        return open_mat73(node)
     if not isinstance(node, h5py.Dataset) or "MATLAB_object_decode" in node.attrs:
         return None
     if "MATLAB_empty" in node.attrs:

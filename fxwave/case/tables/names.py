@@ -17,6 +17,18 @@ GUARDED = ("=", "+", "-", "@", "# ", "'")
 # After a byte beyond ASCII, what looks like a no-break space may be half of an East Asian letter.
 SPACING = re.compile(r"(?:[^\S\xa0]|(?<![^\0-\x7f\xa0])\xa0)+")
 WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:[.,]0+)?")
+UNIT = re.compile(r"(.+?) ?(?:\(([^()]*)\)|\[([^\[\]]*)\]|/ ?(\w{1,3}))")
+UNIT_SUFFIX = re.compile(
+    r"(.+?(?=_| in )|CH\d+)(?:_| in |)([nµμumck]?(?:s|sec|m|V|Pa))"
+)  # time_us, C1 in V, CH1V
+LONGEST_HEADING = 200
+
+
+def split_unit(heading: str, *, suffixes: bool = True) -> tuple[str, str]:
+    for pattern in (UNIT, UNIT_SUFFIX)[: 1 + suffixes] if len(heading) <= LONGEST_HEADING else ():
+        if match := pattern.fullmatch(heading):
+            return match[1], "".join(filter(None, match.groups()[1:]))
+    return heading, ""
 
 
 def clean_name(cell: str) -> str:
@@ -49,12 +61,17 @@ class Names:
             fits = set().union(*(self._recoded.get(spelling, ()) for spelling in _spellings(name)))
         return min(fits) if len(fits) == 1 else None
 
+    def find_heading(self, heading: str) -> int | None:
+        """As `find`, for a name that a unit may follow."""
+        index = self.find(heading)
+        return self.find(split_unit(heading)[0]) if index is None else index
+
     def indices(self, names: Sequence[str], place: Callable[[int], str]) -> np.ndarray:
         """The index of each name. `place` says where the name at a position stands in the file."""
         found = [self.find(name) for name in names]
         if None in found:
             position = found.index(None)
-            raise InputError(f"{place(position)}: {self._unknown(names[position])}")
+            raise InputError(f"{place(position)}: {self.unknown(names[position])}")
         return np.array(found, dtype=np.intp)
 
     def distinct_indices(self, names: Sequence[str], where: str) -> np.ndarray:
@@ -68,7 +85,7 @@ class Names:
     def _recoded(self) -> dict[str, set[int]]:
         return _index(map(_spellings, self.names))
 
-    def _unknown(self, name: str) -> str:
+    def unknown(self, name: str) -> str:
         if not name:
             return f"the name of the {self.role} is missing"
         guess = nearest(name, self.names)

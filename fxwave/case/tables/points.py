@@ -1,5 +1,6 @@
 """Named positions of sources and sensors."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,13 +9,15 @@ import numpy as np
 from fxwave import limits
 from fxwave.case.formula import AXES
 from fxwave.case.phrases import counted, quoted
-from fxwave.case.tables.header import Header, split_unit
-from fxwave.case.tables.sheet import Body, Sheet
+from fxwave.case.tables.header import Header
+from fxwave.case.tables.names import split_unit
+from fxwave.case.tables.sheet import Body, open_sheet
 from fxwave.errors import InputError
 
 MOST_POINTS = {"source": limits.SOURCES, "sensor": limits.SENSORS}
 # A coordinate beyond the specimen's dimension counts as zero up to this share of the largest one.
 FLATNESS = 1e-9
+IN_PLANE = 1e-6  # the same for the plane of a mesh file, which may have single precision
 
 
 @dataclass(frozen=True)
@@ -24,16 +27,37 @@ class Points:
     """(n, dimension)"""
 
 
-def read_points(positions: Path | list[list[float]], *, dimension: int, role: str) -> Points:
-    """From a table `name,x,y,z`, or from a list of points. `role` is "source" or "sensor"."""
+def read_points(
+    positions: Path | list[list[float]],
+    *,
+    dimension: int,
+    role: str,
+    plane: Mapping[int, float] | None = None,
+) -> Points:
+    """From a table `name,x,y,z`, or from a list of points. `role` is "source" or "sensor".
+
+    `plane` has the coordinates that a mesh file holds constant, by axis. Points in that plane lose them too.
+    """
+    where, plane = f"{role}s.positions" if isinstance(positions, list) else str(positions), plane or {}
     if isinstance(positions, list):
-        where = f"{role}s.positions"
-        points = Points(_numbered(len(positions)), _padded(positions, dimension, where))
+        points, given = (
+            Points(_numbered(len(positions)), _padded(positions, dimension, where)),
+            min(map(len, positions)),
+        )
+        axes = list(range(given))
     else:
-        where = str(positions)
-        points = _from_table(Path(positions), dimension, role)
+        points, axes = _from_table(Path(positions), dimension, role, plane)
+    kept = [axis for axis in range(3) if axis not in plane][:dimension]
+    size = np.abs(points.coordinates).max()
+    lies_in_plane = all(
+        axis not in axes or np.abs(points.coordinates[:, axis] - value).max() <= IN_PLANE * size
+        for axis, value in plane.items()
+    )
+    if len(plane) + dimension == 3 and set(kept) <= set(axes) and lies_in_plane:
+        return Points(points.names, np.ascontiguousarray(points.coordinates[:, kept]))
     if stray := off_specimen(points.coordinates, dimension):
-        raise InputError(f"{where}: {role} {quoted(points.names[stray[0]])} {stray[1]}")
+        mesh = "".join(f"; the mesh has {AXES[axis]} = {value:g}" for axis, value in plane.items())
+        raise InputError(f"{where}: {role} {quoted(points.names[stray[0]])} {stray[1]}{mesh}")
     return Points(points.names, np.ascontiguousarray(points.coordinates[:, :dimension]))
 
 
@@ -44,6 +68,19 @@ def off_specimen(coordinates: np.ndarray, dimension: int) -> tuple[int, str] | N
         value = f"{AXES[dimension + column]} = {beyond[row, column]:g}"
         return row, f"has {value}, but the specimen has {counted(dimension, 'dimension')}"
     return None
+
+
+def are_near(
+    sources: Points, sensors: Points, source: np.ndarray, sensor: np.ndarray, offset: float
+) -> np.ndarray:
+    """For pairs of indices, whether they are less than `offset` apart, by more than a rounding error."""
+    if offset == 0:
+        return np.zeros(len(source), bool)
+    squares = sum(
+        (a[source] - b[sensor]) ** 2
+        for a, b in zip(sources.coordinates.T, sensors.coordinates.T, strict=True)
+    )
+    return np.sqrt(squares) < offset * (1 - FLATNESS)
 
 
 def _numbered(count: int) -> tuple[str, ...]:
@@ -63,17 +100,23 @@ def _padded(points: list[list[float]], dimension: int, where: str) -> np.ndarray
     return coordinates
 
 
-def _from_table(path: Path, dimension: int, role: str) -> Points:
+def _from_table(
+    path: Path, dimension: int, role: str, plane: Mapping[int, float]
+) -> tuple[Points, list[int]]:
+    """With the axes that the table has."""
+    own = [axis for number, axis in enumerate(AXES) if number not in plane][:dimension]
     name_headings = ("name", role, f"{role} name", f"{role}_name", "id", f"{role} id", f"{role}_id", "label")
 
     def score(header: Header) -> int:
         return len({*AXES, *name_headings}.intersection(header.words))
 
-    sheet = Sheet(path, anchor=["x"], score=score, expected=",".join(["name", *AXES[:dimension]]))
+    sheet = open_sheet(path, anchor=["x", own[0]], score=score, expected=",".join(["name", *own]))
     columns = {axis: column for axis in AXES if (column := sheet.column(axis)) is not None}
-    if absent := [axis for axis in AXES[:dimension] if axis not in columns]:
+    needed = AXES[:dimension] if set(AXES[:dimension]) <= set(columns) else own
+    if absent := [axis for axis in needed if axis not in columns]:
         specimen = f"the specimen has {counted(dimension, 'dimension')}"
         raise InputError(f"{sheet.place}: there is no column {absent[0]}, but {specimen}")
+    sheet.require_one_unit(columns.values())
     name = sheet.column(*name_headings)
     # Numbering the rows is safe only if no other column could hold their names.
     if name is None and set(sheet.header.words) != set(columns):
@@ -83,10 +126,11 @@ def _from_table(path: Path, dimension: int, role: str) -> Points:
     )
     coordinates = np.zeros((len(body.lines), 3))
     coordinates[:, [AXES.index(axis) for axis in columns]] = body.numbers
-    coordinates[:, dimension:][np.isnan(coordinates[:, dimension:])] = 0
+    coordinates[np.isnan(coordinates) & [axis not in needed for axis in AXES]] = 0
     for row, column in np.argwhere(~np.isfinite(coordinates))[:1]:
         raise InputError(f"{body.place(row)}: {AXES[column]} is missing or infinite")
-    return Points(_numbered(len(coordinates)) if name is None else _names(body, role), coordinates)
+    names = _numbered(len(coordinates)) if name is None else _names(body, role)
+    return Points(names, coordinates), [AXES.index(axis) for axis in columns]
 
 
 def _names(body: Body, role: str) -> tuple[str, ...]:

@@ -1,19 +1,14 @@
-"""Sensor readings: read from any format, paired with a baseline, and written as CSV."""
+"""Sensor readings, paired with a baseline and written as CSV."""
 
 import csv
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from fxwave.case.phrases import quoted
-from fxwave.case.tables.array_readings import read_array_entries
-from fxwave.case.tables.containers import container_format
-from fxwave.case.tables.entries import Entries
 from fxwave.case.tables.matching import partners
-from fxwave.case.tables.names import Names, guard_name
-from fxwave.case.tables.text_readings import read_text_entries
+from fxwave.case.tables.names import guard_name
 from fxwave.errors import InputError
 
 
@@ -28,29 +23,10 @@ class Readings:
     missing: int
     """How many readings the file marks as missing. They have no entry."""
 
-
-def read_readings(path: Path, *, sources: Sequence[str], sensors: Sequence[str], end: float) -> Readings:
-    """From a text table, NPZ, HDF5 or MAT. The order of rows and columns does not change the result."""
-    path = Path(path)
-    read = read_array_entries if container_format(path) else read_text_entries
-    entries = read(path, Names(sources, "source"), Names(sensors, "sensor"), end)
-    order, repeats = _sorted_indices(entries, len(sensors))
-    if not order.size:
-        raise InputError(f"{path}: every reading is missing")
-    columns = np.broadcast_arrays(entries.source, entries.sensor, entries.time, entries.value)
-    source, sensor, time, value = (column.ravel()[order] for column in columns)
-
-    def fault(at: int, cause: str) -> InputError:
-        return InputError(
-            f"{path}, {entries.place(order[at])}: the reading of source {quoted(sources[source[at]])} "
-            f"by sensor {quoted(sensors[sensor[at]])} at time {time[at]:.9g} {cause}"
+    def take(self, chosen: np.ndarray) -> "Readings":
+        return Readings(
+            self.source[chosen], self.sensor[chosen], self.time[chosen], self.value[chosen], self.missing
         )
-
-    for at in np.flatnonzero(np.isinf(value))[:1]:
-        raise fault(at, "is infinite")
-    for at in repeats[:1]:
-        raise fault(at, f"is a duplicate of that in {entries.place(order[at - 1])}")
-    return Readings(source, sensor, time, value, missing=entries.value.size - order.size)
 
 
 def match_baseline(data: Readings, baseline: Readings, *, where: Path) -> tuple[Readings, np.ndarray]:
@@ -66,12 +42,11 @@ def match_baseline(data: Readings, baseline: Readings, *, where: Path) -> tuple[
             f"the first at time {data.time[~kept][0]:.9g}; "
             "the baseline needs the same sources, sensors and times"
         )
-    columns = (data.source[kept], data.sensor[kept], data.time[kept], data.value[kept])
-    return Readings(*columns, missing=data.missing + dropped), baseline.value[partner[kept]]
+    return replace(data.take(kept), missing=data.missing + dropped), baseline.value[partner[kept]]
 
 
 def write_readings(path: Path, readings: Readings, *, sources: Sequence[str], sensors: Sequence[str]) -> None:
-    """Writes a wide table `source,time,S1,...` from which `read_readings` gets every digit back."""
+    """Writes a wide table `source,time,S1,...` with every digit."""
     order = np.lexsort((readings.time, readings.source))
     starts = np.flatnonzero((np.diff(readings.source[order]) != 0) | (np.diff(readings.time[order]) != 0)) + 1
     names = "".join([*sources, *sensors])
@@ -88,15 +63,3 @@ def write_readings(path: Path, readings: Readings, *, sources: Sequence[str], se
             cells[readings.sensor[row]] = readings.value[row]
             source, time = sources[readings.source[row[0]]], float(readings.time[row[0]])
             writer.writerow([guard_name(source), time, *cells])
-
-
-def _sorted_indices(entries: Entries, sensors: int) -> tuple[np.ndarray, np.ndarray]:
-    """The flat indices of the values that are present, in order, and where in these a reading repeats."""
-    instants = np.unique(entries.time)
-    keys = (
-        entries.source * len(instants) + np.searchsorted(instants, entries.time)
-    ) * sensors + entries.sensor
-    present = np.flatnonzero(~np.isnan(entries.value))
-    keys = np.broadcast_to(keys, entries.value.shape).ravel()[present]
-    order = np.argsort(keys, kind="stable")
-    return present[order], np.flatnonzero(np.diff(keys[order]) == 0) + 1

@@ -7,12 +7,12 @@ from itertools import islice
 from pathlib import Path
 
 from fxwave.case.phrases import counted, quoted
-from fxwave.case.tables.header import Header, lines_of, row_reader
+from fxwave.case.tables.header import REMARKS, UNIT_OR_BLANK, Header, lines_of, row_reader
 from fxwave.case.tables.names import clean_name
+from fxwave.case.tables.units import bare, parse_unit
 from fxwave.errors import InputError
 
 Row = list[str]
-UNIT_OR_BLANK = re.compile(r"|-|\[\D*\]|\(\D*\)|[nµμumck]?(?:s|m|V|Pa|N)")
 
 
 def data_rows(text: str, header: Header, path: Path) -> Iterator[tuple[int, Row]]:
@@ -20,16 +20,24 @@ def data_rows(text: str, header: Header, path: Path) -> Iterator[tuple[int, Row]
     width = max(column for column, heading in enumerate(header.headings) if heading) + 1
     # pandas and R save their row numbers in a first column without a heading.
     unheaded = [column for column in range(1, width) if not header.headings[column]]
-    reader = row_reader(islice(lines_of(text), header.line, None), header.delimiter)
-    first_heading, next_line = header.headings[0], header.line + 1
+    # LabVIEW leaves out the cell of an empty comment.
+    needed = (
+        max((c for c, name in enumerate(header.headings) if name.casefold() not in REMARKS), default=0) + 1
+    )
+    above = header.line + header.depth
+    reader = row_reader(islice(lines_of(text), above, None), header.delimiter)
+    repeats, next_line = (header.headings[0], *header.units[:1]), above + 1
     try:
         for row in reader:
-            line, next_line = next_line, header.line + reader.line_num + 1
+            line, next_line = next_line, above + reader.line_num + 1
             lead = row[0].strip() if row else ""
             # Most rows are plainly data, and a table can have millions of them.
-            suspect = not lead or lead == first_heading or lead[0] == "#" or line <= header.line + 2
+            suspect = not lead or lead in repeats or lead[0] == "#" or line <= header.line + 2
             if suspect and _holds_no_data(row, header, width):
+                _require_same_units(row, header, f"{path}, line {line}")
                 continue
+            if needed <= len(row) < width:
+                row += [""] * (width - len(row))
             if len(row) != width or unheaded or next_line > line + 1:
                 _check_shape(row, header, width, unheaded, f"{path}, line {line}")
             yield line, row
@@ -39,12 +47,19 @@ def data_rows(text: str, header: Header, path: Path) -> Iterator[tuple[int, Row]
 
 def _holds_no_data(row: Row, header: Header, width: int) -> bool:
     """An empty row, a row of units, a comment, or the header again where files were joined."""
-    if all(UNIT_OR_BLANK.fullmatch(cell.strip()) for cell in row):
+    if all(UNIT_OR_BLANK.fullmatch(cell.strip()) for cell in row) or [*map(str.strip, row)] == header.units:
         return True
     if row[0].lstrip().startswith("#"):
         # A name may start with #, so a full row is a comment only if a space follows.
         return len(row) < width or not any(row[1:]) or bool(re.match(r"\s*#\s+\D", row[0]))
     return [clean_name(cell) for cell in row[:width]] == header.headings[:width]
+
+
+def _require_same_units(row: Row, header: Header, place: str) -> None:
+    """Files that were joined may each have had their own."""
+    for column, cell in enumerate(row if all(UNIT_OR_BLANK.fullmatch(cell.strip()) for cell in row) else ()):
+        if bare(cell) and (unit := header.unit_below(column)) and parse_unit(cell) != parse_unit(unit):
+            raise InputError(f"{place}: the unit changes from {quoted(unit)} to {quoted(bare(cell))}")
 
 
 def _check_shape(row: Row, header: Header, width: int, unheaded: list[int], place: str) -> None:

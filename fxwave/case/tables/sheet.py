@@ -1,7 +1,7 @@
 """A text table as people save it, read into columns of names and numbers."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -13,8 +13,10 @@ from fxwave import limits
 from fxwave.case.phrases import quoted
 from fxwave.case.tables.decimals import NumberReader
 from fxwave.case.tables.header import Header, find_header
-from fxwave.case.tables.names import Names, clean_name
+from fxwave.case.tables.names import clean_name
 from fxwave.case.tables.rows import Row, data_rows
+from fxwave.case.tables.units import parse_unit
+from fxwave.case.tables.workbook import is_workbook, sheets_as_text
 from fxwave.case.text import read_text
 from fxwave.errors import InputError
 
@@ -40,33 +42,51 @@ class Body:
     def place(self, row: int) -> str:
         return f"{self.path}, line {self.lines[row]}"
 
-    def indices(self, column: int, known: Names) -> np.ndarray:
-        """For each row, the index in `known` of the name in `labels[column]`."""
-        names, codes = self.labels[column]
-        return known.indices(names, lambda code: self.place(int(np.argmax(codes == code))))[codes]
+
+class NoHeaderError(InputError):
+    pass
+
+
+def no_header(path: Path, text: str, expected: str) -> NoHeaderError:
+    first = re.search(r"\S.*", text)
+    found = f"the file starts with {quoted(first[0])}" if first else "the file is empty"
+    return NoHeaderError(f"{path}: found no header such as {expected}; {found}")
+
+
+def open_sheet(
+    path: Path, *, anchor: Sequence[str], score: Callable[[Header], int], expected: str
+) -> "Sheet":
+    """`anchor` and `score` pick the header, as in `find_header`. `expected` is an example of one."""
+    texts = [text for _, text in sheets_as_text(path)] if is_workbook(path) else []
+    texts = texts or [read_text(path, limit=limits.TABLE_BYTES)]
+    sheets = [Sheet(path, text, header) for text in texts if (header := find_header(text, anchor, score))]
+    if len(sheets) > 1:
+        raise InputError(f"{path}: {len(sheets)} sheets have a header such as {expected}; keep one")
+    if not sheets:
+        raise no_header(path, texts[0], expected)
+    return sheets[0]
 
 
 class Sheet:
-    """`anchor` and `score` pick the header, as in `find_header`. `expected` is an example of one."""
-
-    def __init__(
-        self, path: Path, *, anchor: Sequence[str], score: Callable[[Header], int], expected: str
-    ) -> None:
-        self.path = path
-        self._text = read_text(path, limit=limits.TABLE_BYTES)
-        header = find_header(self._text, anchor, score)
-        if header is None:
-            first = re.search(r"\S.*", self._text)
-            found = f"the file starts with {quoted(first[0])}" if first else "the file is empty"
-            raise InputError(f"{path}: found no header such as {expected}; {found}")
-        self.header = header
-        self.place = f"{path}, line {header.line}"
+    def __init__(self, path: Path, text: str, header: Header) -> None:
+        self.path, self._text, self.header = path, text, header
+        self.place = f"{path}, line {header.line or 1}"
 
     def column(self, *spellings: str) -> int | None:
         columns = self.header.columns(*spellings)
         if len(columns) > 1:
             raise InputError(f"{self.place}: two columns are headed {quoted(self.header.words[columns[0]])}")
         return columns[0] if columns else None
+
+    def require_one_unit(self, columns: Iterable[int]) -> None:
+        units = sorted(
+            {parse_unit(unit): unit for column in columns if (unit := self.header.unit(column))}.values()
+        )
+        if len(units) > 1:
+            raise InputError(
+                f"{self.place}: the columns are in different units, {quoted(units[0])} and {quoted(units[1])}; "
+                "fxwave does not convert them"
+            )
 
     def read(self, *, labels: Sequence[int], numbers: Sequence[int], most_rows: int) -> Body:
         reader = NumberReader(self.path, self.header.delimiter)

@@ -84,7 +84,14 @@ def test_instances_are_shifted_and_then_turned(tmp_path):
 *Nset, nset=Roots\nA.1, A.11, b.1, b.11
 *End Assembly"""
     mesh = read_text(tmp_path / "assembly.inp", text)
-    assert group_counts(mesh) == {"Strip": (2, 4), "Tip": (1, 1), "Roots": (1, 2)}
+    assert group_counts(mesh) == {
+        "Strip": (2, 4),
+        "A.Strip": (2, 2),
+        "B.Strip": (2, 2),
+        "Tip": (1, 1),
+        "Roots": (1, 2),
+    }
+    assert mesh.notes == ("Left out: the part unused, which has no instance.",)
     assert facet_centres(mesh, "Tip") == [[-0.5, 7]]
     assert facet_centres(mesh, "Roots") == [[-0.5, 5], [0, 0.5]]
     assert describe(mesh)["bodies"] == 2
@@ -122,3 +129,27 @@ def test_included_files_are_companions(tmp_path):
 def test_refusals(tmp_path, text, cause):
     (tmp_path / "bad.inp").write_text(text)
     assert cause in refusal(tmp_path / "bad.inp")
+
+
+SCOPES = f"""*Part, name=Strip\n{STRIP}*Nset, nset=Set-1, generate\n1, 13\n*End Part
+*Part, name=Lid\n{STRIP}*End Part
+*Assembly, name=Assembly
+*Instance, name=A, part=Strip\n*End Instance
+*Instance, name=B, part=Lid\n5., 0., 0.\n*End Instance
+*Nset, nset=Set-1, instance=A\n1, 11
+*Nset, nset=Copy\nSet-1
+*Nset, nset=Whole\nA.Set-1
+*Element, type=SPRINGA\n1, A.1, B.1\n2, A.11, B.11
+*Tie, name=Glue\nB.Strip, A.Strip
+*End Assembly"""
+
+
+def test_a_set_of_the_assembly_is_not_that_of_a_part_with_its_name(tmp_path):
+    mesh = read_text(tmp_path / "scopes.inp", SCOPES)
+    assert facet_centres(mesh, "Set-1") == facet_centres(mesh, "Copy") == [[0, 0.5]]
+    assert len(mesh.facet_groups["A.Set-1"]) == len(mesh.facet_groups["Whole"]) == 6
+    assert set(mesh.notes) == {
+        '"Set-1" is the assembly\'s nset; those of the parts are A.Set-1.',
+        '"Strip" joins the elsets of different parts, A.Strip, B.Strip.',
+        "Left out: 2 SPRINGA elements, 1 *TIE.",
+    }

@@ -21,6 +21,7 @@ FORMATS = [
     (".vtk", "vtk", {"binary": False}),
     (".mesh", "medit", {}),
     (".inp", "abaqus", {}),
+    (".bdf", "nastran", {"point_format": "free"}),
 ]
 
 
@@ -31,7 +32,7 @@ def test_damaged_files(tmp_path, capfd, suffix, file_format, options):
         read_mesh(write_gmsh(tmp_path / "box.msh", grid("tetrahedron", 1))),
         tmp_path / f"hurt{suffix}",
     )
-    meshio.write(path, meshio.Mesh(box.points, [("tetra", box.cells)]), file_format, **options)
+    meshio.write(path, meshio.Mesh(box.points.round(6), [("tetra", box.cells)]), file_format, **options)
     assert describe(read_mesh(path))["measure"] == pytest.approx(1)
     capfd.readouterr()
 

@@ -160,3 +160,12 @@ def test_a_node_beyond_the_points_is_refused(tmp_path):
         tmp_path / "bad.vtu", meshio.Mesh(np.array(SQUARE, dtype=float), [("triangle", [[0, 1, -1]])])
     )
     assert "not among the 4" in refusal(tmp_path / "bad.vtu")
+
+
+@pytest.mark.parametrize("kind", ["int8", "uint8", "int16", "uint16", "int32", "uint32"])
+def test_legacy_groups_of_any_width(tmp_path, kind):
+    source = meshio.Mesh(
+        SQUARE, [("triangle", [[0, 1, 2], [0, 2, 3]])], cell_data={"part": [np.array([3, 4], kind)]}
+    )
+    meshio.write(tmp_path / "narrow.vtk", source)
+    assert list(read_mesh(tmp_path / "narrow.vtk").cell_groups) == ["3", "4"]

@@ -1,0 +1,1 @@
+"""Files of traces, from the instrument's format to the readings of a case: `read_measurement` and `describe`."""
