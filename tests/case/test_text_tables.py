@@ -120,7 +120,7 @@ def test_line_numbers_hold_deep_in_a_long_table(tmp_path):
 @given(
     values=st.dictionaries(
         st.tuples(st.integers(0, 1), st.floats(0, 2), st.integers(0, 2)),
-        st.floats(allow_nan=False, allow_infinity=False),
+        st.floats(-1e37, 1e37),  # an overload lies above
         min_size=1,
     ),
     columns=st.permutations(["source", "sensor", "time", "value"]),

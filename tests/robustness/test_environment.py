@@ -47,9 +47,13 @@ def test_memory_that_holds_the_resolution_back_is_named():
         import fxwave.cli.actions
         from fxwave.jobs.budget import Budget
         plan = Budget.plan
-        Budget.plan = lambda self, r, degree=None: plan(self, r, degree=degree if r.fine == r.inner else 10**9)
+        Budget.plan = lambda self, r, degree=None: plan(self, r, degree=degree if r.fine == r.inner else 10**6)
     """
-    run(*RECONSTRUCT, *settings("time.step=", "truth.degree=3"), fault=fault)
+    run(
+        *RECONSTRUCT,
+        *settings("time.step=", "mesh.cells=", "data.noise=0.001", "truth.step=0.001"),
+        fault=fault,
+    )
     assert any("With more memory" in note for note in summary()["notes"])
 
 

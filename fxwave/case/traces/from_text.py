@@ -15,6 +15,7 @@ from fxwave.case.traces.scope import INDEX, UNNAMED, Settings, is_number, leadin
 from fxwave.errors import InputError
 
 LAYOUTS = "source,time,S1,S2,... or source,sensor,time,value"
+_TIME = (*TIME, "x-axis")
 _NO_NAMES = (UNNAMED, "ampl", "amplitude", "value", "volt", "voltage")  # of a file's only channel
 
 
@@ -23,11 +24,11 @@ def read_table(path: Path, text: str, expected: Expected) -> list[Recording]:
         """Instruments write lines such as "Time,14:02" too, but no column of times follows those."""
         named = count_named(header, expected.sensors) + len({"source", "sensor", "value"} & {*header.words})
         below = leading_rows(text, header.delimiter, header.line + 4)[header.line :]
-        column = header.columns(*TIME)[0]
+        column = header.columns(*_TIME)[0]
         is_head = header.delimiter != " " and not any(":" in heading for heading in header.headings)
         return 2 * named + (is_head and sum(is_number("".join(row[column:][:1])) for row in below) > 1)
 
-    header = find_header(text, TIME, score)
+    header = find_header(text, _TIME, score)
     if (header is None or score(header) == 0) and (layout := scope_layout(text)):
         return read_sheet(Sheet(path, text, layout.header), expected, layout.settings)
     if header is None:
@@ -45,7 +46,7 @@ def read_sheet(sheet: Sheet, expected: Expected, settings: Settings) -> list[Rec
         raise InputError(f'{sheet.place}: no column is headed "value"; a table is {LAYOUTS}')
 
     header = sheet.header
-    axes = header.columns(*TIME) or header.columns(INDEX)
+    axes = header.columns(*_TIME) or header.columns(INDEX)
     channels = [
         column
         for column, heading in enumerate(header.headings)
@@ -98,7 +99,7 @@ def _times(
 
 
 def _long(sheet: Sheet, labels: list[int], sensor: int, value: int) -> Recording:
-    time = sheet.column(*TIME)
+    time = sheet.column(*_TIME)
     if time is None:
         raise InputError(f'{sheet.place}: no column is headed "time"; a table is {LAYOUTS}')
     body = sheet.read(labels=[*labels, sensor], numbers=[time, value], most_rows=limits.READINGS)

@@ -8,7 +8,6 @@ import pytest
 import pyvista
 from case.meshes.samples import facet_centres, group_counts, read_text
 from netCDF4 import Dataset
-from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOExodus import vtkExodusIIReader
 
 from fxwave.case.meshes.describe import describe
@@ -34,10 +33,6 @@ def test_med_families_are_groups():
     mesh = read_mesh(Path("a.med"))
     assert group_counts(mesh) == {"all": (2, 2), "lower": (2, 1), "base": (1, 1)}
     assert facet_centres(mesh, "base") == [[0.5, 0]]
-
-
-def side_set(reader):
-    return pyvista.wrap(reader.GetOutput())["Side Sets"][0]
 
 
 def write_exodus(kind, points, side):
@@ -84,9 +79,9 @@ def test_exodus_side_sets_agree_with_vtk(kind, corners, sides):
         mesh, reader = read_mesh(write_exodus(kind, CUBE[list(corners)], side)), vtkExodusIIReader()
         reader.SetFileName("a.exo")
         reader.UpdateInformation()
-        reader.SetAllArrayStatus(reader.SIDE_SET, 1)
+        reader.SetSideSetArrayStatus(reader.GetSideSetArrayName(0), 1)
         reader.Update()
-        expected = vtk_to_numpy(side_set(reader).GetPoints().GetData())
+        expected = pyvista.wrap(reader.GetOutput())["Side Sets"][0].points
         assert set(map(tuple, mesh.points[mesh.facet_groups["20"].ravel()])) == set(map(tuple, expected))
         assert list(mesh.cell_groups) == ["steel"]
 
