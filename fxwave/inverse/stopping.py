@@ -19,6 +19,7 @@ _PILOT_INNER_GAIN, _PILOT_OUTER_GAIN = 0.04, 0.15  # its first round only has to
 _PILOT_INNER = 25  # and takes no further outer step after so many inner iterations
 _NEAR_NOISE = (0.03, 0.15)  # the share by which a score may exceed it, for many and for few held-out readings
 _PLATEAU = 5  # inner iterations for which CG may rest, far above the noise, before it gains again
+_SHARPER_GAIN = 1.003  # each round sharpens the edges, which turns a smooth change into terraces for almost no gain
 _WINDOW_INNER = 3
 _DIVERGENCE = 3.0  # times the least residual so far
 _STALL_STEPS, _STALL_GAIN = 5, 1e-3
@@ -154,7 +155,8 @@ class StoppingPolicy:
         if self.margin is None:
             return latest.reason.is_regular
         # The first round's prior assumes least, so it stands unless the data clearly prefer another.
-        return latest.residual.score * (self.margin if chosen == 0 else 1) < best.residual.score
+        later = min(self.margin, _SHARPER_GAIN) if self.is_thrifty else 1
+        return latest.residual.score * (self.margin if chosen == 0 else later) < best.residual.score
 
     def most_model_error(self, chosen: Round) -> float:
         assert chosen.residual
