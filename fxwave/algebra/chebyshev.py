@@ -10,6 +10,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from fxwave.algebra.kernels import SLICE, block, ffi, kernels, pointer, working_precision, working_width
+from fxwave.algebra.pattern import CHUNK
 from fxwave.algebra.shell import BlockMatrix
 
 _MAX_DEGREE = 2000
@@ -46,7 +47,7 @@ class Chebyshev:
         self._c.values, self._c.rhs, *self._c.iterates = map(
             pointer, (self._values, self._rhs, *self._iterates)
         )
-        self._kernels = kernels(matrix.width)
+        self._kernels, self._ready = kernels(matrix.width), pointer(matrix.pattern.ready)
         self.update()
 
     def update(self, only_diagonal: bool = False) -> None:
@@ -65,7 +66,7 @@ class Chebyshev:
         scale = 1 / size if size > 0 else 0.0
         halo.compute(self._iterates[0], compiled.chebyshev_start, c, scale, pointer(residual.array_r))
         if not halo.has_neighbours:
-            compiled.chebyshev_steps(0, halo.size, c, 1, degree)
+            compiled.chebyshev_wavefront(c, degree, CHUNK, self._ready)
         elif not (exchange := halo.exchange(self._iterates[0])).needs_messages:
             compiled.chebyshev_exchanging(c, degree, halo.interior, exchange.c)
         else:

@@ -214,6 +214,22 @@ void chebyshev_steps(int first, int last, const Polynomial *c, int number, int e
     }
 }
 
+/* Each step follows the one before as closely as its columns allow, so a large matrix passes through the cache once.
+   When a step has finished n chunks of rows, the next may finish ready[n]. */
+void chebyshev_wavefront(const Polynomial *c, int degree, int chunk, const int *ready)
+{
+    const int rows = c->pattern->rows, chunks = (rows + chunk - 1) / chunk;
+    int done[degree];
+    for (int number = 0; number < degree; number++) done[number] = 0;
+    while (done[0] < chunks) {
+        done[0]++;
+        for (int number = 1; number < degree && done[number] < ready[done[number - 1]]; number++) {
+            const int first = done[number] * chunk, last = (done[number] = ready[done[number - 1]]) * chunk;
+            chebyshev_steps(first, last < rows ? last : rows, c, number, number + 1);
+        }
+    }
+}
+
 void chebyshev_exchanging(const Polynomial *c, int degree, int interior, Exchange *e)
 {
     for (int number = 1; number < degree; number++) {

@@ -74,6 +74,7 @@ void chebyshev_scale(const Polynomial *c, double scale, const double *values, in
 void chebyshev_start(int first, int last, const Polynomial *c, double scale, const double *residual);
 void chebyshev_steps(int first, int last, const Polynomial *c, int number, int end);
 /* All steps after the start, with the halo exchange behind the interior rows. It must need no messages. */
+void chebyshev_wavefront(const Polynomial *c, int degree, int chunk, const int *ready);
 void chebyshev_exchanging(const Polynomial *c, int degree, int interior, Exchange *e);
 void chebyshev_end(const Polynomial *c, int number, double scale, double *solution);
 

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from fxwave.algebra.kernels import SLICE, ffi, kernels, pointer
 
+CHUNK = 64 * SLICE
 _COLUMN_FACTOR = 4  # see OFF_DIAGONAL in kernels.c
 
 
@@ -36,6 +37,11 @@ class Pattern:
         columns = self._row_of_each_value().astype(np.uint64)
         columns[self._starts[row // SLICE] + position * SLICE + row % SLICE] = column
         self._pairs = _COLUMN_FACTOR * (columns[::2] | columns[1::2] << 32)
+        last_columns = np.minimum(np.arange(CHUNK, self.rows + CHUNK, CHUNK), self.rows) - 1
+        np.maximum.at(last_columns, row // CHUNK, column)
+        needed = np.maximum.accumulate(last_columns) // CHUNK + 1
+        self.ready = np.searchsorted(needed, np.arange(len(needed) + 1), side="right").astype(np.int32)
+        """For each n, how many leading chunks of rows have all their columns within the first n chunks."""
         # Not the maximum, since the shared rows lie at the far end.
         reach = int(1.5 * np.quantile(column - row, 0.95)) if len(row) else 0
         self.c = ffi.new("Pattern *", (self.rows, owned, reach, pointer(self._starts), pointer(self._pairs)))

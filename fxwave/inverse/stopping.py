@@ -19,7 +19,9 @@ _PILOT_INNER_GAIN, _PILOT_OUTER_GAIN = 0.04, 0.15  # its first round only has to
 _PILOT_INNER = 25  # and takes no further outer step after so many inner iterations
 _NEAR_NOISE = (0.03, 0.15)  # the share by which a score may exceed it, for many and for few held-out readings
 _PLATEAU = 5  # inner iterations for which CG may rest, far above the noise, before it gains again
-_SHARPER_GAIN = 1.003  # each round sharpens the edges, which turns a smooth change into terraces for almost no gain
+_SHARPER_GAIN = (
+    1.003  # each round sharpens the edges, which turns a smooth change into terraces for almost no gain
+)
 _WINDOW_INNER = 3
 _DIVERGENCE = 3.0  # times the least residual so far
 _STALL_STEPS, _STALL_GAIN = 5, 1e-3

@@ -19,7 +19,7 @@ from fxwave.wave.operator import SweepCounter
 from fxwave.wave.resolution import AutomaticKeys, Resolution, build_specimen
 from fxwave.wave.sizes import problem_size
 
-_FEWEST_SOURCES, _FEWEST_NODES = 4, 5000  # of a group, which fill a vector register, and of a rank
+_FEWEST_SOURCES, _FEWEST_NODES = 4, 1500  # of a group, which fill a vector register, and of a rank
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from fxwave.algebra.pattern import Pattern
+from fxwave.algebra.pattern import CHUNK, Pattern
 from fxwave.algebra.sparse import Matrix
 
 # Narrow vectors, and each shape of tile: four rows or two, in one strip or several.
@@ -38,3 +38,17 @@ def test_a_rectangular_product(shape, width):
     random = np.random.default_rng(0)
     matrix, x = ragged(*shape, random), random.standard_normal((shape[1], width))
     np.testing.assert_allclose(Matrix(matrix).multiply(x), matrix @ x, atol=1e-13)
+
+
+@pytest.mark.parametrize("bandwidth", [1, 300, 5000])
+def test_a_wavefront_waits_for_all_columns_of_a_chunk_and_no_longer(bandwidth):
+    size = 2001
+    offset = min(bandwidth, size - 1)
+    matrix = sparse.csr_array(
+        sparse.diags_array([1.0, 2.0, 1.0], offsets=[-offset, 0, offset], shape=(size, size))
+    )
+    ready = Pattern(matrix, owned=size).ready
+    for finished, chunks in enumerate(ready[:-1]):
+        assert matrix[: chunks * CHUNK].indices.max(initial=-1) < finished * CHUNK
+        assert matrix[: (chunks + 1) * CHUNK].indices.max() >= finished * CHUNK
+    assert ready[-1] == len(ready) - 1
