@@ -128,9 +128,10 @@ def test_a_baseline_removes_most_of_the_model_error():
 
 def test_bounds_hold_and_no_sign_is_assumed_without_them():
     signed = ["inversion.preset=auto", "inversion.rounds=1", "truth.potential=8*sin(2*pi*x)"]
-    free, bounded = simulated(*signed), simulated(*signed, "inversion.lower=-1", "inversion.upper=6")
+    free, bounded = simulated(*signed), simulated(*signed, "inversion.lower=-5", "inversion.upper=6")
     assert free.summary["error_l2"] < 0.3
-    assert (bounded.potential.min(), bounded.potential.max()) == (-1, 6)
+    assert (bounded.potential.min(), bounded.potential.max()) == (-5, 6)
+    assert "their bounds" in bounded.summary["warnings"][0]
 
 
 def test_a_background_is_the_first_guess():
