@@ -27,7 +27,7 @@ _EDGE_WEIGHTS = {
 }
 _FLAT = 0.1  # values below this share of the largest count as zero
 _STIFFENING = 5.0  # where edges are free to form, the rest can be smoothed over a greater length
-# These were chosen on some twenty cases of all shapes, unknowns and dimensions; see docs/method.md.
+# These were chosen on some twenty cases of all shapes, unknowns and dimensions.
 _AROUND = 0.25  # of the smoothing length, over which a round without edges smooths before and after
 _USUAL_ROUGHNESS = 2.8  # ∫ c'² / ∫ c², for T = 2, of a change that the paper's scale of time suits
 _STRETCHES = (1.1, 4.0)  # of that scale, in later rounds
