@@ -34,7 +34,7 @@ CUBE_FILE = examples.case_file(CUBE)
 MIB = 2**20
 TURNS = int(os.environ.get("TURNS", 5))
 PANEL, SPECTRAL_CUBE = examples.case_file("panel"), SCRIPTS / "cube" / "case.toml"
-# The fastest settings found that stay within 1 % of the exact readings. Devito's are cells, order and steps.
+# The fastest settings found that stay within about 1 % of the exact readings. Devito's are cells, order and steps.
 DEVITO = {"panel": (64, 12, 2750), "solid": (50, 12, 2750)}
 BEST_ON_THE_PANEL = {"mesh": {"cells": [13, 10], "degree": 6}, "inversion": {"check_model": False}}
 
