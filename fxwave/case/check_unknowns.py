@@ -3,7 +3,7 @@
 from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.formula import Formula
 from fxwave.case.keys import BadKeyError, leaves
-from fxwave.case.schema import Case, Material, Unknown, unknowns_of
+from fxwave.case.schema import Case, Material, Unknown, true_names, unknowns_of
 
 
 def check_unknowns(case: Case) -> None:
@@ -20,7 +20,7 @@ def check_unknowns(case: Case) -> None:
                 raise BadKeyError(
                     (table_name, "speed"), "a medium with a stiffness matrix has no single speed"
                 )
-    if case.truth is not None and all(getattr(case.truth, name) is None for name in COEFFICIENTS):
+    if case.truth is not None and not true_names(case):
         raise BadKeyError(("truth",), f"needs at least one of {', '.join(COEFFICIENTS)}")
 
 

@@ -32,6 +32,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.3g} %"
+
+
 def nearest(word: str, known: Iterable[str]) -> str | None:
     """The known word that `word` may be a slip for."""
     spellings = {name.casefold(): name for name in islice(known, MOST_CANDIDATES)}

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from fxwave import limits
 from fxwave.case.base import Expression, Table
+from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.inversion import Inversion
 
 Material = Expression | dict[str, Expression]
@@ -253,6 +254,11 @@ def asks_for_spectral(mesh: Mesh) -> bool:
 def can_undo_dispersion(case: Case) -> bool:
     """The transform holds for Crank–Nicolson from rest, and needs each trace at every step."""
     return case.time.theta == 0.5 and case.initial == Initial() and not case.sensors.field
+
+
+def true_names(case: Case) -> list[str]:
+    """The coefficients that [truth] gives."""
+    return [name for name in COEFFICIENTS if getattr(case.truth, name, None) is not None]
 
 
 def unknowns_of(case: Case) -> dict[str, Unknown]:

@@ -7,11 +7,10 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from fxwave.case.phrases import counted
+from fxwave.case.phrases import counted, percent
 from fxwave.cli.countdown import Countdown
 from fxwave.cli.messages import complain, discard, printable
 from fxwave.jobs import monitor
-from fxwave.jobs.verdict import percent
 
 _REDRAWS = 5  # a second
 _LOG_BARS = 10.0  # seconds from one bar in a log to the next

@@ -7,6 +7,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from fxwave.case.presets import ROUGH_RTOL
+from fxwave.case.schema import true_names
 from fxwave.inverse.coverage import coverage
 from fxwave.inverse.method import paper_weights, shifts_phases
 from fxwave.inverse.rounds import State
@@ -14,7 +15,7 @@ from fxwave.inverse.scores import relative_errors
 from fxwave.inverse.time_smoothing import TimeSmoother
 from fxwave.jobs.job import Job
 from fxwave.jobs.problem import InverseProblem
-from fxwave.jobs.synthesis import true_names, true_values
+from fxwave.jobs.synthesis import true_values
 from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.model_error import ModelError, model_error
 from fxwave.wave.operator import WaveOperator

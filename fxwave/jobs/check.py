@@ -10,14 +10,14 @@ from fxwave.inverse.forecast import expected_sweeps
 from fxwave.inverse.stopping import Round
 from fxwave.jobs.budget import in_units
 from fxwave.jobs.derivative_check import check_derivatives
-from fxwave.jobs.inspection import LACKS_MEMORY, inspect_inputs
+from fxwave.jobs.inspection import inspect_inputs
 from fxwave.jobs.job import Job, start_job
 from fxwave.jobs.monitor import Monitor
 from fxwave.jobs.problem import InverseProblem, pose
 from fxwave.jobs.resolving import Resolved, build_first, resolve
 from fxwave.jobs.solving import budgeted_operator
 from fxwave.jobs.synthesis import require_sound_truth
-from fxwave.jobs.verdict import describe_error, too_coarse
+from fxwave.jobs.verdict import LACKS_MEMORY, describe_error, too_coarse
 from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.march import Forcing, forwards

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fxwave.case.meshes import reference
-from fxwave.case.meshes.bodies import corners_of
 from fxwave.case.meshes.data import MeshData
 from fxwave.results.cells import SHAPES
 from fxwave.results.interpolation import Locator
@@ -23,7 +22,7 @@ class Bodies:
             np.abs(reference.corners(mesh.cell_type) - corner).sum(axis=1).argmin()
             for corner in SHAPES[mesh.cell_type].corners
         ]
-        self._mesh, self._labels, self._cells = mesh, labels, corners_of(mesh)[:, in_vtk_order]
+        self._mesh, self._labels, self._cells = mesh, labels, mesh.corners[:, in_vtk_order]
         self._centres = mesh.points[self._cells].mean(axis=1)
 
     def first_contact(self) -> tuple[str, np.ndarray] | None:

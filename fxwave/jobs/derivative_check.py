@@ -5,13 +5,13 @@ import math
 import numpy as np
 from petsc4py import PETSc
 
+from fxwave.case.phrases import percent
 from fxwave.elements.random import uniform
 from fxwave.elements.unknowns import Unknowns
 from fxwave.inverse.diagnostics import dot_test, taylor_test
 from fxwave.jobs.job import Job
 from fxwave.jobs.problem import InverseProblem
 from fxwave.jobs.solving import priors_of
-from fxwave.jobs.verdict import percent
 from fxwave.wave.operator import WaveOperator
 
 _DOT_GAP, _LEAST_ORDER = 1e-7, 1.8

@@ -14,7 +14,6 @@ from fxwave.wave.field_file import field_times
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.medium import speed_range
 
-LACKS_MEMORY = "With more memory (parallel.memory), fxwave would have chosen a finer resolution."
 _ROUNDING = 1e-9  # of a sensor's weight
 
 
@@ -31,8 +30,6 @@ def inspect_inputs(job: Job, resolved: Resolved) -> Findings:
     findings.notes += inputs.measurement.notes if inputs.measurement else []
     if job.data_file and job.case.sensors.field and (count := field_times(inputs, job.data_file)[1]):
         findings.notes.append(f"Left out: {counted(count, 'time')} of the field before 0 or after time.end.")
-    if resolved.lacks_memory:
-        findings.notes.append(LACKS_MEMORY)
     if inputs.sensors is None:
         return findings
 

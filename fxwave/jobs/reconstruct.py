@@ -109,7 +109,7 @@ def _solve(
         state = State(resolved.model.unknowns.zeros())
 
     job.monitor.stage("writing the result")
-    summary = summarise(job, problem, state, assessment, effort(sweeps))
+    summary = summarise(job, problem, state, assessment, found, effort(sweeps))
     save_result(output / RESULT_FILE, job, problem, state, assessment, summary, sums)
     return summary
 

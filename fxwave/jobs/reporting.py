@@ -11,6 +11,7 @@ from fxwave.case.load import dump_case
 from fxwave.inverse.rounds import State
 from fxwave.jobs.assessment import Assessment
 from fxwave.jobs.identity import provenance
+from fxwave.jobs.inspection import Findings
 from fxwave.jobs.job import Job
 from fxwave.jobs.problem import InverseProblem
 from fxwave.jobs.saving import Effort
@@ -25,10 +26,10 @@ from fxwave.wave.sensors import SensorData
 
 
 def summarise(
-    job: Job, problem: InverseProblem, state: State, assessment: Assessment, effort: Effort
+    job: Job, problem: InverseProblem, state: State, assessment: Assessment, found: Findings, effort: Effort
 ) -> dict[str, Any]:
     resolved, history, error = problem.resolved, _history(state), assessment.model_error
-    verdict, residual = judge(job, problem, state, error), state.rounds[state.chosen].residual
+    verdict, residual = judge(job, problem, state, error, found), state.rounds[state.chosen].residual
     assert residual
     summary = {
         "converged": not verdict.warnings,

@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 from petsc4py import PETSc
 
+from fxwave.case.phrases import percent
+from fxwave.case.schema import true_names
 from fxwave.case.tables.field import write_field
 from fxwave.case.tables.readings import write_readings
 from fxwave.elements.specimen import Specimen
@@ -22,10 +24,8 @@ from fxwave.jobs.synthesis import (
     require_truth,
     simulation_resolution,
     simulator,
-    true_names,
     true_values,
 )
-from fxwave.jobs.verdict import percent
 from fxwave.results.files import atomic
 from fxwave.results.folder import OutputFolder
 from fxwave.results.paraview import series_files, write_layout, write_series, write_waves

@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from petsc4py import PETSc
 
-from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.formula import Formula
-from fxwave.case.schema import Case, Truth
+from fxwave.case.schema import Case, Truth, true_names
 from fxwave.errors import InputError
 from fxwave.inverse.method import most_intervals
 from fxwave.jobs.budget import Budget
@@ -30,10 +29,6 @@ class Simulator:
     model: ForwardModel
     operator: WaveOperator
     truth: PETSc.Vec
-
-
-def true_names(case: Case) -> list[str]:
-    return [name for name in COEFFICIENTS if getattr(case.truth, name, None) is not None]
 
 
 def true_values(experiment: Experiment, name: str, times: np.ndarray) -> np.ndarray:

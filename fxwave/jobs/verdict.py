@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass, field
 
-from fxwave.case.phrases import counted
+from fxwave.case.phrases import counted, percent
 from fxwave.inverse.rounds import State
 from fxwave.inverse.stopping import Reason
-from fxwave.jobs.inspection import inspect_inputs
+from fxwave.jobs.inspection import Findings
 from fxwave.jobs.job import Job
 from fxwave.jobs.problem import InverseProblem
 from fxwave.wave.model_error import ModelError
 
+LACKS_MEMORY = "With more memory (parallel.memory), fxwave would have chosen a finer resolution."
 _UNDERSTATED = 1.2
 
 _ADVICE = {
@@ -31,13 +32,14 @@ class Verdict:
     notes: list[str] = field(default_factory=list)
 
 
-def judge(job: Job, problem: InverseProblem, state: State, error: ModelError | None) -> Verdict:
+def judge(
+    job: Job, problem: InverseProblem, state: State, error: ModelError | None, found: Findings
+) -> Verdict:
     chosen, stop = state.rounds[state.chosen], problem.stop
     assert chosen.residual
     residual, reason = chosen.residual.whole, stop.final_reason(chosen, error.total if error else 0)
-    found = inspect_inputs(job, problem.resolved)
     notes = [*found.cautions, *found.notes, *_notes(job, problem, state, residual)]
-    verdict = Verdict(str(reason), found.warnings, notes)
+    verdict = Verdict(str(reason), list(found.warnings), notes)
 
     limit = stop.most_model_error(chosen)
     if error and error.total > limit:
@@ -55,10 +57,6 @@ def judge(job: Job, problem: InverseProblem, state: State, error: ModelError | N
             f"the result is its best iterate. {_ADVICE[reason]}"
         )
     return verdict
-
-
-def percent(fraction: float) -> str:
-    return f"{100 * fraction:.3g} %"
 
 
 def describe_error(error: ModelError) -> str:
@@ -94,6 +92,8 @@ def too_coarse(job: Job, problem: InverseProblem, error: ModelError, limit: floa
 
 def _notes(job: Job, problem: InverseProblem, state: State, residual: float) -> list[str]:
     inputs, resolved, noise, notes = job.inputs, problem.resolved, problem.observed.noise, []
+    if resolved.lacks_memory:
+        notes.append(LACKS_MEMORY)
     if resolved.inverse_crime:
         notes.append(
             "The data were simulated with the model that also inverts them (an inverse crime), so measurements "

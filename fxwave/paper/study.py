@@ -8,10 +8,10 @@ from mpi4py import MPI
 
 from fxwave import examples
 from fxwave.case.load import load_case
+from fxwave.case.phrases import percent
 from fxwave.jobs.monitor import Monitor
 from fxwave.jobs.reconstruct import reconstruct
 from fxwave.jobs.streams import claimed
-from fxwave.jobs.verdict import percent
 from fxwave.paper.archive import Archive, Outcomes
 from fxwave.paper.comparison import all_runs, comparisons
 from fxwave.paper.figures import FIGURES, draw

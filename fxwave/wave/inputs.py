@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.meshes.data import MeshData
 from fxwave.case.meshes.read import read_mesh
+from fxwave.case.phrases import percent
 from fxwave.case.presets import PRESETS
-from fxwave.case.schema import Case, Initial, unknowns_of
+from fxwave.case.schema import Case, Initial, true_names, unknowns_of
 from fxwave.case.signals import sample_signals
 from fxwave.case.tables.points import Points, read_points
 from fxwave.case.tables.readings import Readings
@@ -58,7 +58,7 @@ class Inputs:
 
         With `as_unknowns`, so does the truth of every unknown.
         """
-        given = [name for name in COEFFICIENTS if getattr(self.case.truth, name, None) is not None]
+        given = true_names(self.case)
         on_mesh = [name for name in given if name == "potential" or (as_unknowns and name in self.unknowns)]
         medium = Medium.of(self.case, true=[name for name in given if name not in on_mesh])
         return replace(self, medium=medium, unknowns=dict.fromkeys(on_mesh, False))
@@ -136,7 +136,7 @@ def _with_measured_noise(case: Case, measurement: Measurement) -> tuple[Case, Me
         use = (
             "which is taken as data.noise"
             if table.noise is None
-            else f"and data.noise is {100 * table.noise:.3g} %"
+            else f"and data.noise is {percent(table.noise)}"
         )
         notes.append(f"The samples before t = 0 show noise of {100 * shown['noise']:.2g} %, {use}.")
     levels = {

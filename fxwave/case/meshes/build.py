@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fxwave.case.meshes import reference
 from fxwave.case.meshes.checks import check_cells
 from fxwave.case.meshes.data import MeshData
 from fxwave.case.meshes.facets import Facets
@@ -101,7 +100,7 @@ def _without_collapsed(nodes: np.ndarray, parents: np.ndarray) -> tuple[np.ndarr
 
 def _without_duplicates(mesh: MeshData) -> MeshData:
     """Keep the first of equal cells, in the groups of all of them."""
-    first, labels = label_rows(mesh.cells[:, : len(reference.corners(mesh.cell_type))])
+    first, labels = label_rows(mesh.corners)
     kept = np.sort(first)
     index = np.searchsorted(kept, first)[labels]
     groups = {name: np.unique(index[cells]) for name, cells in mesh.cell_groups.items()}

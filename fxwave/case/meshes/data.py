@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fxwave.case.meshes import reference
+
 
 @dataclass(frozen=True)
 class MeshData:
@@ -31,3 +33,7 @@ class MeshData:
     @property
     def dimension(self) -> int:
         return int(self.points.shape[1])
+
+    @property
+    def corners(self) -> np.ndarray:
+        return self.cells[:, : len(reference.corners(self.cell_type))]

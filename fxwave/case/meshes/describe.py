@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fxwave.case.meshes.bodies import corners_of, label_bodies
+from fxwave.case.meshes.bodies import label_bodies
 from fxwave.case.meshes.data import MeshData
 from fxwave.case.meshes.geometry import measure
 
@@ -18,7 +18,7 @@ def describe(mesh: MeshData) -> dict[str, Any]:
         "cell_type": mesh.cell_type,
         "order": mesh.order,
         "cells": len(mesh.cells),
-        "vertices": len(np.unique(corners_of(mesh))),
+        "vertices": len(np.unique(mesh.corners)),
         "bodies": int(label_bodies(mesh).max()) + 1,
         "measure": measure(mesh),
         "bounds": [mesh.points.min(axis=0).tolist(), mesh.points.max(axis=0).tolist()],

@@ -16,7 +16,7 @@ from fxwave.errors import InputError
 
 LAYOUTS = "source,time,S1,S2,... or source,sensor,time,value"
 _TIME = (*TIME, "x-axis")
-_NO_NAMES = (UNNAMED, "ampl", "amplitude", "value", "volt", "voltage")  # of a file's only channel
+_NO_NAMES = ("ampl", "amplitude", "value", "volt", "voltage")  # of a file's only channel
 
 
 def read_table(path: Path, text: str, expected: Expected) -> list[Recording]:

@@ -35,10 +35,10 @@ class Tags:
         return cls([*map(clean_name, names)], np.arange(len(names))[None], lambda _: str(place))
 
     @classmethod
-    def of_numbers(cls, numbers: np.ndarray, place: object, shape: tuple[int, int] = ALONG_COLUMNS) -> Self:
+    def of_numbers(cls, numbers: np.ndarray, place: object) -> Self:
         distinct, codes = np.unique(numbers, return_inverse=True)
         names = [f"{number:.15g}" for number in distinct]
-        return cls(names, codes.reshape(shape), lambda _: str(place), is_numbered=True)
+        return cls(names, codes.reshape(ALONG_COLUMNS), lambda _: str(place), is_numbered=True)
 
     @classmethod
     def counting(cls, count: int, place: object) -> Self:
