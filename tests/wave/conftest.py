@@ -1,6 +1,7 @@
 """Tests marked `two_ranks` run once alone, and once more under mpirun through test_ranks.py."""
 
 import os
+import time
 
 import pytest
 
@@ -18,7 +19,8 @@ def pytest_runtest_logreport(report):
     """A rank that went on after a failure would leave the other waiting for it."""
     if report.failed and MPI.COMM_WORLD.size > 1:
         os.write(2, f"rank {MPI.COMM_WORLD.rank} failed {report.nodeid}\n{report.longreprtext}\n".encode())
-        os._exit(1)  # mpirun then ends the others. An abort would lose the message
+        time.sleep(0.5)  # lets the message out
+        MPI.COMM_WORLD.Abort(1)  # after a plain exit, mpirun now and then leaves the others running
 
 
 @pytest.fixture
