@@ -31,6 +31,8 @@ def check_case(case: Case) -> None:
     _check_sensor_times(case)
     _check_data(case)
     _check_inversion(case)
+    if case.faults and case.sensors.field:
+        raise BadKeyError(("faults",), "needs sensors, not a full field")
     _check_memory(case.parallel.memory)
     check_formulas(case, dimension or 3)
     check_unknowns(case)
@@ -126,8 +128,6 @@ def _check_data(case: Case) -> None:
         return
     if case.data.baseline is not None:
         raise BadKeyError(("data", "baseline"), "a baseline needs data.file beside it")
-    if case.truth is None:
-        raise BadKeyError(("data", "file"), "give a file of readings, or a [truth] to simulate them")
 
 
 def _check_inversion(case: Case) -> None:

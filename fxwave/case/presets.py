@@ -33,6 +33,8 @@ class Preset:
     """Whether the first round smooths twice more, and later ones fit their scale of time to the estimate."""
     continuation: bool
     """If speed or density is unknown."""
+    calibrates: bool
+    """Whether readings are screened and calibrated, and the change is judged."""
 
 
 PRESETS = {
@@ -52,6 +54,7 @@ PRESETS = {
         is_economical=False,
         adapts_priors=False,
         continuation=False,
+        calibrates=False,
     ),
     "auto": Preset(
         relative_smoothing=0.1,
@@ -69,5 +72,6 @@ PRESETS = {
         is_economical=True,
         adapts_priors=True,
         continuation=True,
+        calibrates=True,
     ),
 }

@@ -11,6 +11,8 @@ from fxwave import limits
 from fxwave.case.base import Expression, Table
 from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.inversion import Inversion
+from fxwave.case.laboratory import Calibration, Faults
+from fxwave.case.presets import PRESETS
 
 Material = Expression | dict[str, Expression]
 Selector = str | list[str]
@@ -244,6 +246,8 @@ class Case(Table):
     data: Data = Data()
     truth: Truth | None = None
     inversion: Inversion = Inversion()
+    calibration: Calibration = Calibration()
+    faults: Faults | None = None
     parallel: Parallel = Parallel()
 
 
@@ -254,6 +258,13 @@ def asks_for_spectral(mesh: Mesh) -> bool:
 def can_undo_dispersion(case: Case) -> bool:
     """The transform holds for Crank–Nicolson from rest, and needs each trace at every step."""
     return case.time.theta == 0.5 and case.initial == Initial() and not case.sensors.field
+
+
+def calibrated_parts(case: Case) -> set[str]:
+    """The keys of [calibration] that apply."""
+    table = case.calibration
+    is_enabled = PRESETS[case.inversion.preset].calibrates if table.enabled is None else table.enabled
+    return {name for name, is_on in table if is_on and name != "enabled"} if is_enabled else set()
 
 
 def true_names(case: Case) -> list[str]:

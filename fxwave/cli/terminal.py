@@ -95,6 +95,8 @@ class Terminal(monitor.Monitor):
             f"{summary['sweeps']} sweeps and {summary['seconds']:.1f} s (stop: {summary['stop_reason']})",
             style="bold",
         )
+        if summary["noise"] is not None or summary["change"] != "undecided":
+            self.say(f"Change: {summary['change']}", style="bold")
         for name, error in summary.get("errors", {}).items():
             label = f" of the {name}" * (summary["unknowns"] != ["potential"])
             self.say(

@@ -42,6 +42,8 @@ class Method:
     adapts_priors: bool
     optional: frozenset[str]
     """Of `edges` and `exponent`, those that a round may leave out if the estimate does not suit them."""
+    is_static: bool = False
+    """Whether unknowns that may change in time are kept from it."""
 
 
 def resolve_method(case: Case, *, diameter: float, work: float = 0) -> Method:
@@ -65,7 +67,7 @@ def resolve_method(case: Case, *, diameter: float, work: float = 0) -> Method:
     keys.setdefault("rounds", rounds if keys["edges"] != "none" or keys["exponent"] < 2 else 1)
     if keys["holdout"] == 0 and keys["tau"] is None:
         keys["tau"] = 1.0
-    return Method(**{field.name: keys[field.name] for field in fields(Method)})
+    return Method(**{field.name: keys[field.name] for field in fields(Method) if field.name in keys})
 
 
 def shifts_phases(case: Case) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
-from fxwave.inverse.operators import LinearMap
+from fxwave.inverse.operators import LinearMap, Operator
 
 _FEW = 40
 # By so many variances of a reading, one estimate must beat another for that to be more than chance.
@@ -42,6 +42,7 @@ class Misfit:
     gram: LinearMap
     norm: float  # of the measured data, which `data` may be a correction of
     holdout: Holdout | None = None
+    instrument: Operator | None = None  # what a prediction goes through before it is compared with the data
 
     def residual(self, predicted: PETSc.Vec) -> PETSc.Vec:
         residual = self.data.copy()

@@ -31,11 +31,13 @@ class Composition:
     def linearize(self, x: PETSc.Vec) -> tuple[PETSc.Vec, Derivative]:
         between, inner = self.inner.linearize(x)
         value, outer = self.outer.linearize(between)
-        return value, _Chain(outer, inner)
+        return value, Chain(outer, inner)
 
 
 @dataclass(frozen=True)
-class _Chain:
+class Chain:
+    """outer ∘ inner, of two derivatives."""
+
     outer: Derivative
     inner: Derivative
 

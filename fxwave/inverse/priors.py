@@ -139,8 +139,8 @@ class Priors:
     def _in_time(self, name: str, estimate: np.ndarray | None) -> TimeSmoother | Constancy:
         """Where the weights follow a change through time, what is left to find changes more slowly."""
         times, stretch = self._unknowns.times, 1.0
-        if self._unknowns.static[name]:
-            return Constancy(times[-1])
+        if self._unknowns.static[name] or self._method.is_static:
+            return Constancy(times[-1], len(self._unknowns.knots(name)))
         if estimate is not None and self._method.adapts_priors:
             squares = self._unknowns.comm.allreduce(
                 np.array([np.sum(estimate**2), np.sum(np.diff(estimate, axis=0) ** 2)])

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from petsc4py import PETSc
 
 from fxwave.inverse.misfit import Misfit
-from fxwave.inverse.operators import zeros_like
 from fxwave.inverse.reginn import Reginn
 from fxwave.inverse.stopping import Round, StoppingPolicy
 
@@ -31,18 +30,19 @@ class State:
 class Inversion:
     transform: Callable[[PETSc.Vec], PETSc.Vec]
     """From x to the coefficients."""
-    correct: Callable[[PETSc.Vec], tuple[Misfit, PETSc.Vec | None]]
-    """For coefficients: the data corrected there, and the prediction if that took computing it."""
+    correct: Callable[[PETSc.Vec | None], tuple[Misfit, PETSc.Vec | None]]
+    """For an estimate, or None at first: the data corrected there, and the prediction if that took computing it."""
     solver: Callable[[Misfit, PETSc.Vec | None, StoppingPolicy], Reginn]
     """For a round's data, the estimate of the round before, and its policy."""
     stop: StoppingPolicy
+    start: Callable[[PETSc.Vec], PETSc.Vec]
+    """The x from which a round starts, for the estimate of the round before."""
 
     def run(self, state: State) -> Iterator[bool]:
         """Advance the state to the end. Yields True after each step, and False after each round."""
         if state.finished:
             return
-        is_first = state.previous_estimate is None
-        misfit, _ = self.correct(self.transform(zeros_like(state.x)) if is_first else state.previous_estimate)
+        misfit, _ = self.correct(state.previous_estimate)
         while not state.finished:
             stop = self.stop.for_round(len(state.rounds))
             yield from self._run_round(state, self.solver(misfit, state.previous_estimate, stop))
@@ -70,7 +70,7 @@ class Inversion:
         if self.stop.wants_another(state.rounds):
             state.rounds.append(Round())
             state.x, state.previous_estimate, state.best_iterate = (
-                zeros_like(state.x),
+                self.start(state.best_iterate),
                 state.best_iterate,
                 None,
             )

@@ -18,15 +18,16 @@ _LAYERS_PER_SCALE = 4
 class Constancy:
     """What takes the place of a TimeSmoother for a static unknown: G is the length of the experiment."""
 
-    def __init__(self, end: float) -> None:
-        self.weights = np.array([end])
+    def __init__(self, end: float, rows: int = 1) -> None:
+        """Several rows are kept equal."""
+        self.weights, self._rows = np.array([end]), rows
         self.gram = sparse.diags_array(self.weights)
 
     def solve(self, values: np.ndarray) -> None:
-        values /= self.weights[0]
+        values[:] = values.sum(axis=0) / self.weights[0]
 
     def layers(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.ones((1, 1)), self.weights[:, None] ** -0.5
+        return np.full((self._rows, 1), 1 / self._rows), np.full((self._rows, 1), self.weights[0] ** -0.5)
 
 
 class TimeSmoother:

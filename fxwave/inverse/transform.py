@@ -69,6 +69,13 @@ class Transform:
         positive = [name for name, own in self._ranges.items() if own.is_positive]
         return Diagonal(self._unknowns, {name: self._first[name] for name in positive})
 
+    def units_at(self, coefficients: PETSc.Vec) -> "Diagonal":
+        """The same at these coefficients."""
+        positive = [name for name, own in self._ranges.items() if own.is_positive]
+        return Diagonal(
+            self._unknowns, {name: self._unknowns.read(coefficients, name).copy() for name in positive}
+        )
+
     def anomaly(self, coefficients: PETSc.Vec) -> dict[str, np.ndarray]:
         """The least x that gives these coefficients."""
         values = {name: self._unknowns.read(coefficients, name) for name in self._ranges}

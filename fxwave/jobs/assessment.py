@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from petsc4py import PETSc
 
+from fxwave.calibration.regression import Amounts
 from fxwave.case.presets import ROUGH_RTOL
 from fxwave.case.schema import true_names
 from fxwave.inverse.coverage import coverage
@@ -13,6 +14,8 @@ from fxwave.inverse.method import paper_weights, shifts_phases
 from fxwave.inverse.rounds import State
 from fxwave.inverse.scores import relative_errors
 from fxwave.inverse.time_smoothing import TimeSmoother
+from fxwave.jobs.drift import Drift, carried_nuisances
+from fxwave.jobs.instrument import SPEED_DRIFT, Instrument
 from fxwave.jobs.job import Job
 from fxwave.jobs.problem import InverseProblem
 from fxwave.jobs.synthesis import true_values
@@ -26,7 +29,11 @@ _SCORED_TIMES = 41  # at which a static result meets a truth that may change
 
 @dataclass(frozen=True)
 class Assessment:
+    result: PETSc.Vec  # without the drift
     fitted: PETSc.Vec
+    instrument: Instrument | None
+    amounts: Amounts  # of its nuisances
+    drift: dict[str, np.ndarray]  # factors on the speed and the gain, by survey
     coverage: PETSc.Vec
     model_error: ModelError | None
     errors: dict[str, tuple[float, float] | None]  # in L² and in H², of each unknown that [truth] has
@@ -53,10 +60,22 @@ def assess(job: Job, problem: InverseProblem, operator: WaveOperator, state: Sta
     if error is not None:
         error = replace(error, total=math.hypot(error.total, state.rounds[state.chosen].lag))
 
+    drift = Drift(problem, result)
+    is_changed = predictions is not resolved.at_medium
+    instrument = problem.instrument(
+        observed.data, fine, barred=carried_nuisances(model.unknowns.names * is_changed)
+    )
+    amounts = instrument.reading(fine).amounts if instrument else {}
+    fitted = (instrument.linearize(fine)[0] if instrument else fine) + (observed.measured - observed.data)
+    factors = {
+        "speed": np.exp(amounts.get(SPEED_DRIFT, np.zeros(1)) + drift.levels.get("speed", 0)),
+        "gain": np.exp(amounts.get("gain", np.zeros(1)) - drift.levels.get("density", 0)),
+    }
+    result = drift.removed(result)
     errors = {
         name: _errors(model, name, result) for name in true_names(job.case) if name in model.unknowns.names
     }
-    return Assessment(fine + (observed.measured - observed.data), seen, error, errors)
+    return Assessment(result, fitted, instrument, amounts, factors, seen, error, errors)
 
 
 def _errors(model: ForwardModel, name: str, result: PETSc.Vec) -> tuple[float, float] | None:

@@ -6,9 +6,12 @@ import time
 import numpy as np
 from mpi4py import MPI
 
+from fxwave.case.phrases import listed, percent
 from fxwave.inverse.forecast import expected_sweeps
 from fxwave.inverse.stopping import Round
 from fxwave.jobs.budget import in_units
+from fxwave.jobs.calibrating import calibrated, first_match
+from fxwave.jobs.calibration_report import calibration_table, describe_calibration
 from fxwave.jobs.derivative_check import check_derivatives
 from fxwave.jobs.inspection import inspect_inputs
 from fxwave.jobs.job import Job, start_job
@@ -45,7 +48,13 @@ def check(inputs: Inputs, monitor: Monitor, *, derivatives: bool) -> list[str]:
             monitor.say(f"Expected: {first.resolution.describe()}; about {seconds:.2g} s a sweep")
         resolved = resolve(job, first=first)
         del first
-        problem, warnings = pose(job, resolved), []
+        job, resolved = calibrated(job, resolved)
+        found = describe_calibration(job.inputs, resolved.calibration)
+        monitor.warn(*found.cautions)
+        problem, warnings = pose(job, resolved), found.warnings
+        _compare(job, problem)
+        for note in found.notes:
+            monitor.say(f"Note: {note}")
         with budgeted_operator(job, resolved, resolved.resolution.inner) as operator:
             _describe(job, problem, operator)
             if problem.is_unresolved and resolved.expected_error and problem.stop.tolerable_error is not None:
@@ -60,6 +69,34 @@ def _describe_input(job: Job, resolved: Resolved) -> None:
     sensors = f"{len(inputs.sensors.names):,} sensors" if inputs.sensors else "the full field"
     job.monitor.say(f"Input: {len(inputs.sources.names):,} sources, {sensors}")
     job.monitor.say(f"Readings: {data_space.count:,}, and {data_space.missing:,} missing")
+
+
+def _compare(job: Job, problem: InverseProblem) -> None:
+    """The model with the data."""
+    resolved, say = problem.resolved, job.monitor.say
+    if resolved.measured is None:
+        return
+    model, observed, calibration = resolved.model, problem.observed, resolved.calibration
+    change = model.norm(observed.data - resolved.at_medium[resolved.resolution.fine]) / observed.norm
+    if calibration is None:
+        say(f"Misfit of the medium: {percent(change)} of the data")
+        return
+    table = calibration_table(job.inputs, calibration)
+    if misfits := table["baseline_misfit"]:
+        say(
+            f"Misfit of the baseline: {percent(misfits['before'])} as stated, {percent(misfits['after'])} calibrated"
+        )
+        say(f"Difference of the data from the baseline: {percent(change)}")
+        scale, delay = table["scale"], table["delay"]
+    else:
+        say(f"Misfit of the medium: {percent(change)} of the data")
+        scale, delay = first_match(job, resolved)
+    say(f"Scale of the readings: {scale:.3g} times the model's; delay: {delay:.3g}")
+    suspects = [
+        f"{role} {job.inputs.points[role].names[number]}"
+        for role, number in calibration.readout.repairs.channels
+    ]
+    say(f"Suspect channels: {listed(suspects) or 'none'}")
 
 
 def _describe(job: Job, problem: InverseProblem, operator: WaveOperator) -> None:

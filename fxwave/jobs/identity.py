@@ -51,7 +51,11 @@ def fingerprint(case: Case, sums: dict[str, str]) -> dict[str, Any]:
 
     Defaults are left out, so that a key which a later fxwave adds does not spoil older checkpoints.
     """
-    idle = ("parallel.", "inversion.max_outer", *(("truth", "sensors.times") if case.data.file else ()))
+    idle = (
+        "parallel.",
+        "inversion.max_outer",
+        *(("truth", "faults", "sensors.times") if case.data.file else ()),
+    )
     given = case.model_dump(mode="json", exclude_defaults=True)
     keys = {dotted(key): value for key, value in leaves(given)} | sums
     if (names := list(unknowns_of(case))) != ["potential"]:  # their tables may be empty

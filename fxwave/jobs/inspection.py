@@ -23,6 +23,11 @@ class Findings:
     cautions: list[str] = field(default_factory=list)  # likely slips, which do a result no harm
     notes: list[str] = field(default_factory=list)
 
+    def __add__(self, other: "Findings") -> "Findings":
+        return Findings(
+            self.warnings + other.warnings, self.cautions + other.cautions, self.notes + other.notes
+        )
+
 
 def inspect_inputs(job: Job, resolved: Resolved) -> Findings:
     inputs = job.inputs

@@ -3,23 +3,26 @@
 import functools
 import math
 import operator
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 from petsc4py import PETSc
 
 from fxwave.case.coefficients import COEFFICIENTS
-from fxwave.case.schema import Case, unknowns_of
+from fxwave.case.schema import Case, calibrated_parts, unknowns_of
 from fxwave.errors import InputError
 from fxwave.inverse.method import Method, resolve_method
 from fxwave.inverse.misfit import Holdout, Misfit
 from fxwave.inverse.stopping import StoppingPolicy, choose_policy, tolerable_error
 from fxwave.inverse.transform import Range, Transform
+from fxwave.jobs.instrument import Instrument, instrument_for
 from fxwave.jobs.job import Job
 from fxwave.jobs.resolving import Resolved, require_signal
 from fxwave.jobs.synthesis import noisy_data, simulator
 from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.model_error import refinements
+from fxwave.wave.sensors import SensorData
 
 
 @dataclass(frozen=True)
@@ -40,26 +43,44 @@ class InverseProblem:
     stop: StoppingPolicy
     is_unresolved: bool  # whether the model is known to be too coarse before the inversion starts
     shows_model_error: bool  # whether, besides, the data lie nearer to a finer model
+    parts: frozenset[str]  # of the calibration
 
-    def misfit_at(self, coefficients: PETSc.Vec) -> tuple[Misfit, PETSc.Vec | None]:
+    def data_at(self, coefficients: PETSc.Vec) -> tuple[PETSc.Vec, PETSc.Vec | None]:
         """Data for which the inner model has, at these coefficients, the residual of the fine one.
 
         Also the inner model's prediction, if that took computing it.
         """
-        resolved, resolution, data, predicted = (
-            self.resolved,
-            self.resolved.resolution,
-            self.observed.data,
-            None,
+        resolution = self.resolved.resolution
+        if not resolution.has_fine_model:
+            return self.observed.data, None
+        predictions = self.resolved.at_medium.at(coefficients)
+        predicted = predictions[resolution.inner]
+        return self.observed.data - (predictions[resolution.fine] - predicted), predicted
+
+    def misfit(self, data: PETSc.Vec, instrument: Instrument | None = None) -> Misfit:
+        gram = instrument.gram if instrument else self.resolved.model.data_space.gram
+        return Misfit(data, gram, self.observed.norm, self.holdout, instrument)
+
+    def instrument(
+        self, data: PETSc.Vec, predicted: PETSc.Vec, *, barred: Collection[str] = (), is_fitted: bool = True
+    ) -> Instrument | None:
+        calibration, space = self.resolved.calibration, self.resolved.model.data_space
+        if calibration is None or not isinstance(space, SensorData):
+            return None
+        return instrument_for(
+            calibration,
+            space,
+            data,
+            predicted,
+            parts=self.parts,
+            barred=barred,
+            holdout=self.holdout,
+            noise=self.observed.noise,
+            is_fitted=is_fitted,
         )
-        if resolution.has_fine_model:
-            predictions = resolved.at_medium.at(coefficients)
-            predicted = predictions[resolution.inner]
-            data = data - (predictions[resolution.fine] - predicted)
-        return Misfit(data, resolved.model.data_space.gram, self.observed.norm, self.holdout), predicted
 
 
-def pose(job: Job, resolved: Resolved) -> InverseProblem:
+def pose(job: Job, resolved: Resolved, *, calibrates: bool = True) -> InverseProblem:
     method, transform = method_of(job, resolved), transform_of(job.case, resolved.model)
     observed, holdout = observe(job, resolved), _holdout(job, resolved.model, method.holdout)
     error = resolved.expected_error.total if resolved.expected_error else 0.0
@@ -74,8 +95,9 @@ def pose(job: Job, resolved: Resolved) -> InverseProblem:
         shows_model_error=shows_model_error,
         corrects_data=resolved.resolution.has_fine_model,
     )
+    parts = frozenset(calibrated_parts(job.case) if calibrates else ())
     return InverseProblem(
-        resolved, observed, method, transform, holdout, stop, is_unresolved, shows_model_error
+        resolved, observed, method, transform, holdout, stop, is_unresolved, shows_model_error, parts
     )
 
 

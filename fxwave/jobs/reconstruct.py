@@ -13,8 +13,11 @@ from fxwave.inverse.forecast import expected_sweeps
 from fxwave.inverse.rounds import State
 from fxwave.inverse.stopping import Reason
 from fxwave.jobs.assessment import Assessment, assess
+from fxwave.jobs.calibrating import calibrated
+from fxwave.jobs.calibration_report import describe_calibration
+from fxwave.jobs.change import Judgement, judge_change
 from fxwave.jobs.identity import checksums
-from fxwave.jobs.inspection import inspect_inputs
+from fxwave.jobs.inspection import Findings, inspect_inputs
 from fxwave.jobs.job import Job, start_job
 from fxwave.jobs.monitor import Monitor, Progress
 from fxwave.jobs.problem import InverseProblem, pose
@@ -23,7 +26,7 @@ from fxwave.jobs.resolving import resolve, second_resolution
 from fxwave.jobs.saving import Checkpoint, Effort
 from fxwave.jobs.solving import budgeted_operator, inversion_of
 from fxwave.jobs.streams import claimed, layouts
-from fxwave.jobs.synthesis import require_sound_truth
+from fxwave.jobs.synthesis import require_data, require_sound_truth
 from fxwave.results.checkpoint import CHECKPOINT_FILE
 from fxwave.results.folder import OutputFolder
 from fxwave.results.paraview import series_files, write_layout, write_paraview
@@ -32,6 +35,7 @@ from fxwave.results.resultfile import RESULT_FILE, write_summary
 from fxwave.runtime.interrupts import interruptible
 from fxwave.runtime.ranks import on_root
 from fxwave.wave.inputs import Inputs
+from fxwave.wave.resolution import Resolution
 
 SUMMARY_FILE = "summary.json"
 _SERIES = [file for name in COEFFICIENTS for file in series_files(name)]
@@ -75,12 +79,11 @@ def reconstruct(
 def _solve(
     job: Job, checkpoint: Checkpoint, output: Path, sums: dict[str, str], started: float
 ) -> dict[str, Any]:
-    resolved, sweeps = resolve(job, checkpoint.resolution), checkpoint.earlier.sweeps
-    require_sound_truth(resolved.model.experiment)
-    job.monitor.say(f"Resolution: {resolved.resolution.describe()}")
-    found = inspect_inputs(job, resolved)
+    require_data(job.case)
+    stated, sweeps = job, checkpoint.earlier.sweeps
+    job, problem, found = _prepare(stated, checkpoint.resolution, calibrates=checkpoint.calibrates)
     job.monitor.warn(*found.warnings, *found.cautions)  # before a long run, and again in its summary
-    problem, state = pose(job, resolved), checkpoint.restore(resolved)
+    state = checkpoint.restore(problem.resolved)
     if done := sum(len(entry.steps[1:]) for entry in state.rounds):
         job.monitor.say(f"Resuming after {counted(done, 'outer step')}")
 
@@ -93,7 +96,7 @@ def _solve(
         checkpoint.save(problem.resolved, state, effort(sweeps + made))
 
     while True:
-        assessment, made = _invert(job, problem, state, save)
+        judgement, assessment, made = _invert(job, problem, state, save)
         sweeps, chosen = sweeps + made, state.rounds[state.chosen]
         finer = second_resolution(
             job, problem.resolved, assessment.model_error, problem.stop.most_model_error(chosen)
@@ -104,19 +107,33 @@ def _solve(
             f"The result needs a finer model than the medium did. Starting again with {finer.describe()}"
         )
         checkpoint.may_start_again = False
-        del resolved, problem, state, assessment  # frees memory
-        problem = pose(job, resolved := resolve(job, (finer, None)))
-        state = State(resolved.model.unknowns.zeros())
+        del problem, state, judgement, assessment  # frees memory
+        job, problem, found = _prepare(stated, (finer, None), calibrates=checkpoint.calibrates)
+        state = State(problem.resolved.model.unknowns.zeros())
 
     job.monitor.stage("writing the result")
-    summary = summarise(job, problem, state, assessment, found, effort(sweeps))
-    save_result(output / RESULT_FILE, job, problem, state, assessment, summary, sums)
+    summary = summarise(job, problem, judgement, assessment, found, effort(sweeps))
+    save_result(output / RESULT_FILE, job, problem, judgement.state, assessment, summary, sums)
     return summary
+
+
+def _prepare(
+    job: Job, saved: tuple[Resolution, int | None] | None, *, calibrates: bool
+) -> tuple[Job, InverseProblem, Findings]:
+    """The job that comes back has the laboratory as it really is."""
+    resolved = resolve(job, saved)
+    require_sound_truth(resolved.model.experiment)
+    job.monitor.say(f"Resolution: {resolved.resolution.describe()}")
+    found = inspect_inputs(job, resolved)
+    if calibrates:
+        job, resolved = calibrated(job, resolved)
+    found += describe_calibration(job.inputs, resolved.calibration)
+    return job, pose(job, resolved, calibrates=calibrates), found
 
 
 def _invert(
     job: Job, problem: InverseProblem, state: State, save: Callable[[State, int], None]
-) -> tuple[Assessment, int]:
+) -> tuple[Judgement, Assessment, int]:
     """Advances the state to its end. Also returns the sweeps that this took, which `save` is told as they are made."""
     with budgeted_operator(job, problem.resolved, problem.resolved.resolution.inner) as operator:
         with inversion_of(job, problem, operator) as inversion:
@@ -127,9 +144,9 @@ def _invert(
                 job.monitor.expect(expected_sweeps(state.rounds, problem.stop))
                 if made_step:
                     job.monitor.step(_progress(state, problem.stop.target))
-        made = job.counter.sweeps - before
         state.x = state.best_iterate = state.previous_estimate = None  # frees memory
-        return assess(job, problem, operator, state), made
+        made, judgement = job.counter.sweeps - before, judge_change(job, problem, operator, state)
+        return judgement, assess(job, problem, operator, judgement.state), made
 
 
 def _progress(state: State, target: float | None) -> Progress:

@@ -10,6 +10,8 @@ from petsc4py import PETSc
 from fxwave.case.load import dump_case
 from fxwave.inverse.rounds import State
 from fxwave.jobs.assessment import Assessment
+from fxwave.jobs.calibration_report import calibration_table, excluded_table
+from fxwave.jobs.change import Judgement
 from fxwave.jobs.identity import provenance
 from fxwave.jobs.inspection import Findings
 from fxwave.jobs.job import Job
@@ -26,14 +28,21 @@ from fxwave.wave.sensors import SensorData
 
 
 def summarise(
-    job: Job, problem: InverseProblem, state: State, assessment: Assessment, found: Findings, effort: Effort
+    job: Job,
+    problem: InverseProblem,
+    judgement: Judgement,
+    assessment: Assessment,
+    found: Findings,
+    effort: Effort,
 ) -> dict[str, Any]:
+    state, instrument = judgement.state, assessment.instrument
     resolved, history, error = problem.resolved, _history(state), assessment.model_error
-    verdict, residual = judge(job, problem, state, error, found), state.rounds[state.chosen].residual
+    verdict, residual = judge(job, problem, judgement, assessment, found), state.rounds[state.chosen].residual
     assert residual
     summary = {
         "converged": not verdict.warnings,
         "stop_reason": verdict.stop_reason,
+        "change": str(judgement.change),
         "unknowns": list(resolved.model.unknowns.names),
         "residual": residual.whole,
         "held_out_residual": residual.held_out,
@@ -51,6 +60,11 @@ def summarise(
         "readings": resolved.model.data_space.count,
         "missing_readings": resolved.model.data_space.missing,
         "left_out": job.inputs.measurement.left_out if job.inputs.measurement else {},
+        "noise": judgement.noise,
+        "calibration": _calibration(job, problem, assessment),
+        "excluded": excluded_table(
+            job.inputs, resolved.calibration, instrument.rejected if instrument else 0
+        ),
         "resolution": resolved.resolution.as_table(),
         "ranks": job.ensemble.world.size,
         "peak_memory": peak_memory(job.ensemble.world),
@@ -73,11 +87,14 @@ def save_result(
 ) -> None:
     model, world, traces = problem.resolved.model, job.ensemble.world, None
     if isinstance(data_space := model.data_space, SensorData):
-        schedule, values = (
-            data_space.schedule,
-            map(data_space.collect, (problem.observed.measured, assessment.fitted)),
-        )
-        traces = Traces(schedule.source, schedule.sensor, schedule.time, *values)
+        schedule, stated = data_space.schedule, None
+        measured, fitted = map(data_space.collect, (problem.observed.measured, assessment.fitted))
+        if calibration := problem.resolved.calibration:  # in the unit of the files
+            readout = calibration.readout
+            measured, fitted = readout["raw"], readout["factor"] * fitted + readout["added"]
+            if calibration.deviations or (readout["factor"] != 1).any() or readout["added"].any():
+                stated = calibration.amplification.scale * readout["stated"]
+        traces = Traces(schedule.source, schedule.sensor, schedule.time, measured, fitted, stated)
     record = Record(
         grid(model.unknowns.vertices),
         model.unknowns.times,
@@ -89,10 +106,39 @@ def save_result(
         _history(state),
         model.unknowns.names,
     )
-    fields = _fields(model, state.result, assessment)
+    fields = _fields(model, assessment.result, assessment)
     static = [name for name, rows in fields.items() if len(rows) == 1]
     streams = {name: slices(model.unknowns.vertices, rows) for name, rows in fields.items()}
     write_streams(world, streams, lambda gathered: write_result(path, record, gathered, static))
+
+
+def _calibration(job: Job, problem: InverseProblem, assessment: Assessment) -> dict[str, Any]:
+    """With what was fitted along with the unknown."""
+    calibration, instrument = problem.resolved.calibration, assessment.instrument
+    if calibration is None or instrument is None:
+        return {}
+    table, amounts = calibration_table(job.inputs, calibration), assessment.amounts
+    if table["drift"]:
+        drift = {key: table["drift"][key] * factors for key, factors in assessment.drift.items()}
+        table["drift"] = {
+            key: factors.tolist() if len(factors) > 1 else factors.item() for key, factors in drift.items()
+        }
+    else:
+        table["scale"] *= float(np.median(assessment.drift["gain"]))
+    for role, points in job.inputs.points.items():
+        logs = (
+            amounts.get(f"{role} gains", np.zeros(len(points.names)))
+            .reshape(-1, len(points.names))
+            .mean(axis=0)
+        )
+        for name, factor in zip(points.names, np.exp(logs), strict=True):
+            if not table["drift"] and name in table["gains"][f"{role}s"]:
+                table["gains"][f"{role}s"][name] *= float(factor)
+    weights = {
+        f"{role}s": {job.inputs.points[role].names[n]: float(own[n]) for n in np.flatnonzero(own < 1)}
+        for role, own in instrument.channels.items()
+    }
+    return table | {"weights": weights, "with_the_unknown": list(instrument.nuisances)}
 
 
 def _fields(model: ForwardModel, result: PETSc.Vec, assessment: Assessment) -> dict[str, np.ndarray]:

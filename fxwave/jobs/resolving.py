@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 from petsc4py import PETSc
 
+from fxwave.calibration.procedure import Calibration
 from fxwave.case.presets import PRESETS
+from fxwave.case.schema import calibrated_parts
 from fxwave.errors import InputError
 from fxwave.inverse.method import count_intervals
 from fxwave.jobs.inverse_crime import was_simulated_with
@@ -27,6 +29,7 @@ from fxwave.wave.resolution import Resolution
 _GOAL, _TIGHT_GOAL = 0.4, 0.2
 _ATTEMPTS = 4
 _USUAL_EFFECT = 0.3
+_OTHER_UNIT = 1.5
 _READINGS_A_LONG_STEP = 4  # simulated by default, about as densely as plain steps would
 
 
@@ -40,6 +43,7 @@ class Resolved:
     expected_error: ModelError | None = None  # for the medium, before anything is known of the change
     inverse_crime: bool = False
     lacks_memory: bool = False  # for the finer resolution that the model error called for
+    calibration: Calibration | None = None
 
 
 def resolve(
@@ -113,6 +117,12 @@ def second_resolution(
     return finer if finer != resolution and _can_estimate(job, finer) else None
 
 
+def medium_error(job: Job, resolved: Resolved) -> float:
+    """The share of the medium's own readings that the model misses, if that was estimated."""
+    share = 1 if resolved.baseline is None else min(_effect(job, resolved), 1)
+    return resolved.expected_error.total / share if resolved.expected_error and share else 0.0
+
+
 def require_signal(job: Job, model: ForwardModel, data: PETSc.Vec) -> float:
     """The norm of the data, which all residuals are relative to."""
     if (norm := model.norm(data)) == 0:
@@ -148,22 +158,32 @@ def _can_estimate(job: Job, resolution: Resolution) -> bool:
 def _expected_error(job: Job, resolved: Resolved) -> ModelError:
     model, resolution = resolved.model, resolved.resolution
     data = resolved.at_medium[resolution.inner] if resolved.measured is None else resolved.measured
-    norm = require_signal(job, model, data)
-    error = model_error(resolved.at_medium, resolution, norm)
-    if resolved.baseline is None:
-        return error
+    error = model_error(
+        resolved.at_medium, resolution, require_signal(job, model, data) / _unit(job, resolved)
+    )
     # A baseline leaves the model to get only the change's effect on the data right.
-    return error.times(min(model.norm(data - resolved.baseline) / norm, 1))
+    return error if resolved.baseline is None else error.times(min(_effect(job, resolved), 1))
 
 
 def _effect(job: Job, resolved: Resolved) -> float:
     """How much the change of the specimen alters the data, relative to them."""
     if resolved.measured is None:  # the truth must not steer the resolution
         return _USUAL_EFFECT
-    before = resolved.at_medium[resolved.resolution.inner] if resolved.baseline is None else resolved.baseline
-    return resolved.model.norm(resolved.measured - before) / require_signal(
-        job, resolved.model, resolved.measured
+    model, before = resolved.model, resolved.baseline
+    if before is None:
+        before = _unit(job, resolved) * resolved.at_medium[resolved.resolution.inner]
+    return model.norm(resolved.measured - before) / require_signal(job, model, resolved.measured)
+
+
+def _unit(job: Job, resolved: Resolved) -> float:
+    """Of readings that have yet to be calibrated, if it is clearly not the model's."""
+    if resolved.measured is None or "gains" not in calibrated_parts(job.case) or job.case.sensors.field:
+        return 1.0
+    measured = resolved.measured if resolved.baseline is None else resolved.baseline
+    ratio = resolved.model.norm(measured) / (
+        resolved.model.norm(resolved.at_medium[resolved.resolution.inner]) or np.inf
     )
+    return 1.0 if ratio == 0 or 1 / _OTHER_UNIT < ratio < _OTHER_UNIT else ratio
 
 
 def _is_inverse_crime(job: Job, resolution: Resolution) -> bool:

@@ -35,6 +35,8 @@ class Checkpoint:
         self._max_outer = inputs.case.inversion.max_outer
         self._header = on_root(self._comm, lambda: read_header(path)) if resume else None
         self.earlier, self.may_start_again = Effort(), True
+        self.calibrates = True
+        """A run that began without a calibration goes on without one."""
         self.resolution: tuple[Resolution, int] | None = None
         """With the number of intervals. A run goes on at these, whatever fxwave would choose now."""
         if self._header is not None:
@@ -43,6 +45,7 @@ class Checkpoint:
                 self.earlier, table = Effort(**self._header["effort"]), self._header["resolution"]
                 self.resolution = Resolution.from_table(table), int(table["intervals"])
                 self.may_start_again = bool(self._header.get("may_start_again"))
+                self.calibrates = bool(self._header.get("calibrates"))
 
     def restore(self, resolved: Resolved) -> State:
         """The saved state, or that of a new run."""
@@ -83,6 +86,7 @@ class Checkpoint:
             "vectors": names,
             "effort": asdict(effort),
             "may_start_again": self.may_start_again,
+            "calibrates": self.calibrates,
         }
         streams = {
             name: slices(unknowns.vertices, unknowns.read(vectors[name]))

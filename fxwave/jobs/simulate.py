@@ -1,4 +1,4 @@
-"""Simulates a case's data from its [truth], and writes them with the waves."""
+"""Simulates a case's data from its [truth], or else its medium, and writes them with the waves."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 from petsc4py import PETSc
 
+from fxwave.calibration.faults import SimulatedLaboratory
 from fxwave.case.phrases import percent
 from fxwave.case.schema import true_names
 from fxwave.case.tables.field import write_field
 from fxwave.case.tables.readings import write_readings
 from fxwave.elements.specimen import Specimen
+from fxwave.jobs.calibrating import drive_of, trace_index
 from fxwave.jobs.inspection import inspect_inputs
 from fxwave.jobs.inverse_crime import NOTE_FILE, write_provenance
 from fxwave.jobs.job import Job, start_job
@@ -21,7 +23,6 @@ from fxwave.jobs.streams import claimed, grid, layouts, slices, write_streams
 from fxwave.jobs.synthesis import (
     Simulator,
     noisy_data,
-    require_truth,
     simulation_resolution,
     simulator,
     true_values,
@@ -31,11 +32,13 @@ from fxwave.results.folder import OutputFolder
 from fxwave.results.paraview import series_files, write_layout, write_series, write_waves
 from fxwave.runtime.ranks import on_root
 from fxwave.wave.display import WaveGrid
-from fxwave.wave.experiment import DataSpace
+from fxwave.wave.experiment import DataSpace, Experiment
 from fxwave.wave.field import FieldData
 from fxwave.wave.inputs import Inputs
+from fxwave.wave.resolution import Resolution
+from fxwave.wave.sensors import SensorData
 
-_TABLE, _FIELD = "data.csv", "data.h5"
+_TABLE, _FIELD, _BASELINE = "data.csv", "data.h5", "baseline.csv"
 _PRODUCTS = (_TABLE, _FIELD, NOTE_FILE, *series_files("waves"), *series_files("truth"))
 _MOST_FRAMES = 200  # intervals between the waves that are written
 
@@ -44,12 +47,14 @@ def simulate(
     inputs: Inputs, output: Path, monitor: Monitor, *, own: Specimen | None = None, overwrite: bool = False
 ) -> Path:
     """Returns the data file."""
-    comm = inputs.comm
+    comm, faults = inputs.comm, inputs.case.faults
+    laboratory = faults and SimulatedLaboratory(faults, inputs.points, inputs.case.data.seed)
+    real = inputs.deviating(laboratory.deviations(is_baseline=False)) if laboratory else inputs
+    products = (*_PRODUCTS, _BASELINE) if laboratory else _PRODUCTS
     with (
-        claimed(comm, OutputFolder(output, products=_PRODUCTS, overwrite=overwrite)) as folder,
-        start_job(inputs.for_truth(), monitor, own_mesh=own, inverting=False) as job,
+        claimed(comm, OutputFolder(output, products=products, overwrite=overwrite)) as folder,
+        start_job(real.for_truth(), monitor, own_mesh=own, inverting=False) as job,
     ):
-        require_truth(job.case)
         resolved = build_first(job, long_steps=False)
         found = inspect_inputs(job, resolved)
         monitor.warn(*found.warnings, *found.cautions)
@@ -62,18 +67,39 @@ def simulate(
             monitor.say(f"Model error: about {percent(resolved.expected_error.total)}")
         monitor.stage("simulating")
         with simulator(job, resolved.model, resolved.resolution) as simulation:
-            file = _write_data(output, job, simulation.model.data_space, noisy_data(job.case, simulation))
+            space = simulation.model.data_space
+            if laboratory:
+                data, baseline = _rehearsed(job, inputs, laboratory, simulation, resolution)
+                _write_data(output, job, space, baseline, _BASELINE)
+            file = _write_data(output, job, space, data if laboratory else noisy_data(job.case, simulation))
 
             def accompany() -> None:
                 # First of all, or after a failure an earlier run's waves would pass for those of these data.
-                folder.remove_stale(keep=[file.name])
-                write_provenance(file, inputs.case, resolution)
+                folder.remove_stale(keep=[file.name, _BASELINE])
+                if not laboratory:  # its faults are no part of any model
+                    write_provenance(file, inputs.case, resolution)
                 write_layout(output, *layouts(inputs))
 
             on_root(comm, accompany)
             monitor.stage("writing the waves")
             _write_series(output, inputs, simulation)
     return file
+
+
+def _rehearsed(
+    job: Job, stated: Inputs, laboratory: SimulatedLaboratory, simulation: Simulator, resolution: Resolution
+) -> tuple[PETSc.Vec, PETSc.Vec]:
+    """The data and the baseline, as the laboratory records them."""
+    space, table = simulation.model.data_space, job.case.data
+    assert isinstance(space, SensorData)
+    before = replace(stated.deviating(laboratory.deviations(is_baseline=True)), unknowns={})
+    intact = Experiment(before, job.ensemble, simulation.model.experiment.specimen, job.counter, resolution)
+    index, drive = trace_index(stated, space.schedule), drive_of(stated, space.schedule)[:, 0]
+    waves = space.collect(simulation.operator(simulation.truth))
+    data = laboratory.record(index, waves, drive, table.noise or 0, is_baseline=False)
+    waves = intact.readings(resolution.fine, space.schedule)
+    baseline = laboratory.record(index, waves, drive, table.baseline_noise, is_baseline=True)
+    return space.distribute(data), space.distribute(baseline)
 
 
 def _write_series(output: Path, inputs: Inputs, simulation: Simulator) -> None:
@@ -96,6 +122,8 @@ def _write_series(output: Path, inputs: Inputs, simulation: Simulator) -> None:
             true_values(simulation.model.experiment, name, unknowns.times), shape_of_rows
         )
         truths["truth" if name == "potential" else name] = slices(unknowns.vertices, values)
+    if not truths:
+        return
     write_streams(
         comm,
         truths,
@@ -103,7 +131,7 @@ def _write_series(output: Path, inputs: Inputs, simulation: Simulator) -> None:
     )
 
 
-def _write_data(output: Path, job: Job, data_space: DataSpace, data: PETSc.Vec) -> Path:
+def _write_data(output: Path, job: Job, data_space: DataSpace, data: PETSc.Vec, name: str = _TABLE) -> Path:
     inputs = job.inputs
     if isinstance(data_space, FieldData):
         vertices, times = data_space.vertices, data_space.times
@@ -121,7 +149,7 @@ def _write_data(output: Path, job: Job, data_space: DataSpace, data: PETSc.Vec) 
     def write_table(path: Path) -> None:
         write_readings(path, readings, sources=inputs.sources.names, sensors=names)
 
-    return on_root(inputs.comm, lambda: _atomically(output / _TABLE, write_table))
+    return on_root(inputs.comm, lambda: _atomically(output / name, write_table))
 
 
 def _atomically(path: Path, write: Callable[[Path], None]) -> Path:

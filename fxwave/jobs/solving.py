@@ -17,6 +17,8 @@ from fxwave.inverse.reginn import Reginn
 from fxwave.inverse.rounds import Inversion
 from fxwave.inverse.stopping import StoppingPolicy
 from fxwave.inverse.transform import Transform
+from fxwave.jobs.drift import Drift, carried_nuisances
+from fxwave.jobs.instrument import Instrument
 from fxwave.jobs.job import Job
 from fxwave.jobs.problem import InverseProblem
 from fxwave.jobs.resolving import Resolved
@@ -50,7 +52,9 @@ def balanced_scales(
 
 
 @contextmanager
-def inversion_of(job: Job, problem: InverseProblem, operator: WaveOperator) -> Iterator[Inversion]:
+def inversion_of(
+    job: Job, problem: InverseProblem, operator: WaveOperator, stage: str = "inverting"
+) -> Iterator[Inversion]:
     model, method, transform, stop = problem.resolved.model, problem.method, problem.transform, problem.stop
     operator.derivative_rtol = problem.resolved.resolution.inner.rough_rtol(method.derivative_rtol)
     forward, inner = Composition(operator, transform), INNER_SOLVERS[method.inner]
@@ -62,17 +66,35 @@ def inversion_of(job: Job, problem: InverseProblem, operator: WaveOperator) -> I
         )
 
     def solver(misfit: Misfit, estimate: PETSc.Vec | None, stop: StoppingPolicy) -> Reginn:
-        job.monitor.stage("inverting")
-        riesz = priors.riesz(scales, None if estimate is None else transform.anomaly(estimate))
+        job.monitor.stage(stage)
+        drift = Drift(problem, estimate)
+        riesz = drift.conditioned(priors.riesz(scales, drift.flaws or None))
+        whole = Composition(misfit.instrument, forward) if misfit.instrument else forward
+        if isinstance(misfit.instrument, Instrument) and misfit.instrument.has_noisy_channels:
+            stop = replace(stop, target=None)  # the stated noise is mostly theirs
         return Reginn(
-            forward, misfit, riesz, inner, tolerance, stop, method.halvings, continuation, transform.shorten
+            whole, misfit, riesz, inner, tolerance, stop, method.halvings, continuation, transform.shorten
         )
 
-    def correct(coefficients: PETSc.Vec) -> tuple[Misfit, PETSc.Vec | None]:
-        if problem.resolved.resolution.has_fine_model:
+    def correct(estimate: PETSc.Vec | None) -> tuple[Misfit, PETSc.Vec | None]:
+        resolved, coefficients = (
+            problem.resolved,
+            transform(model.unknowns.zeros()) if estimate is None else estimate,
+        )
+        if resolved.resolution.has_fine_model:
             operator.release()  # makes room for it
-        return problem.misfit_at(coefficients)
+        data, predicted = problem.data_at(coefficients)
+        if resolved.calibration is None:
+            return problem.misfit(data), predicted
+        if predicted is None and estimate is None:
+            predicted = resolved.at_medium.at(coefficients)[resolved.resolution.inner]
+        elif predicted is None:
+            predicted, _ = operator.relinearize(coefficients)
+        barred = carried_nuisances(model.unknowns.names)
+        instrument = problem.instrument(data, predicted, barred=barred, is_fitted=estimate is not None)
+        assert instrument
+        return problem.misfit(data, instrument), instrument.linearize(predicted)[0]
 
     with priors_of(model, method) as priors:
         scales = balanced_scales(model, operator, transform, priors)
-        yield Inversion(transform, correct, solver, stop)
+        yield Inversion(transform, correct, solver, stop, lambda estimate: Drift(problem, estimate).start())

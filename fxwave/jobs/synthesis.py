@@ -54,7 +54,7 @@ def require_sound_truth(experiment: Experiment) -> None:
 
 def simulation_resolution(case: Case, resolution: Resolution) -> Resolution:
     """The fine model, or the finer one that [truth] asks for."""
-    truth, fine = require_truth(case), resolution.fine
+    truth, fine = case.truth or Truth(), resolution.fine
     level = fine if truth.step is None else Level(fine.degree, count_steps(case.time.end, truth.step))
     if truth.degree and resolution.is_spectral:  # cases ask for degree 3 to get something finer
         level = replace(level, degree=max(truth.degree, fine.degree + 1))
@@ -65,10 +65,13 @@ def simulation_resolution(case: Case, resolution: Resolution) -> Resolution:
     return replace(resolution, refine=resolution.refine + truth.refine, inner=level, fine=level)
 
 
-def require_truth(case: Case) -> Truth:
-    if case.truth is None:
-        raise InputError("truth: simulating data needs a true potential, speed, density or damping")
-    return case.truth
+def require_data(case: Case) -> None:
+    if case.data.file is None and case.truth is None:
+        raise InputError("data.file: give a file of readings, or a [truth] to simulate them")
+    if case.data.file is None and case.faults is not None:
+        raise InputError(
+            "faults: only `simulate` adds them. Run it, and name its files in data.file and data.baseline"
+        )
 
 
 @contextmanager

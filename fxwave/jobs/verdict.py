@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from fxwave.case.phrases import counted, percent
 from fxwave.inverse.rounds import State
 from fxwave.inverse.stopping import Reason
+from fxwave.jobs.assessment import Assessment
+from fxwave.jobs.change import Judgement
+from fxwave.jobs.examination import examine
 from fxwave.jobs.inspection import Findings
 from fxwave.jobs.job import Job
 from fxwave.jobs.problem import InverseProblem
@@ -33,13 +36,15 @@ class Verdict:
 
 
 def judge(
-    job: Job, problem: InverseProblem, state: State, error: ModelError | None, found: Findings
+    job: Job, problem: InverseProblem, judgement: Judgement, assessment: Assessment, found: Findings
 ) -> Verdict:
+    state, error = judgement.state, assessment.model_error
     chosen, stop = state.rounds[state.chosen], problem.stop
     assert chosen.residual
     residual, reason = chosen.residual.whole, stop.final_reason(chosen, error.total if error else 0)
     notes = [*found.cautions, *found.notes, *_notes(job, problem, state, residual)]
-    verdict = Verdict(str(reason), list(found.warnings), notes)
+    examined = examine(job, problem, judgement, assessment)
+    verdict = Verdict(str(reason), list(found.warnings), examined.cautions + notes + examined.notes)
 
     limit = stop.most_model_error(chosen)
     if error and error.total > limit:
@@ -56,6 +61,7 @@ def judge(
             f"The run {_HAPPENED[reason]} at a residual of {percent(residual)}{noise}; "
             f"the result is its best iterate. {_ADVICE[reason]}"
         )
+    verdict.warnings += examined.warnings
     return verdict
 
 
@@ -113,7 +119,12 @@ def _notes(job: Job, problem: InverseProblem, state: State, residual: float) -> 
             ("source", inputs.sources.names, inputs.readings.source),
             ("sensor", inputs.sensors.names, inputs.readings.sensor),
         ):
-            if idle := sorted(set(range(len(names))) - set(used.tolist())):
+            left_out = (
+                {n for kind, n in resolved.calibration.readout.repairs.left_out if kind == role}
+                if resolved.calibration
+                else set()
+            )
+            if idle := sorted(set(range(len(names))) - set(used.tolist()) - left_out):
                 notes.append(
                     f"The data have no reading for {len(idle)} {role}(s), such as '{names[idle[0]]}'."
                 )

@@ -42,6 +42,8 @@ class Traces:
     time: np.ndarray
     measured: np.ndarray
     fitted: np.ndarray
+    uncalibrated: np.ndarray | None = None
+    """What the case predicts as it is written, times the scale, if anything was calibrated."""
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ RESULT_FILE = "result.h5"
 FORMAT_VERSION = 2
 PARTS = ("truth", "coverage", "medium")
 """The fields that may accompany an unknown."""
+_UNCALIBRATED = "calibration/uncalibrated"  # apart from the other traces, which earlier releases read all of
 _DOCUMENTS = ("case", "summary", "provenance", "history")
 
 
@@ -138,7 +139,8 @@ def _write_record(file: h5py.File, record: Record) -> None:
         _write_layout(file.create_group("sensors"), record.sensors)
     if record.traces is not None:
         for name, column in vars(record.traces).items():
-            file[f"traces/{name}"] = column
+            if column is not None:
+                file[_UNCALIBRATED if name == "uncalibrated" else f"traces/{name}"] = column
 
 
 def _write_layout(group: h5py.Group, layout: Layout) -> None:
@@ -153,7 +155,10 @@ def _read_layout(group: h5py.Group) -> Layout:
 
 
 def _read_traces(group: h5py.Group) -> Traces:
-    return Traces(**{name: column[()] for name, column in group.items()})
+    return Traces(
+        **{name: column[()] for name, column in group.items()},
+        uncalibrated=group.file[_UNCALIBRATED][()] if _UNCALIBRATED in group.file else None,
+    )
 
 
 def _to_json(document: Any) -> str:

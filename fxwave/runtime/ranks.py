@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from mpi4py import MPI
 
@@ -24,6 +25,26 @@ def on_root[T](comm: MPI.Intracomm, task: Callable[[], T]) -> T:
     """Run a task on the first rank, and give its value or its error to all."""
     with collective_errors(comm):
         value = task() if comm.rank == 0 else None
+    return comm.bcast(value)
+
+
+def directed_by_root[T, Q](
+    comm: MPI.Intracomm, task: Callable[[Callable[[Q], Any]], T], service: Callable[[Q], Any]
+) -> T:
+    """As `on_root`, for a task that may ask all ranks to run a collective service.
+
+    Only the service may raise fxwave's errors, which it does on all ranks.
+    """
+    if comm.rank > 0:
+        while (request := comm.bcast(None)) is not None:
+            service(*request)
+        return comm.bcast(None)
+
+    def ask(request: Q) -> Any:
+        return service(*comm.bcast((request,)))
+
+    value = task(ask)
+    comm.bcast(None)
     return comm.bcast(value)
 
 

@@ -97,7 +97,7 @@ class Experiment:
         inputs, sensors = self.inputs, self.case.sensors
         if self._sensors is None or inputs.sensors is None:
             return FieldData(self.ensemble, self.vertices, self.boundary.free_dofs(self.vertices.V), times)
-        schedule = inputs.readings or _all_readings(
+        schedule = inputs.readings or all_readings(
             inputs.sources, np.unique(sensors.times or times), inputs.sensors, self.case.data.min_offset
         )
         return SensorData(self.ensemble, self._sensors, schedule, sensors.time_radius)
@@ -125,6 +125,14 @@ class Experiment:
         return WaveOperator(
             self.ensemble, weight_map, stepper, forcing, observation, self.counter, level.rtol
         )
+
+    def readings(self, level: Level, schedule: Readings) -> np.ndarray:
+        """Of the medium itself, on every rank."""
+        assert self._sensors
+        data_space = SensorData(self.ensemble, self._sensors, schedule, self.case.sensors.time_radius)
+        unknowns = self.unknowns(1, {})
+        with self.operator(level, unknowns, data_space) as operator:
+            return data_space.collect(operator(unknowns.zeros()))
 
     def sensor_weights(self, level: Level) -> np.ndarray:
         """The share of each sensor that lies on nodes which move."""
@@ -166,7 +174,7 @@ class Experiment:
         )
 
 
-def _all_readings(sources: Points, times: np.ndarray, sensors: Points, min_offset: float) -> Readings:
+def all_readings(sources: Points, times: np.ndarray, sensors: Points, min_offset: float) -> Readings:
     shape = (len(sources.names), len(times), len(sensors.names))
     source, time, sensor = (axis.ravel() for axis in np.indices(shape))
     if (is_near := are_near(sources, sensors, source, sensor, min_offset)).all():

@@ -3,12 +3,13 @@
 import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
 
+from fxwave.calibration.deviations import Deviations
 from fxwave.case.meshes.data import MeshData
 from fxwave.case.meshes.read import read_mesh
 from fxwave.case.phrases import percent
@@ -38,6 +39,7 @@ class Inputs:
     measurement: Measurement | None
     medium: Medium
     unknowns: dict[str, bool]  # whether each is static
+    deviations: Deviations = field(default_factory=Deviations)  # from the case, which the rest includes
 
     @property
     def readings(self) -> Readings | None:
@@ -60,8 +62,25 @@ class Inputs:
         """
         given = true_names(self.case)
         on_mesh = [name for name in given if name == "potential" or (as_unknowns and name in self.unknowns)]
-        medium = Medium.of(self.case, true=[name for name in given if name not in on_mesh])
+        medium = Medium.of(self.case, true=[name for name in given if name not in on_mesh]).adjusted(
+            self.deviations
+        )
         return replace(self, medium=medium, unknowns=dict.fromkeys(on_mesh, False))
+
+    def deviating(self, deviations: Deviations) -> "Inputs":
+        """With the medium, the positions and the signals that a laboratory really has. It applies once."""
+        medium = self.medium.adjusted(deviations)
+        moved = {
+            f"{role}s": replace(points, coordinates=points.coordinates + deviations.shifts[role])
+            for role, points in self.points.items()
+            if role in deviations.shifts
+        }
+        return replace(self, medium=medium, deviations=deviations, **moved)  # type: ignore[arg-type]
+
+    @property
+    def points(self) -> dict[str, Points]:
+        """By role."""
+        return {"source": self.sources} | ({"sensor": self.sensors} if self.sensors else {})
 
     @functools.cached_property
     def band(self) -> Band:
@@ -69,7 +88,17 @@ class Inputs:
         return Band.of(self.signals(np.linspace(0, end, SIGNAL_SAMPLES)), end)
 
     def signals(self, times: np.ndarray) -> np.ndarray:
-        """As (time, source)."""
+        """What the sources send, as (time, source)."""
+        if (response := self.deviations.response) is None:
+            return self.stated_signals(times)
+        # The stated signals are sampled once, finely, since each tap needs them at other times.
+        grid = np.linspace(0, self.case.time.end, 4 * SIGNAL_SAMPLES)
+        distinct, which = np.unique(self.stated_signals(grid), axis=1, return_inverse=True)
+        delayed = times - response.delays[:, None]
+        sent = [response.taps @ np.interp(delayed, grid, signal, left=0) for signal in distinct.T]
+        return np.transpose(sent)[:, which.ravel()]
+
+    def stated_signals(self, times: np.ndarray) -> np.ndarray:
         signal, names = self.case.sources.signal, self.sources.names
         return on_root(self.comm, lambda: sample_signals(signal, names=names, times=times))
 

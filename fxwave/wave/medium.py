@@ -1,11 +1,12 @@
 """The known coefficients of the equation, and their values at points in the cells."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
 import numpy as np
 
+from fxwave.calibration.deviations import Deviations
 from fxwave.case import schema
 from fxwave.case.coefficients import COEFFICIENTS, range_fault
 from fxwave.case.formula import Formula
@@ -26,6 +27,18 @@ class Profile(Protocol):
     def __call__(self, *, t: float | np.ndarray = 0.0, points: np.ndarray | None = None) -> np.ndarray: ...
 
 
+@dataclass
+class _Adjusted:
+    profile: Profile
+    factor: float
+    added: float
+    variables: frozenset[str]
+    where: str
+
+    def __call__(self, *, t: float | np.ndarray = 0.0, points: np.ndarray | None = None) -> np.ndarray:
+        return np.asarray(self.factor * self.profile(t=t, points=points) + self.added)
+
+
 @dataclass(frozen=True)
 class Medium:
     formulas: dict[str, dict[str | None, Profile]]
@@ -43,6 +56,20 @@ class Medium:
             parts = material.items() if isinstance(material, dict) else [(None, material)]
             formulas[name] = {group: Formula(source, where=f"{table}.{name}") for group, source in parts}
         return cls(formulas, case.medium.stiffness, case.time.end)
+
+    def adjusted(self, deviations: Deviations) -> Self:
+        formulas, speed = dict(self.formulas), deviations.speed
+        for name, factor, added in (
+            ("speed", speed, 0.0),
+            ("damping", deviations.damping, deviations.added_damping),
+        ):
+            if (factor, added) != (1, 0):
+                formulas[name] = {
+                    group: _Adjusted(own, factor, added, own.variables, own.where)
+                    for group, own in formulas[name].items()
+                }
+        stiffness = self.stiffness and (speed**2 * np.array(self.stiffness)).tolist()
+        return replace(self, formulas=formulas, stiffness=stiffness)
 
     def changes_in_time(self, *names: str) -> bool:
         return any("t" in formula.variables for name in names for formula in self.formulas[name].values())

@@ -1,4 +1,4 @@
-"""Data from sensors: a flat list of readings with the Euclidean inner product."""
+"""Data from sensors: a flat list of readings with the Euclidean inner product, weighted if they were calibrated."""
 
 import functools
 import math
@@ -46,7 +46,10 @@ class SensorData:
 
     def gram(self, data: PETSc.Vec) -> PETSc.Vec:
         """G times the data, for the inner product aᵀ G b."""
-        return data.copy()
+        weighted = data.copy()
+        if self.schedule.weight is not None:
+            weighted.array_w[:] *= self.schedule.weight[self._owned]
+        return weighted
 
     def noise(self, seed: int) -> PETSc.Vec:
         """Uniform on (−1, 1), and the same on any number of ranks."""

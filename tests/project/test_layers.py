@@ -12,13 +12,14 @@ BASE = {"errors", "limits", "version"}
 MAY_IMPORT = {
     "runtime": set(),
     "case": set(),
+    "calibration": {"case"},
     "results": {"case"},
     "examples": {"results"},
     "algebra": {"runtime"},
     "elements": {"runtime", "case", "forms", "algebra"},
-    "wave": {"runtime", "case", "forms", "algebra", "elements"},
+    "wave": {"runtime", "case", "calibration", "forms", "algebra", "elements"},
     "inverse": {"runtime", "case", "forms", "algebra", "elements"},
-    "jobs": {"runtime", "case", "forms", "elements", "wave", "inverse", "results"},
+    "jobs": {"runtime", "case", "calibration", "forms", "elements", "wave", "inverse", "results"},
     "paper": {"runtime", "case", "wave", "jobs", "results", "examples"},
     "api": {"runtime", "case", "elements", "wave", "inverse", "jobs", "results"},
     "cli": {"runtime", "case", "wave", "jobs", "results", "examples", "paper"},
@@ -39,7 +40,7 @@ def test_a_layer_imports_only_those_below_it(layer):
     assert {name[1] for name in imports(layer) if name[0] == "fxwave"} <= MAY_IMPORT[layer] | BASE | {layer}
 
 
-@pytest.mark.parametrize("layer", ["case", "results"])
+@pytest.mark.parametrize("layer", ["case", "calibration", "results"])
 def test_cases_and_results_need_neither_dolfinx_nor_mpi(layer):
     assert not {name[0] for name in imports(layer)} & {"dolfinx", "ufl", "petsc4py", "mpi4py"}
 

@@ -22,10 +22,18 @@ class Readings:
     value: np.ndarray
     missing: int
     """How many readings the file marks as missing. They have no entry."""
+    survey: np.ndarray | None = None
+    """The number of each reading's survey, if there are several. The readings are then sorted by it first."""
+    weight: np.ndarray | None = None
+    """In the misfit, if they differ."""
+
+    @property
+    def surveys(self) -> np.ndarray:
+        return np.zeros(len(self.time), int) if self.survey is None else self.survey
 
     def take(self, chosen: np.ndarray) -> "Readings":
-        return Readings(
-            self.source[chosen], self.sensor[chosen], self.time[chosen], self.value[chosen], self.missing
+        return replace(
+            self, **{name: own[chosen] for name, own in vars(self).items() if isinstance(own, np.ndarray)}
         )
 
 

@@ -1,0 +1,44 @@
+"""How a laboratory differs from its case file."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fxwave.calibration.traces import ROLES, TraceIndex
+
+
+@dataclass(frozen=True)
+class Response:
+    """The sources send the sum of the delayed signal times these taps."""
+
+    delays: np.ndarray
+    taps: np.ndarray
+
+
+@dataclass(frozen=True)
+class Deviations:
+    """Those that change the wave."""
+
+    speed: float = 1.0  # a factor on that of the medium
+    damping: float = 1.0  # likewise
+    added_damping: float = 0.0
+    shifts: dict[str, np.ndarray] = field(default_factory=dict)  # by role, as (channel, axis)
+    response: Response | None = None
+
+    def __bool__(self) -> bool:
+        return bool(
+            self.shifts or self.response or (self.speed, self.damping, self.added_damping) != (1, 1, 0)
+        )
+
+
+@dataclass(frozen=True)
+class Amplification:
+    """Those that change only the readings: scale × the source's gain × the sensor's × the wave."""
+
+    scale: float
+    gains: dict[str, np.ndarray]  # by role
+
+    def relative(self, index: TraceIndex) -> np.ndarray:
+        """For each reading, without the scale."""
+        source, sensor = (self.gains[role][index.channel[role]] for role in ROLES)
+        return source * sensor

@@ -1,0 +1,98 @@
+"""Readings grouped into traces: what one sensor recorded of one shot."""
+
+import functools
+
+import numpy as np
+from scipy import sparse
+
+from fxwave.case.tables.readings import Readings
+
+ROLES = ("source", "sensor")
+_DENSE = 6  # readings a period, from which neighbours predict a smooth trace to a sixth of its size
+_CUBIC = {-2: -1 / 6, -1: 2 / 3, 1: 2 / 3, 2: -1 / 6}  # interpolates a reading from its neighbours
+NOISE_GAIN = (1 + sum(weight**2 for weight in _CUBIC.values())) ** 0.5
+"""By which `TraceIndex.roughness` enlarges white noise."""
+
+
+class TraceIndex:
+    """Every array that goes in or comes out has the order of the readings, unless it is by trace or by channel."""
+
+    def __init__(self, readings: Readings, sources: int, sensors: int, period: float) -> None:
+        """`period` is the shortest of the wave that matters."""
+        self.readings, self.time, self.period = readings, readings.time, period
+        self.channel = {"source": readings.source, "sensor": readings.sensor}
+        self.size = {"source": sources, "sensor": sensors}
+        keys = (readings.surveys.astype(np.int64) * sources + readings.source) * sensors + readings.sensor
+        distinct, self.trace = np.unique(keys, return_inverse=True)
+        self.count, self.lengths = len(distinct), np.bincount(self.trace)
+        self.channel_of_trace = {"source": distinct // sensors % sources, "sensor": distinct % sensors}
+        self.order = np.lexsort((self.time, self.trace))
+        """Trace by trace, each in the order of time."""
+
+    def take(self, chosen: np.ndarray) -> "TraceIndex":
+        return TraceIndex(self.readings.take(chosen), self.size["source"], self.size["sensor"], self.period)
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.trace, values, self.count)
+
+    def rms(self, values: np.ndarray) -> np.ndarray:
+        return np.sqrt(self.sums(values**2) / self.lengths)
+
+    def centred(self, values: np.ndarray) -> np.ndarray:
+        """Without each trace's mean, and so without any offset."""
+        return values - (self.sums(values) / self.lengths)[self.trace]
+
+    def split(self) -> list[np.ndarray]:
+        """The readings of each trace."""
+        return np.split(self.order, np.cumsum(self.lengths)[:-1])
+
+    def neighbours(self, values: np.ndarray, shift: int) -> np.ndarray:
+        """The value so many readings later in the same trace, or NaN."""
+        traces, result = self.trace[self.order], np.empty(len(values))
+        later = np.arange(len(values)) + shift
+        exists = (later >= 0) & (later < len(values)) & (np.roll(traces, -shift) == traces)
+        result[self.order] = np.where(exists, np.roll(values[self.order], -shift), np.nan)
+        return result
+
+    def running_share(self, values: np.ndarray) -> np.ndarray:
+        """How much of its trace's energy has arrived with each reading."""
+        shares = np.empty(len(values))
+        for readings in self.split():
+            energy = np.cumsum(values[readings] ** 2)
+            shares[readings] = energy / (energy[-1] or 1)
+        return shares
+
+    def roughness(self, values: np.ndarray) -> np.ndarray:
+        """What its neighbours do not predict of each reading. NaN where they are too far apart or uneven."""
+        predicted = sum(weight * self.neighbours(values, shift) for shift, weight in _CUBIC.items())
+        return np.where(self._is_resolved, values - predicted, np.nan)
+
+    @property
+    def is_dense(self) -> bool:
+        return bool(self._is_resolved.mean() > 0.5)
+
+    @functools.cached_property
+    def _is_resolved(self) -> np.ndarray:
+        steps = np.array([(self.neighbours(self.time, shift) - self.time) / shift for shift in _CUBIC])
+        return (np.ptp(steps, axis=0) < 0.02 * steps[0]) & (steps[0] < self.period / _DENSE)
+
+
+def indicator(groups: np.ndarray, count: int, values: np.ndarray | float = 1.0) -> sparse.csr_array:
+    """As (reading, group): each reading's value in the column of its group."""
+    data = np.array(np.broadcast_to(values, len(groups)), float)
+    return sparse.csr_array((data, groups, np.arange(len(groups) + 1)), shape=(len(groups), count))
+
+
+def group_medians(values: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
+    """NaN values do not count, and a group without any others gets NaN."""
+    known = ~np.isnan(values)
+    values, groups = values[known], groups[known]
+    sizes, ordered = np.bincount(groups, minlength=count), np.append(values[np.lexsort((values, groups))], 0)
+    starts = np.cumsum(sizes) - sizes
+    return np.where(sizes, (ordered[starts + (sizes - 1) // 2] + ordered[starts + sizes // 2]) / 2, np.nan)
+
+
+def rms(values: np.ndarray) -> float:
+    """It neither overflows nor underflows, whatever the unit."""
+    largest = float(np.abs(values).max(initial=0))
+    return largest and largest * float(np.sqrt(np.mean((values / largest) ** 2)))

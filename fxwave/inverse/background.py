@@ -1,0 +1,54 @@
+"""The level of an unknown away from its flaws.
+
+A uniform change of the speed or the potential delays the wave as a drift of the temperature does, and one of the
+density acts as a gain. The data cannot tell these apart, but a flaw is local: the level around it is drift.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from petsc4py import PETSc
+
+from fxwave.elements.unknowns import Unknowns
+from fxwave.inverse.operators import LinearMap
+
+_TIMES = 9  # at which a changing unknown is looked at
+_FLAT = 0.1  # half of the specimen must be this near to the level, in units of the largest departure from it
+
+
+@dataclass(frozen=True)
+class Background:
+    level: float
+    width: float  # half of the specimen is this near to the level
+
+
+def background_of(unknowns: Unknowns, anomaly: np.ndarray) -> Background | None:
+    """None if the change is not local. The anomaly is given as (row, owned vertex)."""
+    rows = anomaly[np.unique(np.linspace(0, len(anomaly) - 1, _TIMES).round().astype(int))]
+    values, volumes = (
+        np.concatenate(unknowns.comm.allgather(own.ravel()))
+        for own in (rows, np.broadcast_to(_volumes(unknowns), rows.shape))
+    )
+    level = float(np.quantile(values, 0.5, weights=volumes, method="inverted_cdf"))
+    departures = np.abs(values - level)
+    width = float(np.quantile(departures, 0.5, weights=volumes, method="inverted_cdf"))
+    return Background(level, width) if width < _FLAT * departures.max() else None
+
+
+def levelled(riesz: LinearMap, unknowns: Unknowns, name: str, is_around: np.ndarray) -> LinearMap:
+    """The prior on the condition that one unknown has the mean 0 where `is_around` holds."""
+    mean = unknowns.zeros()
+    unknowns.write(mean, name)[:] = is_around * _volumes(unknowns)
+    lift = riesz(mean)
+    variance = lift.dot(mean)
+
+    def conditioned(gradient: PETSc.Vec) -> PETSc.Vec:
+        direction = riesz(gradient)
+        direction.axpy(-direction.dot(mean) / variance, lift)
+        return direction
+
+    return conditioned if variance > 0 else riesz
+
+
+def _volumes(unknowns: Unknowns) -> np.ndarray:
+    return unknowns.vertices.apply_mass(np.ones((unknowns.shape[1], 1)))[:, 0]
