@@ -130,6 +130,13 @@ class _Fit:
         first, last = (start.delay + periods * index.period for periods in _RESPONSE)
         self._lags = grid.lags(max(first, freedom.earliest), min(max(last, index.period), grid.times[-1] / 2))
         self._phase = 2 * math.pi * grid.times[-1] / index.period
+        # One usual channel of each role keeps its gain, or all could grow while the response shrinks.
+        self._anchors = {
+            role: min(
+                np.unique(index.channel[role]), key=lambda n: abs(math.log(abs(start.gains[role][n]))) or 9
+            )
+            for role in ROLES
+        }
         terms = bench.drive.shape[1]
         self._additive: dict[str, Columns] = {
             "offsets": indicator(index.trace, index.count),
@@ -277,9 +284,9 @@ class _Fit:
 
         heard = read(wave)
         columns = self._additive | {"scale": heard[:, None]}
-        columns |= {
-            f"{role} gains": indicator(index.channel[role], index.size[role], heard) for role in ROLES
-        }
+        for role, anchor in self._anchors.items():
+            channels = index.channel[role]
+            columns[f"{role} gains"] = indicator(channels, index.size[role], heard * (channels != anchor))
         if "response" in free:
             echoes = [self._sampler @ delayed(wave, lag).ravel() for lag in self._lags]
             columns["response"] = factors[:, None] * np.transpose(echoes)

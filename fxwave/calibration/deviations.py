@@ -1,10 +1,12 @@
 """How a laboratory differs from its case file."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from fxwave.calibration.traces import ROLES, TraceIndex
+from fxwave.case.tables.points import Points
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,21 @@ class Deviations:
         return bool(
             self.shifts or self.response or (self.speed, self.damping, self.added_damping) != (1, 1, 0)
         )
+
+
+def transducers(points: Mapping[str, Points]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Their places, and by role the transducer of each channel. A source and a sensor of one name and place are one."""
+    numbers: dict[tuple[str, tuple[float, ...]], int] = {}
+    which = {
+        role: np.array(
+            [
+                numbers.setdefault((name, tuple(place)), len(numbers))
+                for name, place in zip(own.names, own.coordinates, strict=True)
+            ]
+        )
+        for role, own in points.items()
+    }
+    return np.array([place for _, place in numbers]), which
 
 
 @dataclass(frozen=True)

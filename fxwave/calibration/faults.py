@@ -3,7 +3,7 @@
 import numpy as np
 
 from fxwave.calibration.channels import exchanged
-from fxwave.calibration.deviations import Amplification, Deviations, Response
+from fxwave.calibration.deviations import Amplification, Deviations, Response, transducers
 from fxwave.calibration.traces import ROLES, TraceIndex, rms
 from fxwave.case.laboratory import Faults
 from fxwave.case.phrases import listed, quoted
@@ -32,10 +32,9 @@ class SimulatedLaboratory:
     def deviations(self, *, is_baseline: bool) -> Deviations:
         faults, shifts = self._faults, {}
         if faults.positions:
-            coordinates = np.vstack([self._points[role].coordinates for role in ROLES])
-            places, which = np.unique(coordinates, axis=0, return_inverse=True)
-            moves = self._random(0).uniform(-faults.positions, faults.positions, places.shape)[which.ravel()]
-            shifts = dict(zip(ROLES, np.split(moves, [len(self._points["source"].names)]), strict=True))
+            places, which = transducers(self._points)
+            moves = self._random(0).uniform(-faults.positions, faults.positions, places.shape)
+            shifts = {role: moves[own] for role, own in which.items()}
         speed = faults.speed * (1 if is_baseline else 1 + faults.speed_drift)
         return Deviations(speed, 1, faults.damping, shifts, self._response())
 

@@ -19,7 +19,7 @@ def white_noise(index: TraceIndex, residual: np.ndarray, weights: np.ndarray) ->
     if not index.is_dense:
         return None
     rough = index.roughness(np.sqrt(weights) * residual)
-    return rms(rough[~np.isnan(rough)]) / NOISE_GAIN
+    return rms(rough[~np.isnan(rough) & (weights > 0)]) / NOISE_GAIN
 
 
 def quiet_noise(index: TraceIndex, residual: np.ndarray, predicted: np.ndarray) -> float | None:
@@ -38,7 +38,9 @@ def variance_per_freedom(
     """
     variance = rms(np.sqrt(weights) * residual) ** 2 * len(weights) / np.count_nonzero(weights)
     white = min((white_noise(index, residual, weights) or noise or 0) ** 2, variance)
-    return variance, white + (variance - white) * max(len(residual) / index.count / _FREEDOMS, 1)
+    return variance, white + (variance - white) * max(
+        int(np.count_nonzero(weights)) / index.count / _FREEDOMS, 1
+    )
 
 
 def outlier_weights(index: TraceIndex, residual: np.ndarray, floor: float) -> np.ndarray:

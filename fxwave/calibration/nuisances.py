@@ -107,9 +107,10 @@ def called_for(
     """Those that explain more than chance would. `noise` is the standard deviation of a reading, if it is known."""
     if not nuisances:
         return {}
-    regression = Regression(_columns(nuisances, predicted), weights)
-    target = data - predicted
-    left = target - regression.values(regression.fit(target))
+    full = read(nuisances, predicted, data, weights)
+    assert full.regression
+    left = data - full.values
+    regression, target = full.regression, left + full.regression.values(full.amounts)
     variance, per_freedom = variance_per_freedom(index, left, weights, noise)
     least = len(data) * (_LEAST_EFFECT * rms(data)) ** 2
 

@@ -20,7 +20,8 @@ from fxwave.calibration.traces import ROLES, TraceIndex, rms
 from fxwave.case.tables.readings import Readings
 
 # A baseline cancels the model's error but for that share of the change, so a smaller misfit is not worth a sweep.
-_GOOD_ENOUGH = 0.02
+_GOOD_ENOUGH = 0.012
+_ASTRAY = 0.7
 _IN_PHASE = 0.93  # the coherence from which the speed need not be searched for
 _SEARCHED, _SEARCH_PHASE = (
     0.08,
@@ -109,11 +110,18 @@ def _fitted_baseline(
     """Also the delay of the first match. Channels that do not fit are repaired or left out."""
     bench, stated = _bench(readout, model, noise)
     scale = float(np.vdot(bench.values, stated) / (np.vdot(stated, stated) or 1))
-    for factor in (1.0, scale if "gains" in parts else 1.0):
-        if factor and _misfit(bench.values, factor * stated) < math.hypot(_GOOD_ENOUGH, noise):
-            nothing = np.zeros([bench.index.size[role] for role in ROLES])
-            leak = nothing[..., None] * bench.drive[0]
-            return BaselineFit(Deviations(), _uniform(bench.index, factor), nothing, leak, nothing), 0.0
+    nothing = np.zeros([bench.index.size[role] for role in ROLES])
+    plain = BaselineFit(
+        Deviations(), _uniform(bench.index, 1), nothing, nothing[..., None] * bench.drive[0], nothing
+    )
+    enough, left = math.hypot(_GOOD_ENOUGH, noise), _misfit(bench.values, stated)
+    if left > enough and scale and "gains" in parts:
+        plain, left = (
+            replace(plain, amplification=_uniform(bench.index, scale)),
+            _misfit(bench.values, scale * stated),
+        )
+    if left <= enough:
+        return plain, 0.0
 
     freedom = model.freedom()
     speed, wave, start = _searched_speed(bench, "speed" in freedom.groups)
@@ -123,6 +131,16 @@ def _fitted_baseline(
         bench, _ = _bench(readout, model, noise)
         start = align(bench.index, bench.values, wave, model.grid)
         fit = fit_baseline(bench, freedom, start, speed, wave)
+    heard = (
+        fit.amplification.scale
+        * fit.amplification.relative(bench.index)
+        * (model.grid.sampler(bench.index) @ fit.wave.ravel())
+    )
+    # A fit that has gone astray may have found any gains, and dividing by those would spoil the data.
+    if not _misfit(bench.values, heard + fit.added(bench.index, bench.drive)) < min(left, _ASTRAY):
+        return replace(
+            plain, amplification=_uniform(bench.index, start.scale if "gains" in parts else 1)
+        ), start.delay
     for role in ROLES:
         readout.repairs.reversed += [
             (role, int(n)) for n in np.flatnonzero(fit.amplification.gains[role] < 0)

@@ -70,7 +70,7 @@ class Regression:
             weak = [name for name in optional if worth[name] < 1]
             if not weak:
                 break
-            kept.remove(max(weak, key=lambda name: (1 - worth[name]) * costs[name]))
+            kept.remove(max(weak, key=lambda name: (1 - worth[name]) * np.sum(self._owner == name)))
         return kept
 
     def _moments(self, readings: np.ndarray) -> np.ndarray:

@@ -16,11 +16,11 @@ MEDIAN_TO_SIGMA = 1.4826
 
 
 def clipped(index: TraceIndex, values: np.ndarray) -> np.ndarray:
-    """Readings that pile up on the highest or the lowest level of their trace or of their sensor."""
+    """Readings that pile up on the highest or the lowest level of their trace, of their sensor or of all."""
     found, sensors = np.zeros(len(values), bool), index.channel["sensor"]
     jumps = np.fmax(*(np.abs(index.neighbours(values, shift) - values) for shift in (-1, 1)))
     by_sensor = np.split(np.argsort(sensors, kind="stable"), np.cumsum(np.bincount(sensors))[:-1])
-    for readings in (*index.split(), *by_sensor):
+    for readings in (*index.split(), *by_sensor, np.arange(len(values))):
         levels, counts = np.unique(own := values[readings], return_counts=True)
         if len(levels) < 8:
             continue

@@ -62,11 +62,10 @@ def assess(job: Job, problem: InverseProblem, operator: WaveOperator, state: Sta
 
     drift = Drift(problem, result)
     is_changed = predictions is not resolved.at_medium
-    instrument = problem.instrument(
-        observed.data, fine, barred=carried_nuisances(model.unknowns.names * is_changed)
-    )
-    amounts = instrument.reading(fine).amounts if instrument else {}
-    fitted = (instrument.linearize(fine)[0] if instrument else fine) + (observed.measured - observed.data)
+    data = problem.without_curvature(observed.data, result, inner) if is_changed else observed.data
+    instrument = problem.instrument(data, fine, barred=carried_nuisances(model.unknowns.names * is_changed))
+    amounts = instrument.amounts(fine) if instrument else {}
+    fitted = (instrument.linearize(fine)[0] if instrument else fine) + (observed.measured - data)
     factors = {
         "speed": np.exp(amounts.get(SPEED_DRIFT, np.zeros(1)) + drift.levels.get("speed", 0)),
         "gain": np.exp(amounts.get("gain", np.zeros(1)) - drift.levels.get("density", 0)),

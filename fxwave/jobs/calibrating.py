@@ -7,7 +7,7 @@ import numpy as np
 
 from fxwave.calibration.alignment import align
 from fxwave.calibration.baseline import Freedom
-from fxwave.calibration.deviations import Deviations
+from fxwave.calibration.deviations import Deviations, transducers
 from fxwave.calibration.procedure import Calibration, Model, calibrate
 from fxwave.calibration.readout import Readout
 from fxwave.calibration.sampling import TimeGrid
@@ -88,11 +88,8 @@ def _grid(inputs: Inputs) -> TimeGrid:
 
 def _simulated(job: Job, resolved: Resolved, deviations: Deviations, schedule: Readings | None) -> np.ndarray:
     """The medium's readings, or without a schedule its traces on the grid, as (source, sensor, time)."""
-    inputs, resolution = (
-        replace(job.inputs.deviating(deviations), unknowns={}),
-        replace(resolved.resolution, subdivisions=1),
-    )
-    experiment = Experiment(inputs, job.ensemble, resolved.model.experiment.specimen, job.counter, resolution)
+    inputs, resolution = replace(job.inputs.deviating(deviations), unknowns={}), resolved.resolution
+    experiment = resolved.model.experiment.of(inputs)
     if schedule is not None:
         return experiment.readings(resolution.fine, schedule)
     times, sensors = _grid(job.inputs).times, inputs.points["sensor"]
@@ -162,10 +159,8 @@ def _freedom(
 
 
 def _slots(inputs: Inputs, locator: Locator, wavelength: float) -> dict[str, np.ndarray]:
-    """A source and a sensor in one place are one transducer. A point near the boundary moves only along it."""
-    places, which = np.unique(
-        np.vstack([inputs.points[role].coordinates for role in ROLES]), axis=0, return_inverse=True
-    )
+    """A point near the boundary moves only along it."""
+    places, which = transducers(inputs.points)
     axes = np.eye(places.shape[1])
 
     def stay_inside(moves: np.ndarray) -> np.ndarray:
@@ -178,5 +173,5 @@ def _slots(inputs: Inputs, locator: Locator, wavelength: float) -> dict[str, np.
     is_free &= stay_inside(is_free[:, None] * corners).all(axis=1, keepdims=True)
     if inputs.case.boundary.layer:  # a point may lie on its inner face, and must not enter it
         is_free[:] = False
-    slots = np.where(is_free, np.cumsum(is_free).reshape(is_free.shape) - 1, -1)[which.ravel()]
-    return dict(zip(ROLES, np.split(slots, [len(inputs.sources.names)]), strict=True))
+    slots = np.where(is_free, np.cumsum(is_free).reshape(is_free.shape) - 1, -1)
+    return {role: slots[own] for role, own in which.items()}

@@ -146,14 +146,15 @@ def _fitted_parts(table: dict[str, Any]) -> list[str]:
 
 
 def _delay(inputs: Inputs) -> float:
-    """At which the stated signals are most like those that the sources send."""
+    """By which the envelope of the signals that the sources send rises later than that of the stated ones."""
     times = np.linspace(0, inputs.case.time.end, SIGNAL_SAMPLES // 4)
-    sent, stated = (
-        np.fft.rfft(own, 2 * len(times), axis=0)
-        for own in (inputs.signals(times), inputs.stated_signals(times))
-    )
-    likeness = np.fft.irfft((sent * stated.conj()).sum(axis=1))
-    return float((np.argmax(np.fft.fftshift(likeness)) - len(times)) * times[1])
+
+    def rise(signals: np.ndarray) -> float:
+        analytic = np.fft.ifft(np.fft.rfft(signals, 2 * len(times), axis=0), 2 * len(times), axis=0)
+        envelope = np.abs(analytic[: len(times)]).sum(axis=1)
+        return float(times[np.argmax(envelope > 0.7 * envelope.max())])
+
+    return rise(inputs.signals(times)) - rise(inputs.stated_signals(times))
 
 
 def _are(role: str, names: list[str]) -> str:

@@ -36,7 +36,9 @@ _STATIC_ITERATIONS, _STATIC_HOPE = (
     0.25,
 )  # a static change that then misses more of the effect is not pursued
 _AS_WELL = 0.08  # of the effect, which a static change may miss
-_AT_NOISE = 1.2
+_AT_NOISE, _ABOVE_NOISE = 1.2, 1.4
+# What is left beyond the noise matters from this share of the change's effect, and from this share of the data.
+_MATERIAL, _LEAST_STRUCTURE = 0.15, 0.003
 _LEAST_EFFECT = 5e-4  # of the data; the solves alone are off by about so much
 
 
@@ -55,7 +57,9 @@ class Judgement:
     state: State  # of the simplest change that explains the data
     traces: int = 0  # independent ones
     is_refuted: bool = False  # whether a change was fitted that does not predict held-out traces
-    unchanged: float | None = None  # the residual without any change
+    is_doubtful: bool = False  # whether a change in time is needed, which too few traces cannot confirm
+    is_judged: bool = True
+    is_unexplained: bool = False  # whether much is left in the residual beyond the noise
     noise: float | None = None  # as the data show it, or else as it is stated
 
 
@@ -75,14 +79,17 @@ class _Fit:
 def judge_change(job: Job, problem: InverseProblem, operator: WaveOperator, state: State) -> Judgement:
     assert state.result is not None
     if "verdict" not in problem.parts or not state.rounds[state.chosen].steps:
-        return Judgement(Change.UNDECIDED, state)
+        return Judgement(Change.UNDECIDED, state, is_judged=False)
     job.monitor.stage("judging the change")
     trial, fit = _Trial(job, problem, operator), _fit_at(problem, operator, state.result)
     whole_change = fit.residual + fit.jacobian(fit.x)
     unchanged, noise = _unchanged_residual(problem), _noise(job, problem, fit)
-    found = Judgement(Change.UNDECIDED, state, trial.traces, unchanged=unchanged, noise=noise)
+    found = Judgement(Change.UNDECIDED, state, trial.traces, noise=noise)
     effect, floor = _excess(unchanged, fit.size()), _systematic_error(problem)
 
+    if noise is not None and fit.size() > _ABOVE_NOISE * noise:
+        if _excess(fit.size(), noise) > max(_MATERIAL * effect, _LEAST_STRUCTURE, floor):
+            return replace(found, is_unexplained=True)
     if effect <= floor or not trial.predicts(fit, whole_change, fit.residual, floor):
         gains_nothing = effect <= max(floor, _excess(fit.size() * trial.margin, fit.size()))
         if gains_nothing if noise is None else _excess(unchanged, _AT_NOISE * noise) <= floor:
@@ -93,7 +100,11 @@ def judge_change(job: Job, problem: InverseProblem, operator: WaveOperator, stat
     is_real = not found.is_refuted and trial.traces > 2
     if not job.inputs.has_changing_unknown:
         return replace(found, change=Change.STATIC) if is_real else found
-    varying = replace(found, change=Change.VARYING) if is_real and trial.traces >= _FEWEST else found
+    varying = (
+        replace(found, change=Change.VARYING)
+        if is_real and trial.traces >= _FEWEST
+        else replace(found, is_doubtful=True)
+    )
     if trial.least_static_miss(fit, _STATIC_HOPE * effect) > _STATIC_HOPE * effect:
         return varying
 
@@ -177,7 +188,7 @@ def _fit_at(problem: InverseProblem, operator: WaveOperator, coefficients: PETSc
         problem.resolved.model.unknowns.write(x, name)[:] = values
     if problem.resolved.resolution.has_fine_model:
         operator.release()  # makes room for it
-    data, _ = problem.data_at(coefficients)
+    data, _ = problem.data_at(coefficients, lambda: operator.relinearize(coefficients)[0])
     predicted, derivative = operator.relinearize(coefficients)
     jacobian = Chain(derivative, problem.transform.units_at(coefficients))
     if instrument := problem.instrument(data, predicted):

@@ -1,7 +1,5 @@
 """Looks for what a result leaves unexplained, and names the likely cause."""
 
-import math
-
 import numpy as np
 
 from fxwave.calibration.traces import ROLES
@@ -15,9 +13,6 @@ from fxwave.jobs.job import Job
 from fxwave.jobs.problem import InverseProblem
 from fxwave.wave.sensors import SensorData
 
-_ABOVE_NOISE = 1.4
-# What is left beyond the noise matters from this share of what the change explains, and from this share of the data.
-_MATERIAL, _LEAST = 0.15, 0.003
 _CULPRIT = 0.4  # the share of the residual's energy on one channel among many
 _UNIFORM = 0.04  # of its largest value, from which the level of a potential is worth a word
 
@@ -26,7 +21,7 @@ def examine(job: Job, problem: InverseProblem, judgement: Judgement, assessment:
     findings, norms = Findings(), judgement.state.rounds[judgement.state.chosen].residual
     assert norms
     _describe_instrument(job, problem, assessment, findings)
-    if judgement.unchanged is None:
+    if not judgement.is_judged:
         return findings
     findings.notes += _describe_change(job, judgement)
     if judgement.is_refuted and job.data_file:
@@ -34,15 +29,17 @@ def examine(job: Job, problem: InverseProblem, judgement: Judgement, assessment:
             "The change that fits the data does not predict traces that are held out, so it may stand in for an "
             f"error of the model. {_likely_cause(job, problem, assessment)}"
         )
-    elif (noise := judgement.noise) is not None and norms.whole > _ABOVE_NOISE * noise:
-        left = math.sqrt(norms.whole**2 - noise**2)
-        explained = math.sqrt(max(judgement.unchanged**2 - norms.whole**2, 0))
-        model_error = assessment.model_error.total if assessment.model_error else 0
-        if left > max(_MATERIAL * explained, _LEAST, 2 * model_error):
-            findings.warnings.append(
-                f"The residual of {percent(norms.whole)} is far above the noise of {percent(noise)} that the data "
-                f"show, so part of them is not explained. {_likely_cause(job, problem, assessment)}"
-            )
+    elif judgement.is_doubtful and job.data_file and problem.resolved.baseline is None:
+        findings.warnings.append(
+            f"Only a change in time fits the data, but with {counted(judgement.traces, 'independent trace')} and no "
+            "baseline it cannot be told from an error of the model. If nothing moves, set static = true and let the "
+            "speed, the density or the damping be unknown."
+        )
+    elif judgement.is_unexplained and judgement.noise is not None:
+        findings.warnings.append(
+            f"The residual of {percent(norms.whole)} is far above the noise of {percent(judgement.noise)}, so part of "
+            f"the data is not explained. {_likely_cause(job, problem, assessment)}"
+        )
     if (
         job.data_file
         and problem.resolved.baseline is None
@@ -66,7 +63,7 @@ def _describe_change(job: Job, judgement: Judgement) -> list[str]:
         return ["No change was found that predicts held-out traces, so the result is the medium itself."]
     if judgement.change == Change.STATIC and job.inputs.has_changing_unknown:
         return ["A static change explains the data as well as one in time, so that is the result."]
-    if judgement.change == Change.UNDECIDED:
+    if judgement.change == Change.UNDECIDED and not judgement.is_unexplained:
         return [
             f"{counted(judgement.traces, 'independent trace')} cannot tell whether the change is real, or of what kind."
         ]

@@ -9,13 +9,15 @@ from petsc4py import PETSc
 from fxwave.calibration.noise import channel_weights, outlier_weights
 from fxwave.calibration.nuisances import NUISANCES, Nuisance, Reading, Setting, called_for, read
 from fxwave.calibration.procedure import Calibration
-from fxwave.calibration.traces import ROLES, indicator, rms
+from fxwave.calibration.regression import Amounts
+from fxwave.calibration.traces import ROLES, TraceIndex, indicator, rms
 from fxwave.inverse.misfit import Holdout
 from fxwave.runtime.ranks import on_root
 from fxwave.wave.sensors import SensorData
 
 SPEED_DRIFT = "speed"
 _FAR = 0.5  # a residual from which the prediction is too far off to tell a gain: any smaller one would fit better
+_EARLY = 0.15  # of a trace's energy
 _FLOOR = 2e-3  # of the data; no reading or channel is blamed for less
 
 
@@ -33,6 +35,18 @@ class Instrument:
 
     def reading(self, predicted: PETSc.Vec) -> Reading:
         return read(self.nuisances, self.space.collect(predicted), self.data, self.fitted_weights)
+
+    def amounts(self, predicted: PETSc.Vec) -> Amounts:
+        """The gains of the channels are relative to their median, which counts as the common gain."""
+        amounts, surveys = self.reading(predicted).amounts, self.space.schedule.surveys.max() + 1
+        for name in {f"{role} gains" for role in ROLES} & amounts.keys():
+            logs = amounts[name].reshape(surveys, -1)
+            middle = np.array([np.median(own[own != 0]) if own.any() else 0 for own in logs])
+            amounts |= {
+                name: ((logs - middle[:, None]) * (logs != 0)).ravel(),
+                "gain": amounts.get("gain", 0) + middle,
+            }
+        return amounts
 
     def linearize(self, predicted: PETSc.Vec) -> tuple[PETSc.Vec, "_Derivative"]:
         reading = self.reading(predicted)
@@ -92,18 +106,26 @@ def instrument_for(
             if not (is_far and (own.is_gain or name == SPEED_DRIFT))
         }
         outliers, channels = np.ones(space.count), {role: np.ones(index.size[role]) for role in ROLES}
-        if "weights" in parts and holdout:
-            residual = np.sqrt(weights) * index.centred(measured - wave)
-            channels = channel_weights(index, residual, _FLOOR * size, is_fitted=is_fitted)
-            outliers = (
-                outlier_weights(index, residual, _FLOOR * size) if is_fitted or index.is_dense else outliers
+        sigma = noise and noise * size
+        chosen = called_for(possible, index, wave, measured, weights, sigma)
+        if not is_fitted and any(own.is_gain and own.is_optional for own in chosen.values()):
+            # A change that is yet to be found also alters amplitudes, but least those of the first arrivals.
+            early = called_for(
+                chosen, index, wave, measured, weights * (index.running_share(wave) < _EARLY), sigma
             )
-        factors = outliers * np.prod([channels[role][index.channel[role]] for role in ROLES], axis=0)
-        chosen = called_for(possible, index, wave, measured, weights * factors, noise and noise * size)
+            possible = {name: own for name, own in possible.items() if name in early or not own.is_gain}
+            chosen = called_for(possible, index, wave, measured, weights, sigma)
+        if "weights" in parts and holdout:
+            residual = np.sqrt(weights) * (measured - read(chosen, wave, measured, weights).values)
+            channels = channel_weights(index, residual, _FLOOR * size, is_fitted=is_fitted)
+            if is_fitted or index.is_dense:
+                outliers = outlier_weights(index, residual, _FLOOR * size)
+            if (factors := _factors(index, outliers, channels)).min() < 1:
+                chosen = called_for(possible, index, wave, measured, weights * factors, sigma)
         return list(chosen), outliers, channels
 
     names, outliers, channels = on_root(space.ensemble.world, choose)
-    factors = outliers * np.prod([channels[role][index.channel[role]] for role in ROLES], axis=0)
+    factors = _factors(index, outliers, channels)
     is_held = np.concatenate(space.ensemble.world.allgather(holdout.mask)) if holdout else False
     fitted_weights = np.where(is_held, 0, weights * factors)
     return Instrument(
@@ -115,6 +137,10 @@ def instrument_for(
         channels,
         factors,
     )
+
+
+def _factors(index: TraceIndex, outliers: np.ndarray, channels: dict[str, np.ndarray]) -> np.ndarray:
+    return outliers * np.prod([channels[role][index.channel[role]] for role in ROLES], axis=0)
 
 
 def _candidates(

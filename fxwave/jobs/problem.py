@@ -3,12 +3,13 @@
 import functools
 import math
 import operator
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 from petsc4py import PETSc
 
+from fxwave.calibration.deviations import Deviations
 from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.schema import Case, calibrated_parts, unknowns_of
 from fxwave.errors import InputError
@@ -16,13 +17,15 @@ from fxwave.inverse.method import Method, resolve_method
 from fxwave.inverse.misfit import Holdout, Misfit
 from fxwave.inverse.stopping import StoppingPolicy, choose_policy, tolerable_error
 from fxwave.inverse.transform import Range, Transform
-from fxwave.jobs.instrument import Instrument, instrument_for
+from fxwave.jobs.instrument import SPEED_DRIFT, Instrument, instrument_for
 from fxwave.jobs.job import Job
 from fxwave.jobs.resolving import Resolved, require_signal
 from fxwave.jobs.synthesis import noisy_data, simulator
 from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.model_error import refinements
 from fxwave.wave.sensors import SensorData
+
+_LINEAR_PHASE = 0.04  # by which a drift may move the latest wave; its square is then a tenth of a percent
 
 
 @dataclass(frozen=True)
@@ -45,17 +48,45 @@ class InverseProblem:
     shows_model_error: bool  # whether, besides, the data lie nearer to a finer model
     parts: frozenset[str]  # of the calibration
 
-    def data_at(self, coefficients: PETSc.Vec) -> tuple[PETSc.Vec, PETSc.Vec | None]:
+    def data_at(
+        self, coefficients: PETSc.Vec, predict: Callable[[], PETSc.Vec] | None = None
+    ) -> tuple[PETSc.Vec, PETSc.Vec | None]:
         """Data for which the inner model has, at these coefficients, the residual of the fine one.
 
-        Also the inner model's prediction, if that took computing it.
+        Also the inner model's prediction, if that took computing it. `predict` is a cheaper way to it.
         """
-        resolution = self.resolved.resolution
-        if not resolution.has_fine_model:
-            return self.observed.data, None
-        predictions = self.resolved.at_medium.at(coefficients)
-        predicted = predictions[resolution.inner]
-        return self.observed.data - (predictions[resolution.fine] - predicted), predicted
+        resolved, resolution, data = self.resolved, self.resolved.resolution, self.observed.data
+        if not resolution.has_fine_model and resolved.calibration is None:
+            return data, None
+        predictions = resolved.at_medium.at(coefficients)
+        is_known = resolution.has_fine_model or predictions is resolved.at_medium
+        predicted = predictions[resolution.inner] if is_known or not predict else predict()
+        if resolution.has_fine_model:
+            data = data - (predictions[resolution.fine] - predicted)
+        if predictions is not resolved.at_medium:
+            data = self.without_curvature(data, coefficients, predicted)
+        return data, predicted
+
+    def without_curvature(self, data: PETSc.Vec, coefficients: PETSc.Vec, predicted: PETSc.Vec) -> PETSc.Vec:
+        """Less what a drift of the speed does beyond its nuisance, which is linear and knows only the medium."""
+        model, calibration = self.resolved.model, self.resolved.calibration
+        if (
+            calibration is None
+            or "slope" not in calibration.readout.columns
+            or "speed" in model.unknowns.names
+        ):
+            return data
+        instrument, inputs = self.instrument(data, predicted), model.experiment.inputs
+        assert instrument
+        drift = instrument.reading(predicted).amounts.get(SPEED_DRIFT, np.zeros(1))
+        if len(drift) > 1 or abs(drift[0]) * inputs.band.upper * inputs.case.time.end < _LINEAR_PHASE:
+            return data
+        warmer = replace(inputs, medium=inputs.medium.adjusted(Deviations(math.exp(drift[0]))))
+        with replace(model, experiment=model.experiment.of(warmer)).operator(
+            self.resolved.resolution.inner
+        ) as operator:
+            linear = predicted + instrument.space.distribute(drift[0] * calibration.readout["slope"])
+            return data - (operator(coefficients) - linear)
 
     def misfit(self, data: PETSc.Vec, instrument: Instrument | None = None) -> Misfit:
         gram = instrument.gram if instrument else self.resolved.model.data_space.gram

@@ -32,7 +32,7 @@ from fxwave.results.folder import OutputFolder
 from fxwave.results.paraview import series_files, write_layout, write_series, write_waves
 from fxwave.runtime.ranks import on_root
 from fxwave.wave.display import WaveGrid
-from fxwave.wave.experiment import DataSpace, Experiment
+from fxwave.wave.experiment import DataSpace
 from fxwave.wave.field import FieldData
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.resolution import Resolution
@@ -93,7 +93,7 @@ def _rehearsed(
     space, table = simulation.model.data_space, job.case.data
     assert isinstance(space, SensorData)
     before = replace(stated.deviating(laboratory.deviations(is_baseline=True)), unknowns={})
-    intact = Experiment(before, job.ensemble, simulation.model.experiment.specimen, job.counter, resolution)
+    intact = simulation.model.experiment.of(before)
     index, drive = trace_index(stated, space.schedule), drive_of(stated, space.schedule)[:, 0]
     waves = space.collect(simulation.operator(simulation.truth))
     data = laboratory.record(index, waves, drive, table.noise or 0, is_baseline=False)

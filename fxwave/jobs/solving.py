@@ -83,13 +83,9 @@ def inversion_of(
         )
         if resolved.resolution.has_fine_model:
             operator.release()  # makes room for it
-        data, predicted = problem.data_at(coefficients)
-        if resolved.calibration is None:
+        data, predicted = problem.data_at(coefficients, lambda: operator.relinearize(coefficients)[0])
+        if resolved.calibration is None or predicted is None:
             return problem.misfit(data), predicted
-        if predicted is None and estimate is None:
-            predicted = resolved.at_medium.at(coefficients)[resolved.resolution.inner]
-        elif predicted is None:
-            predicted, _ = operator.relinearize(coefficients)
         barred = carried_nuisances(model.unknowns.names)
         instrument = problem.instrument(data, predicted, barred=barred, is_fitted=estimate is not None)
         assert instrument

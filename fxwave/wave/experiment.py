@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from petsc4py import PETSc
@@ -52,7 +53,7 @@ class Experiment:
         self._elements = SpectralElements if resolution.is_spectral else LagrangeElements
         parts = resolution.fine.degree / 2 if resolution.is_spectral else 1
         self.inputs, self.case, self.specimen = inputs, inputs.case, specimen
-        self.ensemble, self.counter = ensemble, counter
+        self.ensemble, self.counter, self._resolution = ensemble, counter, resolution
         locator = Locator(specimen)
         self._sources = Cones(
             locator, inputs.sources, self.case.sources.radius, role="source", mean=False, parts=parts
@@ -71,6 +72,11 @@ class Experiment:
         names = dict.fromkeys(name for term in changed for name in term.symbols)
         self.nodes = WeightNodes(medium, specimen, self.subdivision, names)
         self._discretisations: dict[tuple[int, bool], Discretisation] = {}
+
+    def of(self, inputs: Inputs) -> "Experiment":
+        """Other inputs on the same mesh."""
+        resolution = self._resolution if inputs.unknowns else replace(self._resolution, subdivisions=1)
+        return Experiment(inputs, self.ensemble, self.specimen, self.counter, resolution)
 
     @functools.cached_property
     def cut_cells(self) -> np.ndarray | None:
