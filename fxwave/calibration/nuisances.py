@@ -18,6 +18,7 @@ from fxwave.calibration.traces import TraceIndex, indicator, rms
 _NEWTON_STEPS = 3
 _LONGEST_STEP = 0.7  # of the logarithm of a gain
 _LEAST_EFFECT = 1e-3  # of the data
+_GAIN_SHARE = 0.3  # of the residual's energy
 
 
 @dataclass(frozen=True)
@@ -117,6 +118,9 @@ def called_for(
     def needed(name: str, count: int) -> float:
         if not nuisances[name].is_optional:
             return 0
+        # What a fit leaves of the change looks somewhat like a gain, which must stand out against that.
+        if nuisances[name].is_gain:
+            return max(beyond_chance(count) * per_freedom, _GAIN_SHARE * variance * len(data), least)
         # A wave has little in common with a constant.
         return max(beyond_chance(count) * (variance if "offsets" in name else per_freedom), least)
 

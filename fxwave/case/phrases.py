@@ -33,7 +33,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def percent(fraction: float) -> str:
-    return f"{100 * fraction:.3g} %"
+    return f"{100 * fraction:,.0f} %" if 9 <= fraction < 1e4 else f"{100 * fraction:.3g} %"
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:

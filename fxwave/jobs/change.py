@@ -87,9 +87,9 @@ def judge_change(job: Job, problem: InverseProblem, operator: WaveOperator, stat
     found = Judgement(Change.UNDECIDED, state, trial.traces, noise=noise)
     effect, floor = _excess(unchanged, fit.size()), _systematic_error(problem)
 
-    if noise is not None and fit.size() > _ABOVE_NOISE * noise:
-        if _excess(fit.size(), noise) > max(_MATERIAL * effect, _LEAST_STRUCTURE, floor):
-            return replace(found, is_unexplained=True)
+    structure = _excess(fit.size(), noise) if noise is not None and fit.size() > _ABOVE_NOISE * noise else 0
+    if structure > max(_MATERIAL * effect, _LEAST_STRUCTURE, floor):
+        return replace(found, is_unexplained=True)
     if effect <= floor or not trial.predicts(fit, whole_change, fit.residual, floor):
         gains_nothing = effect <= max(floor, _excess(fit.size() * trial.margin, fit.size()))
         if gains_nothing if noise is None else _excess(unchanged, _AT_NOISE * noise) <= floor:

@@ -17,7 +17,10 @@ from fxwave.wave.sensors import SensorData
 
 SPEED_DRIFT = "speed"
 _FAR = 0.5  # a residual from which the prediction is too far off to tell a gain: any smaller one would fit better
-_EARLY = 0.15  # of a trace's energy
+_EARLY, _STEADY = (
+    0.15,
+    0.4,
+)  # of a trace's energy, and the share of their effect by which gains may differ there
 _FLOOR = 2e-3  # of the data; no reading or channel is blamed for less
 
 
@@ -109,12 +112,16 @@ def instrument_for(
         sigma = noise and noise * size
         chosen = called_for(possible, index, wave, measured, weights, sigma)
         if not is_fitted and any(own.is_gain and own.is_optional for own in chosen.values()):
-            # A change that is yet to be found also alters amplitudes, but least those of the first arrivals.
-            early = called_for(
-                chosen, index, wave, measured, weights * (index.running_share(wave) < _EARLY), sigma
+            # A change that is yet to be found also alters amplitudes, but those of the first arrivals less.
+            whole, early = (
+                read(chosen, wave, measured, weights * part).gains
+                for part in (1, index.running_share(wave) < _EARLY)
             )
-            possible = {name: own for name, own in possible.items() if name in early or not own.is_gain}
-            chosen = called_for(possible, index, wave, measured, weights, sigma)
+            if rms((whole - early) * wave) > _STEADY * rms((whole - 1) * wave):
+                possible = {
+                    name: own for name, own in possible.items() if not (own.is_gain and own.is_optional)
+                }
+                chosen = called_for(possible, index, wave, measured, weights, sigma)
         if "weights" in parts and holdout:
             residual = np.sqrt(weights) * (measured - read(chosen, wave, measured, weights).values)
             channels = channel_weights(index, residual, _FLOOR * size, is_fitted=is_fitted)

@@ -9,7 +9,7 @@ from fxwave.results.report.convergence import convergence_figure
 from fxwave.results.report.film import Film
 from fxwave.results.report.layout import layout_figure
 from fxwave.results.report.specimen import Specimen
-from fxwave.results.report.traces import Fit
+from fxwave.results.report.traces import Fit, gains_figure
 from fxwave.results.report.unknown import UnknownFigures
 from fxwave.results.resultfile import ResultFile
 
@@ -45,6 +45,8 @@ class Figures:
         films = {"layout": Film(layout_figure(self._specimen, section, record.sources, record.sensors))}
         for unknown in self.unknowns:
             films |= unknown.films()
+        if record.sensors and (gains := gains_figure(record.summary, record.sources, record.sensors)):
+            films["gains"] = Film(gains)
         if record.traces and record.sensors:
             fit = Fit(record.traces, record.sources, record.sensors)
             if fit.chosen():

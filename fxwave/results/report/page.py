@@ -5,13 +5,14 @@ from pathlib import Path
 from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.results.files import write_atomically
 from fxwave.results.report.names import film_names
-from fxwave.results.report.settings import settings_tables
+from fxwave.results.report.settings import calibration_tables, settings_tables
 from fxwave.results.report.verdict import judge
 from fxwave.results.resultfile import open_result
 
 PAGE = "report.html"
 _FIGURES = (
     "layout",
+    "gains",
     "traces",
     "misfit",
     "residual",
@@ -47,6 +48,7 @@ def write_report(folder: Path, *, images: bool = False, animation: bool = False)
             films={name: film.for_page() for name, film in films.items()},
             captions=captions,
             first=first,
+            calibration=calibration_tables(record.summary),
             settings=settings_tables(record),
         )
         written = [folder / PAGE]

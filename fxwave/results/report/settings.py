@@ -1,9 +1,11 @@
 """The case and the provenance of a run as tables of text."""
 
 import json
+import math
 from collections.abc import Iterator
 from typing import Any
 
+from fxwave.case.phrases import percent
 from fxwave.results.record import Record
 
 _LONGEST = 200
@@ -16,13 +18,39 @@ def settings_tables(record: Record) -> dict[str, list[tuple[str, str]]]:
     return {title: rows for title, table in tables.items() if (rows := list(_rows(table)))}
 
 
+def calibration_tables(summary: dict[str, Any]) -> dict[str, list[tuple[str, str]]]:
+    """Likewise for what was fitted, and what was left out or repaired. Empty if the run did not calibrate."""
+    if not (fitted := summary.get("calibration")):
+        return {}
+    shifts = [math.hypot(*shift) for role in fitted["shifts"].values() for shift in role.values()]
+    numbers = {
+        "scale": fitted["scale"],
+        "factor on the speed": fitted["speed"] if fitted["speed"] != 1 else None,
+        "factor on the damping": fitted["damping"] if fitted["damping"] != 1 else None,
+        "added damping": fitted["added_damping"] or None,
+        "delay": fitted["delay"] or None,
+        "largest shift": max(shifts, default=None),
+        **{name: percent(fitted[name]) for name in ("offsets", "leak") if fitted[name] > 1e-6},
+        "drift": fitted["drift"],
+        "baseline misfit": {key: percent(share) for key, share in (fitted["baseline_misfit"] or {}).items()},
+        "with the unknown": ", ".join(fitted["with_the_unknown"]) or None,
+    }
+    repaired = {"left out": summary["excluded"]} | {
+        key: fitted[key] for key in ("reversed", "swapped", "weights")
+    }
+    return {"Fitted": list(_rows(numbers)), "Left out or repaired": list(_rows(repaired))}
+
+
 def _rows(value: Any, *keys: str) -> Iterator[tuple[str, str]]:
     if isinstance(value, dict):
         for key, item in value.items():
             yield from _rows(item, *keys, key)
     elif value not in (None, []):
         text = _text(value)
-        yield ".".join(keys), text if len(text) <= _LONGEST else text[:_LONGEST] + " …"
+        yield (
+            (", " if " " in keys[0] else ".").join(keys),
+            text if len(text) <= _LONGEST else text[:_LONGEST] + " …",
+        )
 
 
 def _text(value: Any) -> str:

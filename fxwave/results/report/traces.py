@@ -1,6 +1,7 @@
 """Measured against fitted readings: a few traces in full, and the misfit of all."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -59,13 +60,22 @@ class Fit:
             axes.set_title(f"{short(self._sources[source])} → {short(self._sensors[sensor])}", size=9.5)
             axes.set_title(reason, loc="right", size=8.5, color=axes.xaxis.label.get_color())
             self._draw_trace(axes, pair)
-        figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+        figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
         return figure
 
     def _draw_trace(self, axes: Axes, pair: int) -> None:
         traces, readings = self._traces, np.flatnonzero(self._known & (self._pair == pair))
         readings = readings[np.argsort(traces.time[readings])]
         time, measured, fitted = traces.time[readings], traces.measured[readings], traces.fitted[readings]
+        if traces.uncalibrated is not None:
+            axes.plot(
+                time,
+                traces.uncalibrated[readings],
+                "--",
+                color="#5b8fc7",
+                linewidth=0.8,
+                label="before calibration",
+            )
         if len(readings) > _DENSE:
             axes.plot(time, measured, color="#9aa5b1", linewidth=2.2, label="measured", rasterized=True)
             axes.plot(time, fitted, color=RED, linewidth=0.8, label="fitted", rasterized=True)
@@ -92,6 +102,26 @@ class Fit:
         film.panels.append(PicturePanel(axes, [picture.resize((1600, 400), Image.Resampling.NEAREST)]))
         scale.add_bar([axes])
         return film
+
+
+def gains_figure(summary: dict[str, Any], sources: Layout, sensors: Layout) -> Figure | None:
+    """None if no channel differs from the others."""
+    gains, layouts = (summary.get("calibration") or {}).get("gains"), {"sources": sources, "sensors": sensors}
+    if not gains or not any(summary["excluded"][role] or set(gains[role].values()) - {1} for role in layouts):
+        return None
+    figure = new_figure(2.2)
+    widths = [len(layout.names) + 3 for layout in layouts.values()]
+    for axes, (role, layout) in zip(
+        figure.subplots(1, 2, sharey=True, width_ratios=widths), layouts.items(), strict=True
+    ):
+        values = np.array([gains[role].get(name, np.nan) for name in layout.names])
+        axes.bar(range(len(values)), values, color=np.where(values < 0, RED, "#9aa5b1"))
+        left_out = [layout.names.index(name) for name in summary["excluded"][role]]
+        axes.plot(left_out, np.zeros(len(left_out)), "x", color=RED, clip_on=False)
+        as_chart(axes)
+        _name_ticks(axes.xaxis, role[:-1], layout.names, most=30, rotation=90)
+    figure.axes[0].set_ylabel("gain")
+    return figure
 
 
 def _worst_of_neighbours(table: np.ndarray, most: int) -> np.ndarray:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from fxwave.case.phrases import percent
+
 _STOPS = {
     "discrepancy": "The fit reached the level of the noise, which is where the method has to stop.",
     "held_out": "The run stopped where readings held out of the fit were predicted best.",
@@ -11,6 +13,12 @@ _STOPS = {
     "max_outer": "The run used up its outer steps.",
     "model_error": "The error of the discrete model limits how well the data can be fitted.",
 }
+_CHECKED = {
+    "none": "No change was found",
+    "static": "A static change explains the data",
+    "varying": "A change in time explains the data",
+}
+_UNCHECKED = "The data are fitted, but the change is not confirmed"
 _INVERSE_CRIME = (
     "The data were simulated with the model that also inverts them (an inverse crime). "
     "Expect larger errors from measurements."
@@ -27,6 +35,8 @@ class KeyFigure:
 @dataclass(frozen=True)
 class Verdict:
     trusted: bool
+    headline: str
+    is_confirmed: bool  # on whole traces that were held out
     reason: str
     warnings: list[str]
     notes: list[str]
@@ -39,24 +49,26 @@ def judge(summary: dict[str, Any]) -> Verdict:
         notes = [_INVERSE_CRIME, *notes]
     stop = summary.get("stop_reason", "")
     reason = _STOPS.get(stop, f"The run stopped for the reason “{stop}”.")
-    return Verdict(not warnings, reason, warnings, notes, _key_figures(summary))
+    change = summary.get("change", "")
+    headline = "This result must not be trusted" if warnings else _CHECKED.get(change, _UNCHECKED)
+    return Verdict(not warnings, headline, change in _CHECKED, reason, warnings, notes, _key_figures(summary))
 
 
 def _key_figures(summary: dict[str, Any]) -> list[KeyFigure]:
     known = {key: value for key, value in summary.items() if value is not None}
     figures = []
     if "residual" in known:
-        level = f"stopping level {_percent(known['target'])}" if "target" in known else "of the data"
-        figures.append(KeyFigure("Residual", _percent(known["residual"]), level))
+        level = f"stopping level {percent(known['target'])}" if "target" in known else "of the data"
+        figures.append(KeyFigure("Residual", percent(known["residual"]), level))
     if "model_error" in known:
-        figures.append(KeyFigure("Model error", _percent(known["model_error"]), "of the data, estimated"))
+        figures.append(KeyFigure("Model error", percent(known["model_error"]), "of the data, estimated"))
     # Results of format version 1 may have only the errors of their potential.
     older = (
         {"potential": {"l2": known["error_l2"], "h2": known.get("error_h2")}} if "error_l2" in known else {}
     )
     for name, error in known.get("errors", older).items():
-        other = "" if error["h2"] is None else f"{_percent(error['h2'])} in H²"
-        figures.append(KeyFigure(f"L² error of the {name}", _percent(error["l2"]), other))
+        other = "" if error["h2"] is None else f"{percent(error['h2'])} in H²"
+        figures.append(KeyFigure(f"L² error of the {name}", percent(error["l2"]), other))
     if known.get("readings"):
         missing = f"{known['missing_readings']:,} missing" if known.get("missing_readings") else ""
         figures.append(KeyFigure("Readings", f"{known['readings']:,}", missing))
@@ -67,10 +79,6 @@ def _key_figures(summary: dict[str, Any]) -> list[KeyFigure]:
         ranks = f"on {known['ranks']} rank{'s' * (known['ranks'] != 1)}" if "ranks" in known else ""
         figures.append(KeyFigure("Time", _duration(known["seconds"]), ranks))
     return figures
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g} %" if share < 9 else f"{100 * share:,.0f} %"
 
 
 def _duration(seconds: float) -> str:
