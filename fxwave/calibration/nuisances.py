@@ -18,7 +18,7 @@ from fxwave.calibration.traces import TraceIndex, indicator, rms
 _NEWTON_STEPS = 3
 _LONGEST_STEP = 0.7  # of the logarithm of a gain
 _LEAST_EFFECT = 1e-3  # of the data
-_GAIN_SHARE = 0.3  # of the residual's energy
+_SHARE, _GAIN_SHARE = 0.05, 0.3  # of the residual's energy, which a nuisance must explain
 
 
 @dataclass(frozen=True)
@@ -118,11 +118,9 @@ def called_for(
     def needed(name: str, count: int) -> float:
         if not nuisances[name].is_optional:
             return 0
-        # What a fit leaves of the change looks somewhat like a gain, which must stand out against that.
-        if nuisances[name].is_gain:
-            return max(beyond_chance(count) * per_freedom, _GAIN_SHARE * variance * len(data), least)
-        # A wave has little in common with a constant.
-        return max(beyond_chance(count) * (variance if "offsets" in name else per_freedom), least)
+        # A wave has little in common with a constant, but what a fit leaves of the change looks somewhat like a gain.
+        chance = beyond_chance(count) * (variance if "offsets" in name else per_freedom)
+        return max(chance, (_GAIN_SHARE if nuisances[name].is_gain else _SHARE) * variance * len(data), least)
 
     return {name: nuisances[name] for name in regression.supported(target, needed)}
 

@@ -203,14 +203,16 @@ def _screen(readout: Readout, reference: str) -> None:
 
 
 def _screen_channels(readout: Readout, reference: str) -> None:
+    readout.columns["is spike"] = spikes(readout.index, readout["data"])
     for survey in np.unique(readout.index.readings.surveys):
         within = readout.index.readings.surveys == survey
-        is_sound = within & ~spikes(readout.index, readout["data"])
+        is_sound = within & ~readout["is spike"]
         index, expected = readout.index.take(is_sound), readout[reference][is_sound]
         faults = channel_faults(
             index, readout["data"][is_sound], expected, functools.partial(exchanged, index, expected)
         )
-        readout.repair(faults, ["data"], within)
+        if faults:
+            readout.repair(faults, ["data"], within)
 
 
 def _are_huge(values: np.ndarray) -> np.ndarray:

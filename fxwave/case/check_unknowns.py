@@ -11,7 +11,7 @@ def check_unknowns(case: Case) -> None:
     unknowns = unknowns_of(case)
     for name, table in unknowns.items():
         _check_bounds(name, table)
-        if table.static and _uses_time(getattr(case.medium, name)):
+        if table.static and uses_time(getattr(case.medium, name)):
             raise BadKeyError(("unknown", name, "static"), f"medium.{name}, the first guess, changes in time")
     _check_keys_of_the_potential(case, unknowns)
     if case.medium.stiffness is not None:
@@ -20,7 +20,7 @@ def check_unknowns(case: Case) -> None:
                 raise BadKeyError(
                     (table_name, "speed"), "a medium with a stiffness matrix has no single speed"
                 )
-    if case.truth is not None and not true_names(case):
+    if case.truth is not None and not (true_names(case) or case.truth.surveys):
         raise BadKeyError(("truth",), f"needs at least one of {', '.join(COEFFICIENTS)}")
 
 
@@ -48,9 +48,9 @@ def _check_keys_of_the_potential(case: Case, unknowns: dict[str, Unknown]) -> No
     if "potential" not in unknowns:
         cause = "is a first guess of the potential, which is not unknown; a known one is medium.potential"
         raise BadKeyError(("inversion", "background"), cause)
-    if unknowns["potential"].static and _uses_time(table.background):
+    if unknowns["potential"].static and uses_time(table.background):
         raise BadKeyError(("unknown", "potential", "static"), "inversion.background changes in time")
 
 
-def _uses_time(material: Material) -> bool:
+def uses_time(material: Material) -> bool:
     return any("t" in Formula(source).variables for _, source in leaves(material))

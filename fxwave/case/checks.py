@@ -7,7 +7,8 @@ import numpy as np
 from fxwave import limits
 from fxwave.case.check_formulas import check_formulas
 from fxwave.case.check_mesh import check_mesh
-from fxwave.case.check_unknowns import check_unknowns
+from fxwave.case.check_unknowns import check_unknowns, uses_time
+from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.keys import BadKeyError, Key, leaves
 from fxwave.case.phrases import counted, nearest, quoted
 from fxwave.case.schema import Case, Medium, Positions, Sensors, can_undo_dispersion
@@ -36,6 +37,7 @@ def check_case(case: Case) -> None:
     _check_memory(case.parallel.memory)
     check_formulas(case, dimension or 3)
     check_unknowns(case)
+    _check_surveys(case)
     for key, value in leaves(case):
         if isinstance(value, Path):
             _check_file(value, key)
@@ -99,7 +101,7 @@ def _check_sensors(sensors: Sensors, dimension: int | None) -> None:
 
 def _check_sensor_times(case: Case) -> None:
     key, times, end = ("sensors", "times"), case.sensors.times, case.time.end
-    if times is None or case.data.file is not None:
+    if times is None or case.data.file or case.data.surveys:
         return
     if not times:
         raise BadKeyError(key, "the list is empty; leave the key out to read at every time step")
@@ -124,10 +126,30 @@ def _check_data(case: Case) -> None:
     for name in ("channels", "min_offset", "thin") if case.sensors.field else ():
         if getattr(case.data, name):
             raise BadKeyError(("data", name), "needs sensors, not a full field")
-    if case.data.file is not None:
+    if case.data.file or case.data.surveys:
         return
     if case.data.baseline is not None:
-        raise BadKeyError(("data", "baseline"), "a baseline needs data.file beside it")
+        raise BadKeyError(("data", "baseline"), "a baseline needs data.file or data.surveys beside it")
+
+
+def _check_surveys(case: Case) -> None:
+    times, key = (
+        case.truth.surveys if case.truth else None,
+        ("data", "surveys") if case.data.surveys else ("truth", "surveys"),
+    )
+    if case.truth and case.truth.shots and times is None:
+        raise BadKeyError(("truth", "shots"), "needs truth.surveys")
+    if times is not None and not 0 < len(set(times)) == len(times) <= limits.SURVEYS:
+        raise BadKeyError(("truth", "surveys"), f"needs between 1 and {limits.SURVEYS:,} different times")
+    if not (times or case.data.surveys):
+        return
+    if case.data.surveys and case.data.file:
+        raise BadKeyError(key, "give either file or surveys, not both")
+    if case.sensors.field:
+        raise BadKeyError(key, "needs sensors, not a full field")
+    for name in COEFFICIENTS:
+        if uses_time(getattr(case.medium, name)):
+            raise BadKeyError(("medium", name), "with surveys, the medium cannot change in time")
 
 
 def _check_inversion(case: Case) -> None:

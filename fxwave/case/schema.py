@@ -184,6 +184,8 @@ class Data(Table):
 
     file: Path | list[Path] | None = None
     """The readings: a file, a list, or a name with `{source}` or `{sensor}` in it. Left out, `[truth]` simulates them."""
+    surveys: Path | None = None
+    """In place of `file`: a table `time,file` of repeated surveys. A time is a number or an ISO date."""
     baseline: Path | list[Path] | None = None
     """The same experiment on the specimen as `[medium]` describes it."""
     channels: dict[str, str] = Field(default={})
@@ -221,6 +223,10 @@ class Truth(Table):
     """Simulate data on the mesh halved this many times."""
     step: float | None = Field(default=None, gt=0)
     """Simulate data with this time step."""
+    surveys: list[float] | None = None
+    """The slow times at which `simulate` writes a survey. The formulas' `t` is then that time."""
+    shots: int | None = Field(default=None, ge=1)
+    """How many sources fire in each of those surveys, by turns. Left out, all."""
 
 
 class Parallel(Table):

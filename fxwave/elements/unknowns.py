@@ -1,4 +1,4 @@
-"""The unknown coefficients as one PETSc vector: values at the vertices, linear in time between equidistant knots."""
+"""The unknown coefficients as one PETSc vector: values at the vertices, linear in time between knots."""
 
 from collections.abc import Mapping
 
@@ -16,10 +16,11 @@ class Unknowns:
     Each unknown has a block of rows: one for each knot, or a single one if it is static.
     """
 
-    def __init__(self, vertices: Vertices, static: Mapping[str, bool], end: float, intervals: int) -> None:
+    def __init__(self, vertices: Vertices, static: Mapping[str, bool], times: np.ndarray) -> None:
         """`static` names the unknowns, and says of each whether it is."""
         self.vertices, self.comm, self.static = vertices, vertices.halo.comm, dict(static)
-        self.names, self.times = tuple(static), np.linspace(0, end, intervals + 1)
+        self.names, self.times = tuple(static), times
+        self.span = float(times[-1] - times[0]) or 1.0
         self._blocks: dict[str, slice] = {}
         rows = 0
         for name in self.names:

@@ -35,6 +35,29 @@ def background_of(unknowns: Unknowns, anomaly: np.ndarray) -> Background | None:
     return Background(level, width) if width < _FLAT * departures.max() else None
 
 
+def row_levels(unknowns: Unknowns, anomaly: np.ndarray) -> np.ndarray:
+    """The median of each row, as a column."""
+    volumes = np.concatenate(unknowns.comm.allgather(_volumes(unknowns)))
+    rows = (np.concatenate(unknowns.comm.allgather(row)) for row in anomaly)
+    return np.array([[np.quantile(row, 0.5, weights=volumes, method="inverted_cdf")] for row in rows])
+
+
+def with_free_levels(riesz: LinearMap, unknowns: Unknowns, name: str) -> LinearMap:
+    """The prior plus an independent constant in each row of one unknown, which varies as much as its mean does."""
+    mean, volumes = unknowns.zeros(), _volumes(unknowns)
+    rows = unknowns.write(mean, name)
+    rows[len(rows) // 2] = volumes / unknowns.comm.allreduce(volumes.sum())
+    del rows
+    variance = riesz(mean).dot(mean)
+
+    def freed(gradient: PETSc.Vec) -> PETSc.Vec:
+        direction, sums = riesz(gradient), unknowns.comm.allreduce(unknowns.read(gradient, name).sum(axis=1))
+        unknowns.write(direction, name)[:] += variance * sums[:, None]
+        return direction
+
+    return freed
+
+
 def levelled(riesz: LinearMap, unknowns: Unknowns, name: str, is_around: np.ndarray) -> LinearMap:
     """The prior on the condition that one unknown has the mean 0 where `is_around` holds."""
     mean = unknowns.zeros()

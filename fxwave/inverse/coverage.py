@@ -19,7 +19,7 @@ def coverage(unknowns: Unknowns, derivative: Derivative, noises: Iterable[PETSc.
     For white noise e, (Φ'ᵀ e)² has that response's square as its mean. A few draws suffice once they are
     averaged over neighbouring times and vertices.
     """
-    vertices, end, result = unknowns.vertices, unknowns.times[-1], unknowns.zeros()
+    vertices, end, result = unknowns.vertices, unknowns.span, unknowns.zeros()
     volumes = vertices.apply_mass(np.ones((unknowns.shape[1], 1)))[:, 0]
     for noise in noises:
         gradient = derivative.transpose(noise)
@@ -27,7 +27,11 @@ def coverage(unknowns: Unknowns, derivative: Derivative, noises: Iterable[PETSc.
             square += (values / volumes) ** 2
         gradient.destroy()
     for name, is_static in unknowns.static.items():
-        window = Constancy(end) if is_static else TimeSmoother(unknowns.times, (_WINDOW * end) ** 2, 0)
+        window = (
+            Constancy(end)
+            if is_static or len(unknowns.times) == 1
+            else TimeSmoother(unknowns.times, (_WINDOW * end) ** 2, 0)
+        )
         squares = unknowns.write(result, name)
         squares /= window.weights[:, None]
         window.solve(squares)

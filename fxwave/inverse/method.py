@@ -44,13 +44,18 @@ class Method:
     """Of `edges` and `exponent`, those that a round may leave out if the estimate does not suit them."""
     is_static: bool = False
     """Whether unknowns that may change in time are kept from it."""
+    drifting: tuple[str, ...] = ()
+    """The unknowns whose level may jump from one survey to the next."""
 
 
-def resolve_method(case: Case, *, diameter: float, work: float = 0) -> Method:
-    """`diameter` is the side of a cube with the specimen's measure; `work` is entries × sources × steps."""
+def resolve_method(case: Case, *, diameter: float, work: float = 0, span: float | None = None) -> Method:
+    """`diameter` is the side of a cube with the specimen's measure; `work` is entries × sources × steps.
+
+    `span` is that of the slow times, if there are surveys.
+    """
     preset, given = PRESETS[case.inversion.preset], case.inversion.model_dump(exclude_none=True)
     keys: dict[str, Any] = asdict(preset) | dict(
-        zip(("alpha", "beta"), paper_weights(case.time.end), strict=True)
+        zip(("alpha", "beta"), paper_weights(span or case.time.end), strict=True)
     )
     keys["tau"] = None if case.data.noise is None else preset.tau
     keys["holdout"] = _HOLDOUT if keys["tau"] is None else 0.0

@@ -13,6 +13,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from fxwave.elements.unknowns import Unknowns
+from fxwave.inverse.background import with_free_levels
 from fxwave.inverse.diffusion import Diffusion
 from fxwave.inverse.mass_inverse import MassInverse
 from fxwave.inverse.method import Method
@@ -67,7 +68,7 @@ class Priors:
             name: self._smoother(name, estimate[name] if estimate else None) for name in unknowns.names
         }
 
-        def riesz(gradient: PETSc.Vec) -> PETSc.Vec:
+        def smoothed(gradient: PETSc.Vec) -> PETSc.Vec:
             direction = gradient.copy()
             for name, smooth in smoothers.items():
                 values = unknowns.write(direction, name)
@@ -76,6 +77,9 @@ class Priors:
                 values *= spreads[name]
             return direction
 
+        riesz: LinearMap = smoothed
+        for name in self._method.drifting:
+            riesz = with_free_levels(riesz, unknowns, name)
         return riesz
 
     def __enter__(self) -> Self:
@@ -139,13 +143,15 @@ class Priors:
     def _in_time(self, name: str, estimate: np.ndarray | None) -> TimeSmoother | Constancy:
         """Where the weights follow a change through time, what is left to find changes more slowly."""
         times, stretch = self._unknowns.times, 1.0
-        if self._unknowns.static[name] or self._method.is_static:
-            return Constancy(times[-1], len(self._unknowns.knots(name)))
+        if self._unknowns.static[name] or self._method.is_static or len(times) == 1:
+            return Constancy(self._unknowns.span, len(self._unknowns.knots(name)))
         if estimate is not None and self._method.adapts_priors:
             squares = self._unknowns.comm.allreduce(
-                np.array([np.sum(estimate**2), np.sum(np.diff(estimate, axis=0) ** 2)])
+                np.array(
+                    [np.sum(estimate**2), np.sum((np.diff(estimate, axis=0) / np.diff(times)[:, None]) ** 2)]
+                )
             )
-            roughness = squares[1] / (squares[0] or 1) * ((len(times) - 1) / 2) ** 2
+            roughness = squares[1] / (squares[0] or 1) * (self._unknowns.span / 2) ** 2
             stretch = round(float(np.clip(_USUAL_ROUGHNESS / (roughness or 1e-9), *_STRETCHES)), 1)
         return TimeSmoother(times, self._method.alpha * stretch**2, self._method.beta * stretch**4)
 

@@ -2,6 +2,7 @@
 
 Its Gram matrix G = W + α Δt D₁ᵀD₁ + β Δt D₂ᵀD₂ is what remains of the paper's system for M_c* when the four
 ghost nodes are eliminated. Every node has the same G, so smoothing needs no communication.
+Between surveys the steps Δt are uneven.
 """
 
 import math
@@ -32,14 +33,14 @@ class Constancy:
 
 class TimeSmoother:
     def __init__(self, times: np.ndarray, alpha: float, beta: float) -> None:
-        self.times, self.weights, dt = times, trapezoid(times), times[1] - times[0]
+        self.times, self.weights, steps = times, trapezoid(times), np.diff(times)
         self._scale = max(math.sqrt(alpha), beta**0.25)
         identity = sparse.eye_array(len(times), format="csr")
-        first = (identity[1:] - identity[:-1]) / dt
-        second = (first[1:] - first[:-1]) / dt
-        self.gram = sparse.diags_array(self.weights) + dt * (
-            alpha * first.T @ first + beta * second.T @ second
-        )
+        first = sparse.diags_array(1 / steps) @ (identity[1:] - identity[:-1])
+        bends = first[1:] - first[:-1]
+        self.gram = sparse.diags_array(self.weights) + alpha * first.T @ sparse.diags_array(steps) @ first
+        if len(times) > 2:
+            self.gram += beta * bends.T @ sparse.diags_array(1 / self.weights[1:-1]) @ bends
         bands = [np.pad(self.gram.diagonal(band), (band, 0))[: len(times)] for band in (2, 1, 0)]
         self._factor = linalg.cholesky_banded(bands)
 
@@ -55,9 +56,11 @@ class TimeSmoother:
         The first takes means around those times. The second is an H with H Hᵀ ≈ G⁻¹ whose columns are
         bumps around them, so that a prior can put a different operator in space between Hᵀ and H at each.
         """
-        end, intervals = self.times[-1], len(self.times) - 1
+        end, intervals = self.times[-1] - self.times[0], len(self.times) - 1
         count = min(intervals, math.ceil(_LAYERS_PER_SCALE * end / self._scale)) if self._scale else intervals
-        hats = np.maximum(1 - np.abs(self.times[:, None] * count / end - np.arange(count + 1)), 0)
+        hats = np.maximum(
+            1 - np.abs(np.arange(intervals + 1)[:, None] * count / intervals - np.arange(count + 1)), 0
+        )
         means = self.weights[:, None] * hats / (self.weights @ hats)
         roots = np.sqrt(self.weights)[:, None]
         values, modes = linalg.eigh(self.gram.toarray() / roots / roots.T)

@@ -14,7 +14,7 @@ from fxwave.inverse.method import paper_weights, shifts_phases
 from fxwave.inverse.rounds import State
 from fxwave.inverse.scores import relative_errors
 from fxwave.inverse.time_smoothing import TimeSmoother
-from fxwave.jobs.drift import Drift, carried_nuisances
+from fxwave.jobs.drift import Drift
 from fxwave.jobs.instrument import SPEED_DRIFT, Instrument
 from fxwave.jobs.job import Job
 from fxwave.jobs.problem import InverseProblem
@@ -63,12 +63,12 @@ def assess(job: Job, problem: InverseProblem, operator: WaveOperator, state: Sta
     drift = Drift(problem, result)
     is_changed = predictions is not resolved.at_medium
     data = problem.without_curvature(observed.data, result, inner) if is_changed else observed.data
-    instrument = problem.instrument(data, fine, barred=carried_nuisances(model.unknowns.names * is_changed))
+    instrument = problem.instrument(data, fine, barred=problem.carried if is_changed else ())
     amounts = instrument.amounts(fine) if instrument else {}
     fitted = (instrument.linearize(fine)[0] if instrument else fine) + (observed.measured - data)
     factors = {
-        "speed": np.exp(amounts.get(SPEED_DRIFT, np.zeros(1)) + drift.levels.get("speed", 0)),
-        "gain": np.exp(amounts.get("gain", np.zeros(1)) - drift.levels.get("density", 0)),
+        "speed": np.exp(amounts.get(SPEED_DRIFT, np.zeros(1))) * drift.factors("speed"),
+        "gain": np.exp(amounts.get("gain", np.zeros(1))) / drift.factors("density"),
     }
     result = drift.removed(result)
     errors = {
@@ -78,8 +78,9 @@ def assess(job: Job, problem: InverseProblem, operator: WaveOperator, state: Sta
 
 
 def _errors(model: ForwardModel, name: str, result: PETSc.Vec) -> tuple[float, float] | None:
-    unknowns, end = model.unknowns, model.unknowns.times[-1]
-    times = np.linspace(0, end, _SCORED_TIMES) if unknowns.static[name] else unknowns.times
+    unknowns, end = model.unknowns, model.unknowns.span
+    is_own = not unknowns.static[name] or model.experiment.inputs.surveys
+    times = unknowns.times if is_own else np.linspace(0, end, _SCORED_TIMES)
     truth, medium = (
         true_values(model.experiment, name, times),
         model.experiment.nodes.known_at_vertices(name, times),

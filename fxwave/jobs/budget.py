@@ -19,6 +19,7 @@ from fxwave.wave.history import Storage, storages
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.resolution import Level, Resolution
 from fxwave.wave.sizes import ProblemSize, problem_size
+from fxwave.wave.surveys import KEPT_SURVEYS
 
 _PROCESS = 175 * 2**20
 _CELL = (150, 200, 330)  # the mesh with its facets and spaces, by dimension
@@ -62,7 +63,11 @@ class Budget:
         inner = resolution.inner
         return (
             self._sizes(resolution, inner.degree).entries
-            * self._ensemble.source_count
+            * (
+                self._inputs.survey_width * len(surveys)
+                if (surveys := self._inputs.surveys)
+                else self._ensemble.source_count
+            )
             * self.marched_steps(inner)
         )
 
@@ -92,6 +97,8 @@ class Budget:
     def _peak(self, resolution: Resolution, degree: int, storage: Storage) -> float:
         """Each source group holds all of this once."""
         case, steps, width = self._inputs.case, self.marched_steps(resolution.inner), self._ensemble.width
+        kept = min(KEPT_SURVEYS, -(-len(self._inputs.surveys) // self._ensemble.groups))
+        width = max(width, kept and self._inputs.survey_width)
         inner, highest = self._sizes(resolution, resolution.inner.degree), self._sizes(resolution, degree)
         method, terms = resolve_method(case, diameter=1), self._changing_terms()
         fine_cells = inner.cells * resolution.subdivisions**self._inputs.dimension
@@ -115,7 +122,10 @@ class Budget:
             return self._total(lasting + building + 2 * vector)
         # Each matrix that changes is held for four steps, in the wave's march and in a derivative's.
         is_inertial = any(term.is_inertial and term.varies for term in terms)
-        sweeping = 8 * inner.nodes * width * storage.blocks(steps) + 5 * data
+        sweeping = (
+            8 * inner.nodes * (kept * self._inputs.survey_width if kept else width) * storage.blocks(steps)
+            + 5 * data
+        )
         sweeping += (64 + 16 * len(terms) + 160 * is_inertial) * inner.entries
         sweeping += min(_USUAL_INNER * data, 8 * REMEMBERED_VALUES) + weights
         vectors = 8 if method.rounds == 1 and not method.holdout else 14
@@ -138,7 +148,9 @@ class Budget:
         steps = resolution.inner.steps
         vertices = self._sizes(resolution, resolution.subdivisions).nodes
         knots = count_intervals(self._inputs.case, steps=steps, vertices=int(vertices)) + 1
-        rows = sum(1 if static else knots for static in self._inputs.unknowns.values())
+        rows = sum(
+            len(self._inputs.surveys) or (1 if static else knots) for static in self._inputs.unknowns.values()
+        )
         nonlinear = [term for term in terms if any(COEFFICIENTS[name].is_positive for name in term.unknown)]
         weight_rows = sum(steps + 1 if term.drifts else knots if term.varies else 1 for term in nonlinear)
         return 8 * vertices * rows, 8 * vertices * weight_rows * _ARRAYS_A_WEIGHT

@@ -20,6 +20,7 @@ from fxwave.inverse.misfit import Misfit
 from fxwave.inverse.operators import Chain, Derivative, LinearMap
 from fxwave.inverse.rounds import State
 from fxwave.jobs.calibrating import trace_index
+from fxwave.jobs.drift import Drift
 from fxwave.jobs.job import Job
 from fxwave.jobs.problem import InverseProblem
 from fxwave.jobs.solving import balanced_scales, inversion_of, priors_of
@@ -35,7 +36,7 @@ _STATIC_ITERATIONS, _STATIC_HOPE = (
     4,
     0.25,
 )  # a static change that then misses more of the effect is not pursued
-_AS_WELL = 0.08  # of the effect, which a static change may miss
+_AS_WELL = (0.08, 0.5)  # of the effect and of the residual; a static change may miss the lesser
 _AT_NOISE, _ABOVE_NOISE = 1.2, 1.4
 # What is left beyond the noise matters from this share of the change's effect, and from this share of the data.
 _MATERIAL, _LEAST_STRUCTURE = 0.15, 0.003
@@ -70,7 +71,7 @@ class _Fit:
     misfit: Misfit
     residual: PETSc.Vec
     jacobian: Derivative  # by x
-    x: PETSc.Vec
+    x: PETSc.Vec  # without the drift that it carries
 
     def size(self, residual: PETSc.Vec | None = None) -> float:
         return self.misfit.norms(self.residual if residual is None else residual).whole
@@ -78,12 +79,16 @@ class _Fit:
 
 def judge_change(job: Job, problem: InverseProblem, operator: WaveOperator, state: State) -> Judgement:
     assert state.result is not None
-    if "verdict" not in problem.parts or not state.rounds[state.chosen].steps:
+    if "verdict" not in problem.parts or problem.is_unresolved:
         return Judgement(Change.UNDECIDED, state, is_judged=False)
     job.monitor.stage("judging the change")
     trial, fit = _Trial(job, problem, operator), _fit_at(problem, operator, state.result)
-    whole_change = fit.residual + fit.jacobian(fit.x)
-    unchanged, noise = _unchanged_residual(problem), _noise(job, problem, fit)
+    whole_change, unknowns = fit.residual + fit.jacobian(fit.x), problem.resolved.model.unknowns
+    # The drift of each survey is known only along with the change.
+    unchanged, noise = (
+        fit.size(whole_change) if job.inputs.surveys else _unchanged_residual(problem),
+        _noise(job, problem, fit),
+    )
     found = Judgement(Change.UNDECIDED, state, trial.traces, noise=noise)
     effect, floor = _excess(unchanged, fit.size()), _systematic_error(problem)
 
@@ -98,7 +103,7 @@ def judge_change(job: Job, problem: InverseProblem, operator: WaveOperator, stat
         if gains_nothing:
             return found
     is_real = not found.is_refuted and trial.traces > 2
-    if not job.inputs.has_changing_unknown:
+    if all(len(unknowns.knots(name)) == 1 for name in unknowns.names):
         return replace(found, change=Change.STATIC) if is_real else found
     varying = (
         replace(found, change=Change.VARYING)
@@ -108,15 +113,18 @@ def judge_change(job: Job, problem: InverseProblem, operator: WaveOperator, stat
     if trial.least_static_miss(fit, _STATIC_HOPE * effect) > _STATIC_HOPE * effect:
         return varying
 
-    left, static = fit.residual, State(problem.resolved.model.unknowns.zeros())
+    left, varying_size, static = fit.residual, fit.size(), State(Drift(problem, state.result).start())
     del fit, whole_change
     still = replace(problem, method=replace(problem.method, is_static=True))
     with inversion_of(job, still, operator, "trying a static change") as inversion:
         for _ in inversion.run(static):
             pass
     assert static.result is not None
-    fit, floor = _fit_at(problem, operator, static.result), max(floor, _AS_WELL * effect)
-    missed = _excess(fit.size(), fit.size(left))
+    fit, floor = (
+        _fit_at(problem, operator, static.result),
+        max(floor, min(_AS_WELL[0] * effect, _AS_WELL[1] * varying_size)),
+    )
+    missed = _excess(fit.size(), varying_size)
     is_as_good = missed <= floor or (noise is not None and fit.size() < _AT_NOISE * noise)
     if missed > floor and trial.predicts(fit, fit.residual, left, floor):
         return varying
@@ -184,8 +192,9 @@ class _Trial:
 
 def _fit_at(problem: InverseProblem, operator: WaveOperator, coefficients: PETSc.Vec) -> _Fit:
     x = problem.resolved.model.unknowns.zeros()
+    levels = Drift(problem, coefficients).levels
     for name, values in problem.transform.anomaly(coefficients).items():
-        problem.resolved.model.unknowns.write(x, name)[:] = values
+        problem.resolved.model.unknowns.write(x, name)[:] = values - levels.get(name, 0)
     if problem.resolved.resolution.has_fine_model:
         operator.release()  # makes room for it
     data, _ = problem.data_at(coefficients, lambda: operator.relinearize(coefficients)[0])
@@ -269,7 +278,8 @@ def _at_first_guess(problem: InverseProblem, state: State, residual: float) -> S
     assert chosen.residual
     norms = replace(chosen.residual, whole=residual, held_out=chosen.residual.held_out and residual)
     rounds = [replace(own, residual=norms) if own is chosen else own for own in state.rounds]
-    return replace(state, rounds=rounds, result=problem.transform(problem.resolved.model.unknowns.zeros()))
+    x = Drift(problem, state.result if problem.method.drifting else None).start()
+    return replace(state, rounds=rounds, result=problem.transform(x))
 
 
 def _excess(larger: float, smaller: float) -> float:

@@ -4,21 +4,13 @@ A uniform speed or density is exactly a drift, however large, so the unknown car
 potential is only like one, so the drift is then a nuisance, and the prior keeps the potential's level at 0.
 """
 
-from collections.abc import Collection
-
 import numpy as np
 from petsc4py import PETSc
 
-from fxwave.inverse.background import background_of, levelled
+from fxwave.inverse.background import background_of, levelled, row_levels
 from fxwave.inverse.operators import LinearMap
-from fxwave.jobs.instrument import SPEED_DRIFT
+from fxwave.jobs.instrument import CARRIED
 from fxwave.jobs.problem import InverseProblem
-
-_CARRIED = {"speed": SPEED_DRIFT, "density": "gain"}
-
-
-def carried_nuisances(unknowns: Collection[str]) -> set[str]:
-    return {nuisance for name, nuisance in _CARRIED.items() if name in unknowns}
 
 
 class Drift:
@@ -26,28 +18,33 @@ class Drift:
         """For the round after that of this estimate."""
         resolved, self._transform = problem.resolved, problem.transform
         self._unknowns = unknowns = resolved.model.unknowns
-        anomaly = {} if estimate is None else problem.transform.anomaly(estimate)
         drifts = resolved.calibration and resolved.baseline is not None and "drift" in problem.parts
-        found = {
-            name: background_of(unknowns, values)
-            for name, values in anomaly.items()
-            if drifts and name != "damping"
-        }
-        self._backgrounds = {name: background for name, background in found.items() if background}
-        self.levels = {name: own.level for name, own in self._backgrounds.items() if name in _CARRIED}
-        """The logarithm of the factor that an unknown carries."""
-        self.flaws = {
-            name: values - self._backgrounds[name].level if name in self._backgrounds else values
-            for name, values in anomaly.items()
-        }
+        self.levels: dict[str, np.ndarray] = {}
+        """The logarithm of the factor that an unknown carries, as a column with one row or one for each survey."""
+        self.flaws = {} if estimate is None else problem.transform.anomaly(estimate)
         """The anomaly without its background."""
+        self._around: dict[str, np.ndarray] = {}
+        for name, anomaly in self.flaws.items():
+            if name in problem.method.drifting:
+                levels = row_levels(unknowns, anomaly)
+                # Without a baseline, only the differences between the surveys are drift.
+                self.levels[name] = levels if drifts else levels - levels[0]
+                self.flaws[name] = anomaly - self.levels[name]
+            elif drifts and name != "damping" and (background := background_of(unknowns, anomaly)):
+                self.flaws[name] = anomaly - background.level
+                if CARRIED.get(name) in problem.carried:
+                    self.levels[name] = np.array([[background.level]])
+                else:
+                    self._around[name] = np.abs(self.flaws[name]) <= background.width
 
     def conditioned(self, riesz: LinearMap) -> LinearMap:
-        if (background := self._backgrounds.get("potential")) is None:
-            return riesz
-        return levelled(
-            riesz, self._unknowns, "potential", np.abs(self.flaws["potential"]) <= background.width
-        )
+        for name, is_around in self._around.items():
+            riesz = levelled(riesz, self._unknowns, name, is_around)
+        return riesz
+
+    def factors(self, name: str) -> np.ndarray:
+        """That an unknown carries, by survey."""
+        return np.exp(self.levels.get(name, np.zeros(1))).ravel()
 
     def start(self) -> PETSc.Vec:
         x = self._unknowns.zeros()

@@ -4,6 +4,7 @@ import numpy as np
 
 from fxwave.calibration.traces import ROLES
 from fxwave.case.phrases import counted, listed, percent
+from fxwave.case.schema import unknowns_of
 from fxwave.inverse.background import background_of
 from fxwave.jobs.assessment import Assessment
 from fxwave.jobs.calibration_report import describe_scale
@@ -61,7 +62,9 @@ def examine(job: Job, problem: InverseProblem, judgement: Judgement, assessment:
 def _describe_change(job: Job, judgement: Judgement) -> list[str]:
     if judgement.change == Change.NONE:
         return ["No change was found that predicts held-out traces, so the result is the medium itself."]
-    if judgement.change == Change.STATIC and job.inputs.has_changing_unknown:
+    if judgement.change == Change.STATIC and not all(
+        table.static for table in unknowns_of(job.case).values()
+    ):
         return ["A static change explains the data as well as one in time, so that is the result."]
     if judgement.change == Change.UNDECIDED and not judgement.is_unexplained:
         return [

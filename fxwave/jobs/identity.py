@@ -17,6 +17,7 @@ from fxwave.runtime.launcher import mpi_library
 from fxwave.version import __version__
 from fxwave.wave.inputs import Inputs
 
+SURVEY_KEY = "survey at "
 _LIBRARIES = ("dolfinx", "ufl", "basix", "ffcx", "petsc4py", "mpi4py", "numpy", "scipy", "h5py")
 
 
@@ -34,10 +35,12 @@ def checksum(*paths: Path) -> str:
 def checksums(inputs: Inputs) -> dict[str, str]:
     """By key. That of a mesh covers the files that it refers to, and that of a pattern all its files."""
     patterns = inputs.measurement.files if inputs.measurement else {}
-    return {
+    sums = {
         key: checksum(*(mesh_files(path) if key == "mesh.file" else patterns.get(key, [path])))
         for key, path in input_files(inputs.case).items()
+        if key != "data.surveys"
     }
+    return sums | {SURVEY_KEY + survey.name: checksum(*survey.paths) for survey in inputs.surveys}
 
 
 def provenance(sums: dict[str, str], ranks: int) -> dict[str, Any]:
@@ -54,7 +57,9 @@ def fingerprint(case: Case, sums: dict[str, str]) -> dict[str, Any]:
     idle = (
         "parallel.",
         "inversion.max_outer",
-        *(("truth", "faults", "sensors.times") if case.data.file else ()),
+        "inversion.error_bars",
+        "data.surveys",
+        *(("truth", "faults", "sensors.times") if case.data.file or case.data.surveys else ()),
     )
     given = case.model_dump(mode="json", exclude_defaults=True)
     keys = {dotted(key): value for key, value in leaves(given)} | sums

@@ -16,6 +16,8 @@ from fxwave.runtime.ranks import on_root
 from fxwave.wave.sensors import SensorData
 
 SPEED_DRIFT = "speed"
+CARRIED = {"speed": SPEED_DRIFT, "density": "gain"}
+"""The nuisance that a uniform change of an unknown is the same as."""
 _FAR = 0.5  # a residual from which the prediction is too far off to tell a gain: any smaller one would fit better
 _EARLY, _STEADY = (
     0.15,

@@ -17,13 +17,14 @@ from fxwave.inverse.method import Method, resolve_method
 from fxwave.inverse.misfit import Holdout, Misfit
 from fxwave.inverse.stopping import StoppingPolicy, choose_policy, tolerable_error
 from fxwave.inverse.transform import Range, Transform
-from fxwave.jobs.instrument import SPEED_DRIFT, Instrument, instrument_for
+from fxwave.jobs.instrument import CARRIED, SPEED_DRIFT, Instrument, instrument_for
 from fxwave.jobs.job import Job
 from fxwave.jobs.resolving import Resolved, require_signal
 from fxwave.jobs.synthesis import noisy_data, simulator
 from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.model_error import refinements
 from fxwave.wave.sensors import SensorData
+from fxwave.wave.surveys import SurveyOperator
 
 _LINEAR_PHASE = 0.04  # by which a drift may move the latest wave; its square is then a tenth of a percent
 
@@ -70,23 +71,43 @@ class InverseProblem:
     def without_curvature(self, data: PETSc.Vec, coefficients: PETSc.Vec, predicted: PETSc.Vec) -> PETSc.Vec:
         """Less what a drift of the speed does beyond its nuisance, which is linear and knows only the medium."""
         model, calibration = self.resolved.model, self.resolved.calibration
-        if (
-            calibration is None
-            or "slope" not in calibration.readout.columns
-            or "speed" in model.unknowns.names
-        ):
+        if calibration is None or "slope" not in calibration.readout.columns or SPEED_DRIFT in self.carried:
             return data
         instrument, inputs = self.instrument(data, predicted), model.experiment.inputs
         assert instrument
-        drift = instrument.reading(predicted).amounts.get(SPEED_DRIFT, np.zeros(1))
-        if len(drift) > 1 or abs(drift[0]) * inputs.band.upper * inputs.case.time.end < _LINEAR_PHASE:
-            return data
-        warmer = replace(inputs, medium=inputs.medium.adjusted(Deviations(math.exp(drift[0]))))
-        with replace(model, experiment=model.experiment.of(warmer)).operator(
-            self.resolved.resolution.inner
-        ) as operator:
-            linear = predicted + instrument.space.distribute(drift[0] * calibration.readout["slope"])
-            return data - (operator(coefficients) - linear)
+        space, surveys = instrument.space, instrument.space.schedule.surveys
+        for survey, drift in enumerate(instrument.reading(predicted).amounts.get(SPEED_DRIFT, ())):
+            if abs(drift) * inputs.band.upper * inputs.case.time.end < _LINEAR_PHASE:
+                continue
+            # An unknown speed is given whole, not as a change of the medium.
+            warmer, own = (
+                replace(inputs, medium=inputs.medium.adjusted(Deviations(math.exp(drift)))),
+                coefficients.copy(),
+            )
+            if "speed" in model.unknowns.names:
+                model.unknowns.write(own, "speed")[:] *= math.exp(drift)
+            with replace(model, experiment=model.experiment.of(warmer)).operator(
+                self.resolved.resolution.inner
+            ) as operator:
+                exact = (
+                    operator(own, only=[survey]) if isinstance(operator, SurveyOperator) else operator(own)
+                )
+            curvature = space.collect(exact - predicted) - drift * calibration.readout["slope"]
+            data = data - space.distribute(curvature * (surveys == survey))
+        return data
+
+    @property
+    def carried(self) -> set[str]:
+        """The nuisances that an unknown stands in for; see drift.py."""
+        unknowns, has_surveys = (
+            self.resolved.model.unknowns,
+            len(self.resolved.model.experiment.inputs.surveys) > 1,
+        )
+        return {
+            own
+            for name, own in CARRIED.items()
+            if name in (self.method.drifting if has_surveys else unknowns.names)
+        }
 
     def misfit(self, data: PETSc.Vec, instrument: Instrument | None = None) -> Misfit:
         gram = instrument.gram if instrument else self.resolved.model.data_space.gram
@@ -133,8 +154,13 @@ def pose(job: Job, resolved: Resolved, *, calibrates: bool = True) -> InversePro
 
 
 def method_of(job: Job, resolved: Resolved) -> Method:
-    diameter = resolved.model.experiment.specimen.diameter
-    return resolve_method(job.case, diameter=diameter, work=job.budget.work(resolved.resolution))
+    model, surveys = resolved.model, job.inputs.surveys
+    work, span = job.budget.work(resolved.resolution), model.unknowns.span if surveys else None
+    method = resolve_method(job.case, diameter=model.experiment.specimen.diameter, work=work, span=span)
+    if len(surveys) > 1 and "drift" in calibrated_parts(job.case):
+        names = (name for name in CARRIED if model.unknowns.static.get(name) is False)
+        method = replace(method, drifting=tuple(names))
+    return method
 
 
 def transform_of(case: Case, model: ForwardModel) -> Transform:

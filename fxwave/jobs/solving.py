@@ -17,7 +17,7 @@ from fxwave.inverse.reginn import Reginn
 from fxwave.inverse.rounds import Inversion
 from fxwave.inverse.stopping import StoppingPolicy
 from fxwave.inverse.transform import Transform
-from fxwave.jobs.drift import Drift, carried_nuisances
+from fxwave.jobs.drift import Drift
 from fxwave.jobs.instrument import Instrument
 from fxwave.jobs.job import Job
 from fxwave.jobs.problem import InverseProblem
@@ -86,7 +86,7 @@ def inversion_of(
         data, predicted = problem.data_at(coefficients, lambda: operator.relinearize(coefficients)[0])
         if resolved.calibration is None or predicted is None:
             return problem.misfit(data), predicted
-        barred = carried_nuisances(model.unknowns.names)
+        barred = problem.carried
         instrument = problem.instrument(data, predicted, barred=barred, is_fitted=estimate is not None)
         assert instrument
         return problem.misfit(data, instrument), instrument.linearize(predicted)[0]

@@ -66,9 +66,15 @@ def simulation_resolution(case: Case, resolution: Resolution) -> Resolution:
 
 
 def require_data(case: Case) -> None:
-    if case.data.file is None and case.truth is None:
+    if case.data.file or case.data.surveys:
+        return
+    if case.truth and case.truth.surveys:
+        raise InputError(
+            "truth.surveys: only `simulate` writes them. Run it, and name its list in data.surveys"
+        )
+    if case.truth is None:
         raise InputError("data.file: give a file of readings, or a [truth] to simulate them")
-    if case.data.file is None and case.faults is not None:
+    if case.faults is not None:
         raise InputError(
             "faults: only `simulate` adds them. Run it, and name its files in data.file and data.baseline"
         )

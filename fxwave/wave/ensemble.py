@@ -27,6 +27,12 @@ class Ensemble:
         self.sources = np.array_split(np.arange(sources), groups)[self.across.rank]
         self.width = padded(len(self.sources))
 
+    def alone(self, sources: np.ndarray, width: int) -> "Ensemble":
+        """This rank's group by itself, for these sources in blocks of that width."""
+        ensemble = Ensemble(self.group, groups=1, sources=self.source_count)
+        ensemble.sources, ensemble.width = sources, width
+        return ensemble
+
     def join_sources(self, columns: np.ndarray) -> np.ndarray:
         """The columns of all groups side by side, in the first group."""
         return np.hstack(self.across.gather(columns) or [columns])

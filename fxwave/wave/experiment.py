@@ -3,11 +3,13 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from petsc4py import PETSc
 
 from fxwave.algebra.sparse import Matrix
+from fxwave.case.schema import unknowns_of
 from fxwave.case.tables.points import Points, are_near
 from fxwave.case.tables.readings import Readings
 from fxwave.elements.boundary import classify
@@ -34,6 +36,7 @@ from fxwave.wave.resolution import Level, Resolution
 from fxwave.wave.scheme import Clock, Scheme
 from fxwave.wave.sensors import SensorData
 from fxwave.wave.stepper import Stepper
+from fxwave.wave.surveys import SurveyOperator
 from fxwave.wave.weight_map import WeightMap
 from fxwave.wave.weight_nodes import WeightNodes
 
@@ -85,8 +88,15 @@ class Experiment:
         return cells if self.specimen.comm.allreduce(len(cells)) else None
 
     def unknowns(self, intervals: int, static: Mapping[str, bool] | None = None) -> Unknowns:
-        static = self.inputs.unknowns if static is None else static
-        return Unknowns(self.subdivision.vertices, static, self.case.time.end, intervals)
+        """Those of the case have a row for each survey, if there are surveys."""
+        times = self.inputs.slow_times if static is None else None
+        if times is not None:
+            static = {name: table.static for name, table in unknowns_of(self.case).items()}
+        return Unknowns(
+            self.subdivision.vertices,
+            self.inputs.unknowns if static is None else static,
+            np.linspace(0, self.case.time.end, intervals + 1) if times is None else times,
+        )
 
     def medium(self, unknowns: Unknowns) -> PETSc.Vec:
         """The coefficients at which the unknowns change nothing."""
@@ -118,24 +128,38 @@ class Experiment:
         else:
             clock, dispersion = Clock(level.steps, level.steps), None
             signals = self.inputs.signals(np.linspace(0, time.end, level.steps + 1))
-        initial = self._initial(discretisation)
-        weight_map = WeightMap(self.equation, self.nodes, unknowns, level.steps)
+        surveys = data_space.schedule.survey if isinstance(data_space, SensorData) else None
+        weight_map = WeightMap(
+            self.equation,
+            self.nodes,
+            unknowns if surveys is None else self.unknowns(1, self.inputs.unknowns),
+            level.steps,
+        )
         varying = [term for term, knots in weight_map.knots.items() if knots > 1]
-        stepper = Stepper(
-            discretisation, Scheme(time.end / level.steps, time.theta, clock), self.ensemble.width, varying
-        )
-        forcing, observation = (
-            Forcing(self._force(stepper, signals), initial),
-            data_space.observation(stepper, dispersion),
-        )
-        return WaveOperator(
-            self.ensemble, weight_map, stepper, forcing, observation, self.counter, level.rtol
-        )
+        width = self.ensemble.width if surveys is None else self.inputs.survey_width
+        stepper = Stepper(discretisation, Scheme(time.end / level.steps, time.theta, clock), width, varying)
+
+        def build(space: DataSpace, counter: SweepCounter | None = None) -> WaveOperator:
+            ensemble, observation = space.ensemble, space.observation(stepper, dispersion)
+            forcing = Forcing(
+                self._force(stepper, signals, ensemble.sources), self._initial(discretisation, ensemble)
+            )
+            return WaveOperator(
+                ensemble, weight_map, stepper, forcing, observation, counter or SweepCounter(), level.rtol
+            )
+
+        if isinstance(data_space, SensorData) and surveys is not None:
+            return cast(
+                WaveOperator, SurveyOperator(unknowns, data_space, stepper, build, self.counter, level.rtol)
+            )
+        return build(data_space, self.counter)
 
     def readings(self, level: Level, schedule: Readings) -> np.ndarray:
         """Of the medium itself, on every rank."""
         assert self._sensors
-        data_space = SensorData(self.ensemble, self._sensors, schedule, self.case.sensors.time_radius)
+        data_space = SensorData(
+            self.ensemble, self._sensors, replace(schedule, survey=None), self.case.sensors.time_radius
+        )
         unknowns = self.unknowns(1, {})
         with self.operator(level, unknowns, data_space) as operator:
             return data_space.collect(operator(unknowns.zeros()))
@@ -156,8 +180,7 @@ class Experiment:
         """Free the matrices of a level that is not needed again soon."""
         self._discretisations.pop((level.degree, level.is_mixed), None)
 
-    def _force(self, stepper: Stepper, signals: np.ndarray) -> Load:
-        mine = self.ensemble.sources
+    def _force(self, stepper: Stepper, signals: np.ndarray, mine: np.ndarray) -> Load:
         shapes = Matrix(self._sources.rows(stepper.discretisation)[mine].T)
         amplitudes, out = np.zeros((len(mine), stepper.width)), stepper.block()
         diagonal, signals = amplitudes.ravel()[:: stepper.width + 1], signals[:, mine]
@@ -168,12 +191,12 @@ class Experiment:
 
         return force
 
-    def _initial(self, discretisation: Discretisation) -> Initial | None:
+    def _initial(self, discretisation: Discretisation, ensemble: Ensemble) -> Initial | None:
         table = self.case.initial
         if table.displacement == 0 and table.velocity == 0:
             return None
         # The columns that pad a block stay at rest.
-        in_use = np.arange(self.ensemble.width) < len(self.ensemble.sources)
+        in_use = np.arange(ensemble.width) < len(ensemble.sources)
         return (
             discretisation.interpolate(table.displacement, "initial.displacement") * in_use,
             discretisation.interpolate(table.velocity, "initial.velocity") * in_use,

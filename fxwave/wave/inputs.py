@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
+from fxwave.algebra.kernels import padded
 from fxwave.calibration.deviations import Deviations
 from fxwave.case.meshes.data import MeshData
 from fxwave.case.meshes.read import read_mesh
@@ -18,7 +19,8 @@ from fxwave.case.schema import Case, Initial, true_names, unknowns_of
 from fxwave.case.signals import sample_signals
 from fxwave.case.tables.points import Points, read_points
 from fxwave.case.tables.readings import Readings
-from fxwave.case.traces.measurement import Measurement, read_measurement
+from fxwave.case.traces.measurement import Measurement, Survey, read_measurement
+from fxwave.case.traces.surveys import read_surveys
 from fxwave.errors import InputError
 from fxwave.runtime.ranks import collective_errors, on_root
 from fxwave.wave.band import SIGNAL_SAMPLES, Band
@@ -38,7 +40,7 @@ class Inputs:
     sensors: Points | None
     measurement: Measurement | None
     medium: Medium
-    unknowns: dict[str, bool]  # whether each is static
+    unknowns: dict[str, bool]  # whether each is static while a wave runs
     deviations: Deviations = field(default_factory=Deviations)  # from the case, which the rest includes
 
     @property
@@ -50,6 +52,22 @@ class Inputs:
         """The first, if there are several."""
         given = self.measurement.files["data.file"] if self.measurement else self.case.data.file
         return given[0] if isinstance(given, list) else given
+
+    @property
+    def surveys(self) -> list[Survey]:
+        return self.measurement.surveys if self.measurement else []
+
+    @property
+    def slow_times(self) -> np.ndarray | None:
+        return np.array([survey.time for survey in self.surveys]) if self.surveys else None
+
+    @functools.cached_property
+    def survey_width(self) -> int:
+        """Of a block that holds the sources of any one survey."""
+        assert self.readings
+        count = len(self.sources.names)
+        shots = np.unique(self.readings.surveys * count + self.readings.source)
+        return padded(int(np.bincount(shots // count).max()))
 
     @property
     def has_changing_unknown(self) -> bool:
@@ -122,7 +140,7 @@ def read_inputs(
     )
     if measurement and not simulating:
         case, measurement = _with_measured_noise(case, measurement)
-    unknowns = {name: table.static for name, table in unknowns_of(case).items()}
+    unknowns = {name: table.static or bool(case.data.surveys) for name, table in unknowns_of(case).items()}
     return Inputs(
         case, comm, dimension, mesh, mesh_size, sources, sensors, measurement, Medium.of(case), unknowns
     )
@@ -136,13 +154,16 @@ def _read_tables(
         return sources, None, None
     sensors = read_points(case.sensors.positions, dimension=dimension, role="sensor", plane=plane)
     table, end = case.data, case.time.end
-    if table.file is None or (simulating and case.sensors.times):
+    if not (table.file or table.surveys) or (
+        simulating and (case.sensors.times or (case.truth and case.truth.surveys))
+    ):
         return sources, sensors, None
+    read = read_surveys if table.surveys else read_measurement
     if simulating:  # the files only lend their times
         return (
             sources,
             sensors,
-            read_measurement(table.model_copy(update={"baseline": None}), sources, sensors, end),
+            read(table.model_copy(update={"baseline": None}), sources, sensors, end, None),
         )
 
     @functools.cache
@@ -155,7 +176,7 @@ def _read_tables(
     # The signals do not tell the band of initial values.
     is_usual = PRESETS[case.inversion.preset].is_economical and case.initial == Initial()
     thins = is_usual if table.thin is None else table.thin
-    return sources, sensors, read_measurement(table, sources, sensors, end, longest_step if thins else None)
+    return sources, sensors, read(table, sources, sensors, end, longest_step if thins else None)
 
 
 def _with_measured_noise(case: Case, measurement: Measurement) -> tuple[Case, Measurement]:

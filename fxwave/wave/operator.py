@@ -109,6 +109,11 @@ class WaveOperator:
         if not self._is_open:
             raise RuntimeError("this operator is closed: its `with` block has ended")
 
+    def inherit(self, other: "WaveOperator") -> None:
+        """Take over the memory of another's wave, and so release it."""
+        self._room = other._room
+        other.release()
+
     def release(self) -> None:
         if self._derivative:
             self._derivative.release()

@@ -76,7 +76,9 @@ class SensorData:
         schedule, world = self.schedule, self.ensemble.world
         times, row = np.unique(schedule.time, return_inverse=True)
         pairs, trace = np.unique(
-            schedule.source * (schedule.sensor.max() + 1) + schedule.sensor, return_inverse=True
+            (schedule.surveys * self.ensemble.source_count + schedule.source) * (schedule.sensor.max() + 1)
+            + schedule.sensor,
+            return_inverse=True,
         )
         pooled = -(-len(times) // _MOST_TRACE_TIMES)
         shape = (-(-len(times) // pooled), len(pairs[world.rank :: world.size]))
@@ -104,7 +106,9 @@ class SensorObservation:
         times, self._window = np.unique(schedule.time[self._mine], return_inverse=True)
         first, self._weights = hat_weights(times, data.time_radius, grid)
         sensor, source = np.searchsorted(near, schedule.sensor[self._mine]), schedule.source[self._mine]
-        self._first = (first[self._window] * len(near) + sensor) * stepper.width + source - sources[0]
+        self._first = (first[self._window] * len(near) + sensor) * stepper.width + np.searchsorted(
+            sources, source
+        )
 
     def read(self, waves: Waves) -> PETSc.Vec:
         traces = np.empty((self._stepper.steps + 1, *self._shape[1:]))

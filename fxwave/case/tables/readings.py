@@ -4,6 +4,7 @@ import csv
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -31,10 +32,11 @@ class Readings:
     def surveys(self) -> np.ndarray:
         return np.zeros(len(self.time), int) if self.survey is None else self.survey
 
-    def take(self, chosen: np.ndarray) -> "Readings":
-        return replace(
-            self, **{name: own[chosen] for name, own in vars(self).items() if isinstance(own, np.ndarray)}
-        )
+    def take(self, chosen: np.ndarray | slice) -> "Readings":
+        columns: dict[str, Any] = {
+            name: own for name, own in vars(self).items() if isinstance(own, np.ndarray)
+        }
+        return replace(self, **{name: own[chosen] for name, own in columns.items()})
 
 
 def match_baseline(data: Readings, baseline: Readings, *, where: Path) -> tuple[Readings, np.ndarray]:

@@ -31,8 +31,10 @@ def has_matches(pattern: Path) -> bool:
     return is_pattern(pattern) and any(glob.iglob(wildcards))  # noqa: PTH207  (Path's takes no absolute pattern)
 
 
-def data_files(given: Path | list[Path], sources: Sequence[str], sensors: Sequence[str]) -> list[DataFile]:
-    """Every source needs its file. A sensor's may be absent, as that of the sender often is."""
+def data_files(
+    given: Path | list[Path], sources: Sequence[str], sensors: Sequence[str], *, all_fire: bool = True
+) -> list[DataFile]:
+    """Every source needs its file, if all fire. A sensor's may be absent, as that of the sender often is."""
     if isinstance(given, list):
         return [DataFile(path, n if len(given) == len(sources) else None) for n, path in enumerate(given)]
     if not is_pattern(given):
@@ -48,9 +50,11 @@ def data_files(given: Path | list[Path], sources: Sequence[str], sensors: Sequen
             for sensor, sensor_name in choices("sensor", sensors)
         ]
         files.append([file for file in own if os.path.isfile(file.path)])  # noqa: PTH113
-        if not files[-1]:
+        if not files[-1] and all_fire:
             owner = "" if source is None else f" of source {quoted(source_name)}"
             raise InputError(f"{own[0].path}: the file{owner} does not exist")
+    if not any(files):
+        raise InputError(f"no file matches {given}")
     return list(itertools.chain(*files))
 
 

@@ -36,6 +36,15 @@ _REASONS = {
 
 
 @dataclass(frozen=True)
+class Survey:
+    name: str  # its time, spelt in one way, which stays the same when earlier surveys are added
+    label: str  # as the list writes it
+    time: float
+    file: Path
+    paths: list[Path] = field(default_factory=list)  # that the file's name stands for
+
+
+@dataclass(frozen=True)
 class Measurement:
     readings: Readings
     baseline: np.ndarray | None  # beside the readings
@@ -43,6 +52,7 @@ class Measurement:
     left_out: dict[str, int]  # samples of the data, by reason
     noise: dict[str, float]  # what the pre-trigger samples show for the keys `noise` and `baseline_noise`
     notes: list[str]
+    surveys: list[Survey] = field(default_factory=list)
 
 
 @dataclass
@@ -58,13 +68,24 @@ class _Record:
 
 
 def read_measurement(
-    table: Data, sources: Points, sensors: Points, end: float, longest_step: Callable[[], float] | None = None
+    table: Data,
+    sources: Points,
+    sensors: Points,
+    end: float,
+    longest_step: Callable[[], float] | None = None,
+    shared: dict[str, _Record] | None = None,
 ) -> Measurement:
-    """Dense traces are thinned to `longest_step`, if there is one."""
+    """Dense traces are thinned to `longest_step`, if there is one. Surveys keep their baseline in `shared`."""
     given = {
         key: files for key, files in (("data.file", table.file), ("data.baseline", table.baseline)) if files
     }
-    records = [_read(files, table, sources, sensors, end, longest_step) for files in given.values()]
+    known = shared or {}
+    records = [
+        known.get(key) or _read(files, table, sources, sensors, end, longest_step)
+        for key, files in given.items()
+    ]
+    if shared is not None and table.baseline:
+        shared["data.baseline"] = records[1]
     data, parts = records[0], [part for record in records for part in record.parts]
     time_unit, (parts, units) = common_time_unit(parts), in_one_unit(parts)
     readings: list[Readings] = []
@@ -86,11 +107,13 @@ def read_measurement(
         kept, baseline = match_baseline(*readings, where=records[1].paths[0])
     files = {key: record.paths for key, record in zip(given, records, strict=True)}
     left_out = {reason: data.left_out[reason] for reason in _REASONS if data.left_out[reason]}
-    notes = [
-        f"Left out: {counted(count, 'sample')} {_REASONS[reason]}." for reason, count in left_out.items()
-    ]
+    notes = describe_left_out(left_out)
     notes += [f"Left out: channels that are no sensor, {listed(data.spare)}."] * bool(data.spare)
     return Measurement(kept, baseline, files, left_out, noise, notes + _unit_notes(table, time_unit, units))
+
+
+def describe_left_out(counts: dict[str, int]) -> list[str]:
+    return [f"Left out: {counted(count, 'sample')} {_REASONS[reason]}." for reason, count in counts.items()]
 
 
 def _read(
@@ -102,7 +125,7 @@ def _read(
     longest_step: Callable[[], float] | None,
 ) -> _Record:
     """File by file, so that only one is held at its full length."""
-    files = data_files(given, sources.names, sensors.names)
+    files = data_files(given, sources.names, sensors.names, all_fire=table.surveys is None)
     expected = Expected(Names(sources.names, "source"), Names(sensors.names, "sensor"))
     record, slack = _Record([file.path for file in files]), TIME_ROUNDING * end
     for file in files:

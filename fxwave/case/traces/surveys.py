@@ -1,0 +1,115 @@
+"""Repeated surveys of one specimen: their list, and their readings as one measurement."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fxwave import limits
+from fxwave.case.phrases import counted, quoted
+from fxwave.case.schema import Data
+from fxwave.case.tables.points import Points
+from fxwave.case.tables.readings import Readings
+from fxwave.case.tables.sheet import open_sheet
+from fxwave.case.traces.measurement import Measurement, Survey, describe_left_out, read_measurement
+from fxwave.errors import InputError
+
+_TIME, _FILE = ("time", "date", "day", "t"), ("file", "filename", "path")
+_DAY = 86_400  # seconds
+
+
+def read_survey_list(path: Path) -> list[Survey]:
+    """In the order of time. Dates count in days from the first."""
+    sheet = open_sheet(
+        path,
+        anchor=_FILE,
+        score=lambda header: 2 * bool(header.columns(*_TIME) and header.columns(*_FILE)),
+        expected="time,file",
+    )
+    columns = [sheet.column(*_TIME), sheet.column(*_FILE)]
+    body = sheet.read(
+        labels=[column for column in columns if column is not None], numbers=[], most_rows=limits.SURVEYS
+    )
+    labels, files = ([column.names[code] for code in column.codes] for column in body.labels)
+    moments = [_moment(label, body.place(row)) for row, label in enumerate(labels)]
+    dates = [moment for moment in moments if isinstance(moment, datetime)]
+    if dates and len(dates) < len(moments):
+        raise InputError(f"{path}: the times are partly dates and partly numbers")
+    if len({date.tzinfo is None for date in dates}) > 1:
+        raise InputError(f"{path}: only some of the dates name their time zone")
+    dates = [date.replace(tzinfo=date.tzinfo or UTC) for date in dates]
+    times = [(date - min(dates)).total_seconds() / _DAY for date in dates] or moments
+
+    surveys: dict[float, Survey] = {}
+    for row, (label, time, file) in enumerate(zip(labels, times, files, strict=True)):
+        assert isinstance(time, float)
+        if not file:
+            raise InputError(f"{body.place(row)}: the survey at {label} names no file")
+        if time in surveys:
+            raise InputError(
+                f"{body.place(row)}: another survey has the time {label}; put their readings in one file"
+            )
+        name = dates[row].isoformat() if dates else repr(time)
+        surveys[time] = Survey(name, label, time, path.parent / file.replace("\\", "/"))
+    return [surveys[time] for time in sorted(surveys)]
+
+
+def read_surveys(
+    table: Data, sources: Points, sensors: Points, end: float, longest_step: Callable[[], float] | None
+) -> Measurement:
+    assert table.surveys
+    surveys = read_survey_list(table.surveys)
+    cache: dict[str, Any] = {}
+    parts = [
+        read_measurement(
+            table.model_copy(update={"file": survey.file}), sources, sensors, end, longest_step, cache
+        )
+        for survey in surveys
+    ]
+    if (count := sum(len(part.readings.time) for part in parts)) > limits.READINGS:
+        raise InputError(
+            f"{table.surveys}: {counted(count, 'reading')} are more than the limit of {limits.READINGS:,}"
+        )
+    source, sensor, time, value = (
+        np.concatenate([getattr(part.readings, name) for part in parts])
+        for name in ("source", "sensor", "time", "value")
+    )
+    numbers = np.repeat(np.arange(len(parts)), [len(part.readings.time) for part in parts])
+    readings = Readings(source, sensor, time, value, sum(part.readings.missing for part in parts), numbers)
+    baselines = [part.baseline for part in parts if part.baseline is not None]
+    left_out = dict(sum((Counter(part.left_out) for part in parts), Counter()))
+    noise = {
+        key: float(f"{math.sqrt(np.mean([part.noise[key] ** 2 for part in parts])):.2g}")
+        for key in parts[0].noise
+        if all(key in part.noise for part in parts)
+    }
+    notes = [note for part in parts for note in part.notes if note not in describe_left_out(part.left_out)]
+    return Measurement(
+        readings,
+        np.concatenate(baselines) if baselines else None,
+        parts[0].files,
+        left_out,
+        noise,
+        describe_left_out(left_out) + list(dict.fromkeys(notes)),
+        [replace(survey, paths=part.files["data.file"]) for survey, part in zip(surveys, parts, strict=True)],
+    )
+
+
+def _moment(label: str, place: str) -> float | datetime:
+    try:
+        number = float(label.replace(",", "."))
+    except ValueError:
+        try:
+            return datetime.fromisoformat(label)
+        except ValueError:
+            number = math.nan
+    if not math.isfinite(number):
+        raise InputError(
+            f"{place}: the time {quoted(label)} is neither a number nor a date such as 2026-03-01T14:30"
+        )
+    return number
