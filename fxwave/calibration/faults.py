@@ -15,6 +15,8 @@ _QUALITY, _RINGING, _TAPS_A_PERIOD = (
     5,
     32,
 )  # of a resonance, and the periods after which it has died down
+BASELINE, DATA = 0, 1
+"""The first two moments at which a laboratory records."""
 _SPIKE = (1.0, 3.0)  # of the largest reading
 
 
@@ -29,20 +31,24 @@ class SimulatedLaboratory:
         if len(faults.swapped) != len(set(faults.swapped)) or len(faults.swapped) not in (0, 2):
             raise InputError("faults.swapped: name two different sensors")
 
-    def deviations(self, *, is_baseline: bool) -> Deviations:
+    @staticmethod
+    def moment_of_survey(number: int) -> int:
+        return DATA + 1 + number
+
+    def deviations(self, moment: int) -> Deviations:
         faults, shifts = self._faults, {}
         if faults.positions:
             places, which = transducers(self._points)
             moves = self._random(0).uniform(-faults.positions, faults.positions, places.shape)
             shifts = {role: moves[own] for role, own in which.items()}
-        speed = faults.speed * (1 if is_baseline else 1 + faults.speed_drift)
+        speed = faults.speed * (1 + faults.speed_drift * self._drift(moment)[0])
         return Deviations(speed, 1, faults.damping, shifts, self._response())
 
     def record(
-        self, index: TraceIndex, waves: np.ndarray, drive: np.ndarray, noise: float, *, is_baseline: bool
+        self, index: TraceIndex, waves: np.ndarray, drive: np.ndarray, noise: float, moment: int
     ) -> np.ndarray:
         """What the instruments make of the waves. `noise` is relative to the readings."""
-        faults, own, sensors = self._faults, 10 * is_baseline, index.channel["sensor"]
+        faults, is_baseline, sensors = self._faults, moment == BASELINE, index.channel["sensor"]
         gains = {
             role: np.exp(faults.gains * self._random(1, n).normal(size=index.size[role]))
             for n, role in enumerate(ROLES)
@@ -52,15 +58,21 @@ class SimulatedLaboratory:
             waves
             * Amplification(1, gains).relative(index)
             * faults.scale
-            * (1 if is_baseline else 1 + faults.gain_drift)
+            * (1 + faults.gain_drift * self._drift(moment)[1])
         )
         size, pairs = rms(values), index.channel["source"] * index.size["sensor"] + sensors
-        values = values + faults.leak * size * self._random(2).normal(size=pairs.max() + 1)[pairs] * drive
+        values = (
+            values
+            + faults.leak
+            * size
+            * self._random(2).normal(size=index.size["source"] * index.size["sensor"])[pairs]
+            * drive
+        )
         if not is_baseline:
             values[np.isin(sensors, self._numbers(faults.dead))] = 0
-        values += faults.offsets * size * self._random(3 + own).normal(size=index.count)[index.trace]
-        values += noise * size * self._random(4 + own).normal(size=len(values))
-        largest, spikes = np.abs(values).max(), self._random(5)
+        values += faults.offsets * size * self._random(3, moment).normal(size=index.count)[index.trace]
+        values += noise * size * self._random(4, moment).normal(size=len(values))
+        largest, spikes = np.abs(values).max(), self._random(5, moment)
         if faults.clip < 1:
             values = values.clip(-faults.clip * largest, faults.clip * largest)
         if not is_baseline:
@@ -70,6 +82,10 @@ class SimulatedLaboratory:
             first, second = self._numbers(faults.swapped)
             values = exchanged(index, values, ("sensor", first), ("sensor", second))
         return values
+
+    def _drift(self, moment: int) -> np.ndarray:
+        """The shares of the stated drifts of speed and gain. Between surveys they scatter."""
+        return np.full(2, float(moment)) if moment <= DATA else self._random(6, moment).uniform(-1, 1, 2)
 
     def _response(self) -> Response | None:
         faults = self._faults

@@ -154,6 +154,8 @@ def _check_surveys(case: Case) -> None:
 
 def _check_inversion(case: Case) -> None:
     table = case.inversion
+    if table.error_bars == 1:
+        raise BadKeyError(("inversion", "error_bars"), "a spread needs at least 2 draws")
     if table.lower is not None and table.upper is not None and table.lower >= table.upper:
         raise BadKeyError(("inversion", "upper"), f"must be greater than lower = {table.lower:g}")
     if case.data.noise is None and table.holdout == 0:

@@ -56,7 +56,7 @@ class Faults(Table):
     positions: float = Field(default=0.0, ge=0)
     """The most by which sources and sensors are off along each axis."""
     speed_drift: float = Field(default=0.0, gt=-0.1, lt=0.1)
-    """The share by which the speed has risen since the baseline."""
+    """The share by which the speed has risen since the baseline. Surveys scatter by up to so much."""
     gain_drift: float = Field(default=0.0, gt=-1)
     """The same for the gain."""
     reversed: list[str] = Field(default=[])

@@ -7,6 +7,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
+from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.phrases import counted, percent
 from fxwave.cli.countdown import Countdown
 from fxwave.cli.messages import complain, discard, printable
@@ -97,6 +98,16 @@ class Terminal(monitor.Monitor):
         )
         if summary["noise"] is not None or summary["change"] != "undecided":
             self.say(f"Change: {summary['change']}", style="bold")
+        for region in summary.get("regions", ()):
+            depth = (
+                percent(region["depth"])
+                if COEFFICIENTS[region["unknown"]].is_positive
+                else f"{region['depth']:.3g}"
+            )
+            self.say(
+                f"Region at ({', '.join(f'{x:.4g}' for x in region['centre'])}), {region['size']:.3g} across: the "
+                f"{region['unknown']} has changed by {depth}, first seen in survey {region['first_survey']}"
+            )
         for name, error in summary.get("errors", {}).items():
             label = f" of the {name}" * (summary["unknowns"] != ["potential"])
             self.say(

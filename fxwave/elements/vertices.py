@@ -35,6 +35,11 @@ class Vertices:
         self.halo.add(product)
         return product[: self.halo.owned, : values.shape[1]]
 
+    @functools.cached_property
+    def volumes(self) -> np.ndarray:
+        """The share of the specimen's measure that goes with each owned vertex. All ranks ask for it together."""
+        return self.apply_mass(np.ones((self.halo.owned, 1)))[:, 0]
+
     def ghosted(self, values: np.ndarray) -> np.ndarray:
         """A block with these owned values and their ghosts."""
         ghosted = block(self.halo.size, padded(values.shape[1]))

@@ -27,7 +27,7 @@ def background_of(unknowns: Unknowns, anomaly: np.ndarray) -> Background | None:
     rows = anomaly[np.unique(np.linspace(0, len(anomaly) - 1, _TIMES).round().astype(int))]
     values, volumes = (
         np.concatenate(unknowns.comm.allgather(own.ravel()))
-        for own in (rows, np.broadcast_to(_volumes(unknowns), rows.shape))
+        for own in (rows, np.broadcast_to(unknowns.vertices.volumes, rows.shape))
     )
     level = float(np.quantile(values, 0.5, weights=volumes, method="inverted_cdf"))
     departures = np.abs(values - level)
@@ -37,14 +37,14 @@ def background_of(unknowns: Unknowns, anomaly: np.ndarray) -> Background | None:
 
 def row_levels(unknowns: Unknowns, anomaly: np.ndarray) -> np.ndarray:
     """The median of each row, as a column."""
-    volumes = np.concatenate(unknowns.comm.allgather(_volumes(unknowns)))
+    volumes = np.concatenate(unknowns.comm.allgather(unknowns.vertices.volumes))
     rows = (np.concatenate(unknowns.comm.allgather(row)) for row in anomaly)
     return np.array([[np.quantile(row, 0.5, weights=volumes, method="inverted_cdf")] for row in rows])
 
 
 def with_free_levels(riesz: LinearMap, unknowns: Unknowns, name: str) -> LinearMap:
     """The prior plus an independent constant in each row of one unknown, which varies as much as its mean does."""
-    mean, volumes = unknowns.zeros(), _volumes(unknowns)
+    mean, volumes = unknowns.zeros(), unknowns.vertices.volumes
     rows = unknowns.write(mean, name)
     rows[len(rows) // 2] = volumes / unknowns.comm.allreduce(volumes.sum())
     del rows
@@ -61,7 +61,7 @@ def with_free_levels(riesz: LinearMap, unknowns: Unknowns, name: str) -> LinearM
 def levelled(riesz: LinearMap, unknowns: Unknowns, name: str, is_around: np.ndarray) -> LinearMap:
     """The prior on the condition that one unknown has the mean 0 where `is_around` holds."""
     mean = unknowns.zeros()
-    unknowns.write(mean, name)[:] = is_around * _volumes(unknowns)
+    unknowns.write(mean, name)[:] = is_around * unknowns.vertices.volumes
     lift = riesz(mean)
     variance = lift.dot(mean)
 
@@ -71,7 +71,3 @@ def levelled(riesz: LinearMap, unknowns: Unknowns, name: str, is_around: np.ndar
         return direction
 
     return conditioned if variance > 0 else riesz
-
-
-def _volumes(unknowns: Unknowns) -> np.ndarray:
-    return unknowns.vertices.apply_mass(np.ones((unknowns.shape[1], 1)))[:, 0]

@@ -20,7 +20,7 @@ def coverage(unknowns: Unknowns, derivative: Derivative, noises: Iterable[PETSc.
     averaged over neighbouring times and vertices.
     """
     vertices, end, result = unknowns.vertices, unknowns.span, unknowns.zeros()
-    volumes = vertices.apply_mass(np.ones((unknowns.shape[1], 1)))[:, 0]
+    volumes = vertices.volumes
     for noise in noises:
         gradient = derivative.transpose(noise)
         for square, values in zip(unknowns.write(result), unknowns.read(gradient), strict=True):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -11,13 +12,15 @@ from fxwave.case.presets import ROUGH_RTOL
 from fxwave.case.schema import true_names
 from fxwave.inverse.coverage import coverage
 from fxwave.inverse.method import paper_weights, shifts_phases
-from fxwave.inverse.rounds import State
 from fxwave.inverse.scores import relative_errors
 from fxwave.inverse.time_smoothing import TimeSmoother
+from fxwave.jobs.change import Judgement
 from fxwave.jobs.drift import Drift
+from fxwave.jobs.error_bars import error_bar
 from fxwave.jobs.instrument import SPEED_DRIFT, Instrument
 from fxwave.jobs.job import Job
 from fxwave.jobs.problem import InverseProblem
+from fxwave.jobs.regions import find_regions
 from fxwave.jobs.synthesis import true_values
 from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.model_error import ModelError, model_error
@@ -37,9 +40,13 @@ class Assessment:
     coverage: PETSc.Vec
     model_error: ModelError | None
     errors: dict[str, tuple[float, float] | None]  # in L² and in H², of each unknown that [truth] has
+    error_bar: PETSc.Vec | None
+    regions: list[dict[str, Any]] | None  # if there are surveys
 
 
-def assess(job: Job, problem: InverseProblem, operator: WaveOperator, state: State) -> Assessment:
+def assess(job: Job, problem: InverseProblem, operator: WaveOperator, judgement: Judgement) -> Assessment:
+    state, spread = judgement.state, error_bar(job, problem, operator, judgement)
+    regions = find_regions(job, problem, operator, judgement, spread) if job.inputs.surveys else None
     resolved, observed, result = problem.resolved, problem.observed, state.result
     model, resolution = resolved.model, resolved.resolution
     assert result is not None
@@ -74,7 +81,7 @@ def assess(job: Job, problem: InverseProblem, operator: WaveOperator, state: Sta
     errors = {
         name: _errors(model, name, result) for name in true_names(job.case) if name in model.unknowns.names
     }
-    return Assessment(result, fitted, instrument, amounts, factors, seen, error, errors)
+    return Assessment(result, fitted, instrument, amounts, factors, seen, error, errors, spread, regions)
 
 
 def _errors(model: ForwardModel, name: str, result: PETSc.Vec) -> tuple[float, float] | None:
@@ -86,5 +93,5 @@ def _errors(model: ForwardModel, name: str, result: PETSc.Vec) -> tuple[float, f
         model.experiment.nodes.known_at_vertices(name, times),
     )
     # One norm for all methods, so that their errors can be compared.
-    norm = TimeSmoother(times, *paper_weights(end))
+    norm = TimeSmoother(times if len(times) > 1 else times + np.arange(2), *paper_weights(end))
     return relative_errors(unknowns.vertices, unknowns.read(result, name) - truth, truth - medium, norm)

@@ -13,15 +13,15 @@ import numpy as np
 from petsc4py import PETSc
 
 from fxwave.calibration.noise import quiet_noise, white_noise
-from fxwave.calibration.traces import ROLES, rms
+from fxwave.calibration.traces import ROLES
 from fxwave.elements.random import rank_order, uniform
 from fxwave.inverse.inner import conjugate_gradients
-from fxwave.inverse.misfit import Misfit
-from fxwave.inverse.operators import Chain, Derivative, LinearMap
+from fxwave.inverse.operators import LinearMap
 from fxwave.inverse.rounds import State
 from fxwave.jobs.calibrating import trace_index
 from fxwave.jobs.drift import Drift
 from fxwave.jobs.job import Job
+from fxwave.jobs.linearised import Linearised, linearised_at, systematic_error
 from fxwave.jobs.problem import InverseProblem
 from fxwave.jobs.solving import balanced_scales, inversion_of, priors_of
 from fxwave.wave.operator import WaveOperator
@@ -40,7 +40,6 @@ _AS_WELL = (0.08, 0.5)  # of the effect and of the residual; a static change may
 _AT_NOISE, _ABOVE_NOISE = 1.2, 1.4
 # What is left beyond the noise matters from this share of the change's effect, and from this share of the data.
 _MATERIAL, _LEAST_STRUCTURE = 0.15, 0.003
-_LEAST_EFFECT = 5e-4  # of the data; the solves alone are off by about so much
 
 
 class Change(StrEnum):
@@ -64,25 +63,12 @@ class Judgement:
     noise: float | None = None  # as the data show it, or else as it is stated
 
 
-@dataclass(frozen=True)
-class _Fit:
-    """The problem at some coefficients, with every nuisance that the data call for there."""
-
-    misfit: Misfit
-    residual: PETSc.Vec
-    jacobian: Derivative  # by x
-    x: PETSc.Vec  # without the drift that it carries
-
-    def size(self, residual: PETSc.Vec | None = None) -> float:
-        return self.misfit.norms(self.residual if residual is None else residual).whole
-
-
 def judge_change(job: Job, problem: InverseProblem, operator: WaveOperator, state: State) -> Judgement:
     assert state.result is not None
     if "verdict" not in problem.parts or problem.is_unresolved:
         return Judgement(Change.UNDECIDED, state, is_judged=False)
     job.monitor.stage("judging the change")
-    trial, fit = _Trial(job, problem, operator), _fit_at(problem, operator, state.result)
+    trial, fit = _Trial(job, problem, operator), linearised_at(problem, operator, state.result)
     whole_change, unknowns = fit.residual + fit.jacobian(fit.x), problem.resolved.model.unknowns
     # The drift of each survey is known only along with the change.
     unchanged, noise = (
@@ -90,7 +76,7 @@ def judge_change(job: Job, problem: InverseProblem, operator: WaveOperator, stat
         _noise(job, problem, fit),
     )
     found = Judgement(Change.UNDECIDED, state, trial.traces, noise=noise)
-    effect, floor = _excess(unchanged, fit.size()), _systematic_error(problem)
+    effect, floor = _excess(unchanged, fit.size()), systematic_error(problem)
 
     structure = _excess(fit.size(), noise) if noise is not None and fit.size() > _ABOVE_NOISE * noise else 0
     if structure > max(_MATERIAL * effect, _LEAST_STRUCTURE, floor):
@@ -121,7 +107,7 @@ def judge_change(job: Job, problem: InverseProblem, operator: WaveOperator, stat
             pass
     assert static.result is not None
     fit, floor = (
-        _fit_at(problem, operator, static.result),
+        linearised_at(problem, operator, static.result),
         max(floor, min(_AS_WELL[0] * effect, _AS_WELL[1] * varying_size)),
     )
     missed = _excess(fit.size(), varying_size)
@@ -139,7 +125,7 @@ class _Trial:
         with priors_of(self._model, problem.method) as priors:
             self._scales = balanced_scales(self._model, operator, problem.transform, priors)
 
-    def predicts(self, fit: _Fit, effect: PETSc.Vec, left: PETSc.Vec, floor: float) -> bool:
+    def predicts(self, fit: Linearised, effect: PETSc.Vec, left: PETSc.Vec, floor: float) -> bool:
         """Whether a change that is fitted to this effect on some traces predicts it on the others.
 
         `left` is what remained of it when all traces were fitted.
@@ -171,7 +157,7 @@ class _Trial:
                     break
         return False
 
-    def least_static_miss(self, fit: _Fit, enough: float) -> float:
+    def least_static_miss(self, fit: Linearised, enough: float) -> float:
         """How much more of the data a static change leaves, after a few iterations from the mean in time."""
         unknowns, swing = self._model.unknowns, fit.x.copy()
         for name in unknowns.names:
@@ -190,22 +176,6 @@ class _Trial:
         )
 
 
-def _fit_at(problem: InverseProblem, operator: WaveOperator, coefficients: PETSc.Vec) -> _Fit:
-    x = problem.resolved.model.unknowns.zeros()
-    levels = Drift(problem, coefficients).levels
-    for name, values in problem.transform.anomaly(coefficients).items():
-        problem.resolved.model.unknowns.write(x, name)[:] = values - levels.get(name, 0)
-    if problem.resolved.resolution.has_fine_model:
-        operator.release()  # makes room for it
-    data, _ = problem.data_at(coefficients, lambda: operator.relinearize(coefficients)[0])
-    predicted, derivative = operator.relinearize(coefficients)
-    jacobian = Chain(derivative, problem.transform.units_at(coefficients))
-    if instrument := problem.instrument(data, predicted):
-        predicted, outer = instrument.linearize(predicted)
-        jacobian = Chain(outer, jacobian)
-    return _Fit(problem.misfit(data, instrument), data - predicted, jacobian, x)
-
-
 def _unchanged_residual(problem: InverseProblem) -> float:
     resolved, data = problem.resolved, problem.observed.data
     predicted = resolved.at_medium.at(problem.transform(resolved.model.unknowns.zeros()))[
@@ -219,19 +189,7 @@ def _unchanged_residual(problem: InverseProblem) -> float:
     )
 
 
-def _systematic_error(problem: InverseProblem) -> float:
-    """The effect of a change that the model's own errors could pass for."""
-    resolved, calibration = problem.resolved, problem.resolved.calibration
-    error = 2 * resolved.expected_error.total if resolved.expected_error else 0.0
-    if calibration and calibration.misfits and resolved.measured is not None:
-        readout = calibration.readout
-        difference = readout.index.centred(readout["data"] - readout["baseline"])
-        drifted = math.log(calibration.drift) * readout.columns.get("slope", 0)
-        error += min(calibration.misfits[1], 0.2) * rms(difference + drifted) / rms(readout["data"])
-    return max(error, _LEAST_EFFECT)
-
-
-def _noise(job: Job, problem: InverseProblem, fit: _Fit) -> float | None:
+def _noise(job: Job, problem: InverseProblem, fit: Linearised) -> float | None:
     space, stated = problem.resolved.model.data_space, problem.observed.noise
     if not isinstance(space, SensorData):
         return stated

@@ -3,7 +3,7 @@
 import hashlib
 import importlib
 import platform
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from fxwave.case.load import input_files
 from fxwave.case.meshes.read import mesh_files
 from fxwave.case.phrases import shortened
 from fxwave.case.schema import Case, unknowns_of
+from fxwave.case.traces.measurement import Survey
 from fxwave.errors import InputError
 from fxwave.runtime.launcher import mpi_library
 from fxwave.version import __version__
@@ -79,5 +80,20 @@ def differences(then: dict[str, Any], now: dict[str, Any], files: Collection[str
         if key in files and key in then
         else f"{key} was {shown(then, key)} and is now {shown(now, key)}"
         for key in then | now
-        if then.get(key) != now.get(key)
+        if then.get(key) != now.get(key) and not key.startswith(SURVEY_KEY)
     ]
+
+
+def survey_differences(then: dict[str, Any], surveys: Sequence[Survey], sums: dict[str, str]) -> list[str]:
+    """New surveys are none, if there were any before."""
+    now, before = (
+        {SURVEY_KEY + own.name: own for own in surveys},
+        [key for key in then if key.startswith(SURVEY_KEY)],
+    )
+    changes = [f"the {key} is no longer in the list" for key in before if key not in now]
+    changes += [
+        f"{now[key].file} has changed since it was inverted"
+        for key in before
+        if sums.get(key, then[key]) != then[key]
+    ]
+    return changes + ["it had no surveys"] * bool(now and not before)

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -83,7 +84,11 @@ def _solve(
     stated, sweeps = job, checkpoint.earlier.sweeps
     job, problem, found = _prepare(stated, checkpoint.resolution, calibrates=checkpoint.calibrates)
     job.monitor.warn(*found.warnings, *found.cautions)  # before a long run, and again in its summary
-    state = checkpoint.restore(problem.resolved)
+    if checkpoint.is_update:  # the last result has shaped the priors already
+        problem = replace(problem, stop=replace(problem.stop, max_rounds=1))
+    state = checkpoint.restore(problem)
+    if checkpoint.gained:
+        job.monitor.say(f"Going on from the last result, with {counted(checkpoint.gained, 'new survey')}")
     if done := sum(len(entry.steps[1:]) for entry in state.rounds):
         job.monitor.say(f"Resuming after {counted(done, 'outer step')}")
 
@@ -146,7 +151,7 @@ def _invert(
                     job.monitor.step(_progress(state, problem.stop.target))
         state.x = state.best_iterate = state.previous_estimate = None  # frees memory
         made, judgement = job.counter.sweeps - before, judge_change(job, problem, operator, state)
-        return judgement, assess(job, problem, operator, judgement.state), made
+        return judgement, assess(job, problem, operator, judgement), made
 
 
 def _progress(state: State, target: float | None) -> Progress:

@@ -69,6 +69,8 @@ def summarise(
         "ranks": job.ensemble.world.size,
         "peak_memory": peak_memory(job.ensemble.world),
     }
+    if job.inputs.surveys:
+        summary |= {"surveys": [survey.label for survey in job.inputs.surveys], "regions": assessment.regions}
     if job.case.truth is not None:
         scored = {name: pair for name, pair in assessment.errors.items() if pair}
         summary["error_l2"], summary["error_h2"] = max(scored.values(), default=(None, None))
@@ -94,7 +96,9 @@ def save_result(
             measured, fitted = readout["raw"], readout["factor"] * fitted + readout["added"]
             if calibration.deviations or (readout["factor"] != 1).any() or readout["added"].any():
                 stated = calibration.amplification.scale * readout["stated"]
-        traces = Traces(schedule.source, schedule.sensor, schedule.time, measured, fitted, stated)
+        traces = Traces(
+            schedule.source, schedule.sensor, schedule.time, measured, fitted, stated, schedule.survey
+        )
     record = Record(
         grid(model.unknowns.vertices),
         model.unknowns.times,
@@ -150,6 +154,8 @@ def _fields(model: ForwardModel, result: PETSc.Vec, assessment: Assessment) -> d
             truth = true_values(experiment, name, unknowns.times)
             parts["truth"] = np.broadcast_to(truth, (max(len(truth), len(fields[name])), unknowns.shape[1]))
         parts["coverage"] = unknowns.read(assessment.coverage, name)
+        if assessment.error_bar is not None:
+            parts["error_bar"] = unknowns.read(assessment.error_bar, name)
         if name != "potential" or experiment.case.medium.potential != 0:
             medium = experiment.nodes.known_at_vertices(name, unknowns.times)
             parts["medium"] = np.broadcast_to(medium, (len(medium), unknowns.shape[1]))
@@ -178,6 +184,7 @@ def _resolved_case(job: Job, problem: InverseProblem) -> dict[str, Any]:
     tables["time"]["step"] = job.case.time.end / resolution.fine.steps
     tables["time"]["undo_dispersion"] = resolution.fine.undoes_dispersion
     tables["inversion"] |= {key: method[key] for key, _ in job.case.inversion if method.get(key) is not None}
-    tables["inversion"]["intervals"] = len(problem.resolved.model.unknowns.times) - 1
+    if not job.inputs.surveys:
+        tables["inversion"]["intervals"] = len(problem.resolved.model.unknowns.times) - 1
     tables["inversion"]["subdivisions"] = resolution.subdivisions
     return tables

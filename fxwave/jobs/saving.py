@@ -4,12 +4,18 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from petsc4py import PETSc
+
+from fxwave.elements.unknowns import Unknowns
 from fxwave.errors import InputError
 from fxwave.inverse.misfit import ResidualNorms
 from fxwave.inverse.rounds import State
 from fxwave.inverse.steps import Step
 from fxwave.inverse.stopping import Reason, Round
-from fxwave.jobs.identity import differences, fingerprint
+from fxwave.jobs.drift import Drift
+from fxwave.jobs.identity import SURVEY_KEY, differences, fingerprint, survey_differences
+from fxwave.jobs.problem import InverseProblem
 from fxwave.jobs.resolving import Resolved
 from fxwave.jobs.streams import read_stream, slices, write_streams
 from fxwave.results.checkpoint import read_header, read_slices, write_checkpoint
@@ -37,19 +43,29 @@ class Checkpoint:
         self.earlier, self.may_start_again = Effort(), True
         self.calibrates = True
         """A run that began without a calibration goes on without one."""
+        self.gained, self.is_update = 0, False
+        """The surveys that are new since the checkpoint, and whether the run goes on from one with fewer."""
         self.resolution: tuple[Resolution, int] | None = None
         """With the number of intervals. A run goes on at these, whatever fxwave would choose now."""
         if self._header is not None:
             with explaining_damage(path, "checkpoint"):
-                self._refuse(differences(self._header["case"], self._case, sums))
+                then = self._header["case"]
+                self._earlier_surveys = [own for own in inputs.surveys if SURVEY_KEY + own.name in then]
+                self.gained = len(inputs.surveys) - len(self._earlier_surveys) if self._earlier_surveys else 0
+                self._refuse(
+                    survey_differences(then, inputs.surveys, sums) + differences(then, self._case, sums)
+                )
                 self.earlier, table = Effort(**self._header["effort"]), self._header["resolution"]
                 self.resolution = Resolution.from_table(table), int(table["intervals"])
                 self.may_start_again = bool(self._header.get("may_start_again"))
                 self.calibrates = bool(self._header.get("calibrates"))
+                self.is_update = bool(self.gained or self._header.get("is_update"))
+            if self.gained:
+                self.earlier, self.may_start_again = Effort(), False
 
-    def restore(self, resolved: Resolved) -> State:
+    def restore(self, problem: InverseProblem) -> State:
         """The saved state, or that of a new run."""
-        header, unknowns = self._header, resolved.model.unknowns
+        header, unknowns = self._header, problem.resolved.model.unknowns
         if header is None:
             return State(unknowns.zeros())
         with explaining_damage(self._path, "checkpoint"):
@@ -58,6 +74,14 @@ class Checkpoint:
             self._refuse([f"the mesh had {then} vertices and now has {now}"] * (then != now))
             rounds = [_round(entry) for entry in header["rounds"]]
             names, chosen = header["vectors"], header["chosen"]
+        if self.gained:
+            name = next(names[key] for key in ("best", "leader") if key in names)
+            old = Unknowns(
+                unknowns.vertices, unknowns.static, np.array([own.time for own in self._earlier_surveys])
+            )
+            return _extended(
+                problem, old, read_stream(self._comm, old, read_slices(self._path, name, (old.shape[0], now)))
+            )
         stored = {
             name: read_stream(self._comm, unknowns, read_slices(self._path, name, (unknowns.shape[0], now)))
             for name in dict.fromkeys(names.values())
@@ -87,6 +111,7 @@ class Checkpoint:
             "effort": asdict(effort),
             "may_start_again": self.may_start_again,
             "calibrates": self.calibrates,
+            "is_update": self.is_update,
         }
         streams = {
             name: slices(unknowns.vertices, unknowns.read(vectors[name]))
@@ -100,6 +125,20 @@ class Checkpoint:
                 f"{self._path} belongs to a different run: {'; '.join(changes[:5])}. "
                 "Undo that, or start afresh with --overwrite in place of --resume"
             )
+
+
+def _extended(problem: InverseProblem, old: Unknowns, result: PETSc.Vec) -> State:
+    """A new survey starts from the nearest old one, without that one's drift."""
+    unknowns = problem.resolved.model.unknowns
+    estimate, nearest = unknowns.zeros(), np.abs(unknowns.times[:, None] - old.times).argmin(axis=1)
+    for name in unknowns.names:
+        unknowns.write(estimate, name)[:] = old.read(result, name)[[0] if unknowns.static[name] else nearest]
+    x, levels, is_new = unknowns.zeros(), Drift(problem, estimate).levels, ~np.isin(unknowns.times, old.times)
+    for name, anomaly in problem.transform.anomaly(estimate).items():
+        unknowns.write(x, name)[:] = anomaly - (
+            levels[name] * is_new[:, None] if name in problem.method.drifting else 0
+        )
+    return State(x, previous_estimate=problem.transform(x))
 
 
 def _round(entry: dict[str, Any]) -> Round:

@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 from petsc4py import PETSc
 
-from fxwave.calibration.faults import SimulatedLaboratory
+from fxwave.calibration.faults import BASELINE, DATA, SimulatedLaboratory
 from fxwave.case.phrases import percent
-from fxwave.case.schema import true_names
 from fxwave.case.tables.field import write_field
 from fxwave.case.tables.readings import write_readings
 from fxwave.elements.specimen import Specimen
@@ -19,17 +18,17 @@ from fxwave.jobs.inverse_crime import NOTE_FILE, write_provenance
 from fxwave.jobs.job import Job, start_job
 from fxwave.jobs.monitor import Monitor
 from fxwave.jobs.resolving import build_first, refined
-from fxwave.jobs.streams import claimed, grid, layouts, slices, write_streams
+from fxwave.jobs.simulate_surveys import simulate_surveys
+from fxwave.jobs.streams import claimed, layouts, write_streams, write_truth
 from fxwave.jobs.synthesis import (
     Simulator,
     noisy_data,
     simulation_resolution,
     simulator,
-    true_values,
 )
 from fxwave.results.files import atomic
 from fxwave.results.folder import OutputFolder
-from fxwave.results.paraview import series_files, write_layout, write_series, write_waves
+from fxwave.results.paraview import series_files, write_layout, write_waves
 from fxwave.runtime.ranks import on_root
 from fxwave.wave.display import WaveGrid
 from fxwave.wave.experiment import DataSpace
@@ -46,10 +45,12 @@ _MOST_FRAMES = 200  # intervals between the waves that are written
 def simulate(
     inputs: Inputs, output: Path, monitor: Monitor, *, own: Specimen | None = None, overwrite: bool = False
 ) -> Path:
-    """Returns the data file."""
+    """Returns the data file, or the list of the surveys."""
+    if inputs.surveys or (inputs.case.truth and inputs.case.truth.surveys):
+        return simulate_surveys(inputs, output, monitor, own, overwrite)
     comm, faults = inputs.comm, inputs.case.faults
     laboratory = faults and SimulatedLaboratory(faults, inputs.points, inputs.case.data.seed)
-    real = inputs.deviating(laboratory.deviations(is_baseline=False)) if laboratory else inputs
+    real = inputs.deviating(laboratory.deviations(DATA)) if laboratory else inputs
     products = (*_PRODUCTS, _BASELINE) if laboratory else _PRODUCTS
     with (
         claimed(comm, OutputFolder(output, products=products, overwrite=overwrite)) as folder,
@@ -92,13 +93,13 @@ def _rehearsed(
     """The data and the baseline, as the laboratory records them."""
     space, table = simulation.model.data_space, job.case.data
     assert isinstance(space, SensorData)
-    before = replace(stated.deviating(laboratory.deviations(is_baseline=True)), unknowns={})
+    before = replace(stated.deviating(laboratory.deviations(BASELINE)), unknowns={})
     intact = simulation.model.experiment.of(before)
     index, drive = trace_index(stated, space.schedule), drive_of(stated, space.schedule)[:, 0]
     waves = space.collect(simulation.operator(simulation.truth))
-    data = laboratory.record(index, waves, drive, table.noise or 0, is_baseline=False)
+    data = laboratory.record(index, waves, drive, table.noise or 0, DATA)
     waves = intact.readings(resolution.fine, space.schedule)
-    baseline = laboratory.record(index, waves, drive, table.baseline_noise, is_baseline=True)
+    baseline = laboratory.record(index, waves, drive, table.baseline_noise, BASELINE)
     return space.distribute(data), space.distribute(baseline)
 
 
@@ -116,19 +117,7 @@ def _write_series(output: Path, inputs: Inputs, simulation: Simulator) -> None:
             output, **shape, times=stepper.times[frames], names=inputs.sources.names, slices=streams["waves"]
         ),
     )
-    mesh, shape_of_rows, truths = grid(unknowns.vertices), (len(unknowns.times), unknowns.shape[1]), {}
-    for name in true_names(inputs.case):
-        values = np.broadcast_to(
-            true_values(simulation.model.experiment, name, unknowns.times), shape_of_rows
-        )
-        truths["truth" if name == "potential" else name] = slices(unknowns.vertices, values)
-    if not truths:
-        return
-    write_streams(
-        comm,
-        truths,
-        lambda fields: write_series(output, "truth", grid=mesh, times=unknowns.times, fields=fields),
-    )
+    write_truth(output, simulation.model.experiment, unknowns.times)
 
 
 def _write_data(output: Path, job: Job, data_space: DataSpace, data: PETSc.Vec, name: str = _TABLE) -> Path:

@@ -2,18 +2,23 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from fxwave.case.schema import true_names
 from fxwave.elements.unknowns import Unknowns
 from fxwave.elements.vertices import Vertices
 from fxwave.errors import OutputError
+from fxwave.jobs.synthesis import true_values
 from fxwave.results.cells import SHAPES
 from fxwave.results.folder import OutputFolder
+from fxwave.results.paraview import write_series
 from fxwave.results.record import Grid, Layout
 from fxwave.runtime.ranks import collective_errors, on_root
+from fxwave.wave.experiment import Experiment
 from fxwave.wave.inputs import Inputs
 
 Streams = Mapping[str, Iterator[np.ndarray]]
@@ -68,6 +73,21 @@ def grid(vertices: Vertices) -> Grid:
     ours = vertices.specimen.reference_corners.tolist()
     order = [ours.index(corner) for corner in SHAPES[cell_type].corners.tolist()]
     return Grid(vertices.gather(vertices.points), vertices.gather_cells()[:, order], cell_type)
+
+
+def write_truth(output: Path, experiment: Experiment, times: np.ndarray) -> None:
+    """The series for ParaView, if the case has a truth."""
+    vertices, truths = experiment.subdivision.vertices, {}
+    for name in true_names(experiment.case):
+        values = np.broadcast_to(true_values(experiment, name, times), (len(times), vertices.halo.owned))
+        truths["truth" if name == "potential" else name] = slices(vertices, values)
+    if truths:
+        mesh = grid(vertices)
+        write_streams(
+            experiment.inputs.comm,
+            truths,
+            lambda fields: write_series(output, "truth", grid=mesh, times=times, fields=fields),
+        )
 
 
 def layouts(inputs: Inputs) -> tuple[Layout, Layout | None]:

@@ -44,6 +44,8 @@ class Traces:
     fitted: np.ndarray
     uncalibrated: np.ndarray | None = None
     """What the case predicts as it is written, times the scale, if anything was calibrated."""
+    survey: np.ndarray | None = None
+    """The index of each reading's slow time, if there are surveys."""
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ class Result:
     unknowns: tuple[str, ...]
     """The names of the reconstructed coefficients."""
     fields: tuple[str, ...]
-    """Those, and the names of their truths, coverages and media."""
+    """Those, and the names of their truths, coverages, media and error bars."""
     summary: dict[str, Any]
     """The content of summary.json."""
     case: dict[str, Any]
@@ -83,6 +83,11 @@ class Result:
     def coverage(self) -> NDArray[np.float64] | None:
         """The sensitivity of the data to the first unknown, from 0 to 1, if the run computed it."""
         return self._if_present("coverage")
+
+    @cached_property
+    def error_bar(self) -> NDArray[np.float64] | None:
+        """The standard deviation that the noise gives the first unknown, if the case asked for it."""
+        return self._if_present("error_bar")
 
     def evaluate(self, t: float, points: ArrayLike, name: str | None = None) -> NDArray[np.float64]:
         """A field, or else the first unknown, at time t and n points, (n, dim). It is NaN outside the mesh."""

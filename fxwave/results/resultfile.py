@@ -17,9 +17,10 @@ from fxwave.results.record import Grid, Layout, Record, Traces
 
 RESULT_FILE = "result.h5"
 FORMAT_VERSION = 2
-PARTS = ("truth", "coverage", "medium")
+PARTS = ("truth", "coverage", "medium", "error_bar")
 """The fields that may accompany an unknown."""
-_UNCALIBRATED = "calibration/uncalibrated"  # apart from the other traces, which earlier releases read all of
+# These columns stand apart from the other traces, of which earlier releases read all and know no more.
+_OPTIONAL_TRACES = {"uncalibrated": "calibration/uncalibrated", "survey": "surveys/of_reading"}
 _DOCUMENTS = ("case", "summary", "provenance", "history")
 
 
@@ -140,7 +141,7 @@ def _write_record(file: h5py.File, record: Record) -> None:
     if record.traces is not None:
         for name, column in vars(record.traces).items():
             if column is not None:
-                file[_UNCALIBRATED if name == "uncalibrated" else f"traces/{name}"] = column
+                file[_OPTIONAL_TRACES.get(name, f"traces/{name}")] = column
 
 
 def _write_layout(group: h5py.Group, layout: Layout) -> None:
@@ -155,10 +156,8 @@ def _read_layout(group: h5py.Group) -> Layout:
 
 
 def _read_traces(group: h5py.Group) -> Traces:
-    return Traces(
-        **{name: column[()] for name, column in group.items()},
-        uncalibrated=group.file[_UNCALIBRATED][()] if _UNCALIBRATED in group.file else None,
-    )
+    optional = {name: group.file[path] for name, path in _OPTIONAL_TRACES.items() if path in group.file}
+    return Traces(**{name: column[()] for name, column in (dict(group) | optional).items()})
 
 
 def _to_json(document: Any) -> str:

@@ -85,6 +85,11 @@ class Inputs:
         )
         return replace(self, medium=medium, unknowns=dict.fromkeys(on_mesh, False))
 
+    def for_survey(self, time: float) -> "Inputs":
+        """With the truth at this slow time as the known medium."""
+        medium = Medium.of(self.case, true=true_names(self.case)).frozen(time)
+        return replace(self, medium=medium.adjusted(self.deviations), unknowns={})
+
     def deviating(self, deviations: Deviations) -> "Inputs":
         """With the medium, the positions and the signals that a laboratory really has. It applies once."""
         medium = self.medium.adjusted(deviations)

@@ -34,8 +34,10 @@ class _Adjusted:
     added: float
     variables: frozenset[str]
     where: str
+    time: float | None = None  # at which it stands still
 
     def __call__(self, *, t: float | np.ndarray = 0.0, points: np.ndarray | None = None) -> np.ndarray:
+        t = t if self.time is None else self.time
         return np.asarray(self.factor * self.profile(t=t, points=points) + self.added)
 
 
@@ -70,6 +72,16 @@ class Medium:
                 }
         stiffness = self.stiffness and (speed**2 * np.array(self.stiffness)).tolist()
         return replace(self, formulas=formulas, stiffness=stiffness)
+
+    def frozen(self, time: float) -> Self:
+        formulas: dict[str, dict[str | None, Profile]] = {
+            name: {
+                group: _Adjusted(own, 1, 0, own.variables - {"t"}, own.where, time)
+                for group, own in parts.items()
+            }
+            for name, parts in self.formulas.items()
+        }
+        return replace(self, formulas=formulas)
 
     def changes_in_time(self, *names: str) -> bool:
         return any("t" in formula.variables for name in names for formula in self.formulas[name].values())

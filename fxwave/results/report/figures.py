@@ -1,6 +1,7 @@
 """Which figures a result gets."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from fxwave.results.record import Record
 from fxwave.results.report.convergence import convergence_figure
 from fxwave.results.report.film import Film
 from fxwave.results.report.layout import layout_figure
+from fxwave.results.report.regions import growth_figure
 from fxwave.results.report.specimen import Specimen
 from fxwave.results.report.traces import Fit, gains_figure
 from fxwave.results.report.unknown import UnknownFigures
@@ -47,8 +49,16 @@ class Figures:
             films |= unknown.films()
         if record.sensors and (gains := gains_figure(record.summary, record.sources, record.sensors)):
             films["gains"] = Film(gains)
+        if regions := record.summary.get("regions"):
+            films["growth"] = Film(growth_figure(regions, record.times))
         if record.traces and record.sensors:
-            fit = Fit(record.traces, record.sources, record.sensors)
+            traces = record.traces
+            if traces.survey is not None:
+                latest = traces.survey == traces.survey.max()
+                traces = replace(
+                    traces, **{name: own[latest] for name, own in vars(traces).items() if own is not None}
+                )
+            fit = Fit(traces, record.sources, record.sensors)
             if fit.chosen():
                 films |= {"traces": Film(fit.traces_figure()), "misfit": fit.misfit_figure()}
         if any(step.get("residual") for step in record.history):

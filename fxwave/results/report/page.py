@@ -5,6 +5,7 @@ from pathlib import Path
 from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.results.files import write_atomically
 from fxwave.results.report.names import film_names
+from fxwave.results.report.regions import region_tables
 from fxwave.results.report.settings import calibration_tables, settings_tables
 from fxwave.results.report.verdict import judge
 from fxwave.results.resultfile import open_result
@@ -12,6 +13,7 @@ from fxwave.results.resultfile import open_result
 PAGE = "report.html"
 _FIGURES = (
     "layout",
+    "growth",
     "gains",
     "traces",
     "misfit",
@@ -49,6 +51,7 @@ def write_report(folder: Path, *, images: bool = False, animation: bool = False)
             captions=captions,
             first=first,
             calibration=calibration_tables(record.summary),
+            regions=region_tables(record.summary),
             settings=settings_tables(record),
         )
         written = [folder / PAGE]

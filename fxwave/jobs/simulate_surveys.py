@@ -1,0 +1,97 @@
+"""Simulates repeated surveys from a [truth] in slow time, with their list and a baseline."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from fxwave.calibration.faults import BASELINE, SimulatedLaboratory
+from fxwave.case.laboratory import Faults
+from fxwave.case.tables.readings import Readings, write_readings
+from fxwave.elements.specimen import Specimen
+from fxwave.jobs.calibrating import drive_of, trace_index
+from fxwave.jobs.inspection import inspect_inputs
+from fxwave.jobs.job import start_job
+from fxwave.jobs.monitor import Monitor
+from fxwave.jobs.resolving import build_first, refined
+from fxwave.jobs.streams import claimed, layouts, write_truth
+from fxwave.jobs.synthesis import simulation_resolution
+from fxwave.results.files import atomic, write_atomically
+from fxwave.results.folder import OutputFolder
+from fxwave.results.paraview import series_files, write_layout
+from fxwave.runtime.ranks import on_root
+from fxwave.wave.inputs import Inputs
+from fxwave.wave.sensors import SensorData
+
+_LIST, _BASELINE = "surveys.csv", "baseline.csv"
+
+
+def simulate_surveys(
+    inputs: Inputs, output: Path, monitor: Monitor, own: Specimen | None, overwrite: bool
+) -> Path:
+    """Returns the list."""
+    case, lent = inputs.case, inputs.readings
+    times = (
+        sorted(case.truth.surveys)
+        if case.truth and case.truth.surveys
+        else [own.time for own in inputs.surveys]
+    )
+    names = [f"survey-{number:0{len(str(len(times)))}}.csv" for number in range(1, len(times) + 1)]
+    laboratory = SimulatedLaboratory(case.faults or Faults(), inputs.points, case.data.seed)
+    stated = replace(inputs, measurement=None, unknowns={})
+    folder = OutputFolder(
+        output, products=(_LIST, _BASELINE, *names, *series_files("truth")), overwrite=overwrite
+    )
+    latest = stated.deviating(laboratory.deviations(BASELINE)).for_survey(times[-1])
+    with claimed(inputs.comm, folder), start_job(latest, monitor, own_mesh=own, inverting=False) as job:
+        resolved = build_first(job)
+        found = inspect_inputs(job, resolved)
+        monitor.warn(*found.warnings, *found.cautions)
+        resolved = refined(job, resolved) if job.automatic else resolved
+        resolution, space = simulation_resolution(case, resolved.resolution), resolved.model.data_space
+        monitor.say(f"Resolution: {resolution.describe()}")
+        monitor.stage("simulating")
+        assert isinstance(space, SensorData)
+        experiment = job.experiment(resolution)
+
+        def write(name: str, schedule: Readings, moment: int, time: float | None) -> None:
+            real = stated.deviating(laboratory.deviations(moment))
+            waves = experiment.of(real if time is None else real.for_survey(time)).readings(
+                resolution.fine, schedule
+            )
+            noise = case.data.baseline_noise if moment == BASELINE else case.data.noise or 0
+            values = laboratory.record(
+                trace_index(stated, schedule), waves, drive_of(stated, schedule)[:, 0], noise, moment
+            )
+            on_root(inputs.comm, lambda: _write_table(output / name, replace(schedule, value=values), inputs))
+
+        schedules = [_schedule(inputs, space.schedule, number) for number in range(len(times))]
+        write(_BASELINE, _merged(lent) if lent else space.schedule, BASELINE, None)
+        for number, (name, time, schedule) in enumerate(zip(names, times, schedules, strict=True)):
+            write(name, schedule, laboratory.moment_of_survey(number), time)
+        rows = "".join(f"{time!r},{name}\n" for time, name in zip(times, names, strict=True))
+        on_root(inputs.comm, lambda: write_atomically(output / _LIST, f"time,file\n{rows}"))
+        on_root(inputs.comm, lambda: write_layout(output, *layouts(inputs)))
+        write_truth(output, resolved.model.experiment, np.array(times))
+    return output / _LIST
+
+
+def _schedule(inputs: Inputs, whole: Readings, number: int) -> Readings:
+    """That of the survey's file, or else every so-manyth source by turns, so that each survey sees all around."""
+    if inputs.readings:
+        return replace(inputs.readings.take(inputs.readings.surveys == number), survey=None)
+    count = len(inputs.sources.names)
+    turns = -(-count // ((inputs.case.truth and inputs.case.truth.shots) or count))
+    return whole.take(whole.source % turns == number % turns)
+
+
+def _merged(readings: Readings) -> Readings:
+    _, firsts = np.unique(
+        np.column_stack([readings.source, readings.time, readings.sensor]), axis=0, return_index=True
+    )
+    return replace(readings.take(firsts), survey=None)
+
+
+def _write_table(path: Path, readings: Readings, inputs: Inputs) -> None:
+    with atomic(path) as partial:
+        write_readings(partial, readings, sources=inputs.sources.names, sensors=inputs.points["sensor"].names)
