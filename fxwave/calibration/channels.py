@@ -16,6 +16,7 @@ _DEAD = 0.08  # of the size that a channel should have
 _ALIKE = 0.8  # the correlation that the other channels must reach before one is blamed
 _UNLIKE = 4.0  # times their shortfall from 1, and at least:
 _LEAST_SHORTFALL = 0.5
+_BETTER = 2.0  # by which a swap must cut the shortfall of both; the fit may have moved them, so not by more
 
 
 @dataclass
@@ -78,14 +79,14 @@ def channel_faults(
             known = is_judged & (index.sums(np.isnan(other)) == 0)
             swapped = np.abs(_likeness(index, values, index.centred(np.nan_to_num(other)), role, known, 1))
             is_free = not any(set(pair) & set(earlier) for earlier in faults.swapped)
-            if is_free and (1 - swapped[numbers] < (1 - np.abs(likeness[numbers])) / _UNLIKE).all():
+            if is_free and (1 - swapped[numbers] < (1 - np.abs(likeness[numbers])) / _BETTER).all():
                 faults.swapped.append(pair)
         repaired = [channel for pair in faults.swapped for channel in pair]
         faults.reversed = [channel for channel in faults.reversed if channel not in repaired]
         for channel in unlike:
             is_foreign = 1 - likeness[channel[1]] > _LEAST_SHORTFALL
             if channel not in repaired and is_foreign:
-                faults.left_out[channel] = "unlike what it should record"
+                faults.left_out[channel] = "unlike the expected traces"
             if channel in repaired or is_foreign:
                 is_judged &= index.channel_of_trace[role] != channel[1]
     return faults

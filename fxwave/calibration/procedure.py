@@ -21,7 +21,8 @@ from fxwave.case.tables.readings import Readings
 
 # A baseline cancels the model's error but for that share of the change, so a smaller misfit is not worth a sweep.
 _GOOD_ENOUGH = 0.012
-_ASTRAY = 0.7
+_ASTRAY = 0.7  # a misfit from which a fit tells nothing
+_REPAIRS = 2  # a channel that is still wrong after a repair is left out
 _IN_PHASE = 0.93  # the coherence from which the speed need not be searched for
 _SEARCHED, _SEARCH_PHASE = (
     0.08,
@@ -126,7 +127,10 @@ def _fitted_baseline(
     freedom = model.freedom()
     speed, wave, start = _searched_speed(bench, "speed" in freedom.groups)
     fit = fit_baseline(bench, freedom, start, speed, wave)
-    if "screening" in parts and (faults := _baseline_faults(bench, fit)):
+    for _ in range(_REPAIRS if "screening" in parts else 0):
+        faults = _baseline_faults(bench, fit)
+        if not (faults.left_out or faults.swapped or faults.blank):
+            break
         readout.repair(replace(faults, reversed=[]), ["data", "baseline"])
         bench, _ = _bench(readout, model, noise)
         start = align(bench.index, bench.values, wave, model.grid)

@@ -23,6 +23,8 @@ _SHARPER_GAIN = (
     1.003  # each round sharpens the edges, which turns a smooth change into terraces for almost no gain
 )
 _WINDOW_INNER = 3
+_SURVEY_INNER = 15
+_UPDATE_GAIN = 0.1  # an update goes on while an outer step gains so much
 _DIVERGENCE = 3.0  # times the least residual so far
 _STALL_STEPS, _STALL_GAIN = 5, 1e-3
 _DOUBT = 4.0  # standard deviations by which a held-out residual must undercut the noise to prove overfitting
@@ -75,12 +77,25 @@ class StoppingPolicy:
     inner_gain: float = 0.0
     near_noise: float = 0.0
     is_pilot: bool = False
+    is_update: bool = False
 
     def for_round(self, number: int) -> Self:
         """Counted from 1."""
         if self.is_thrifty and number == 1 < self.max_rounds:
             return replace(self, is_pilot=True, inner_gain=_PILOT_INNER_GAIN, near_noise=_NEAR_NOISE[1])
         return self
+
+    def for_surveys(self, *, is_update: bool) -> Self:
+        """They hold out so many readings that any gain is significant, and a sweep is long.
+
+        An update needs one short round, since the last result has shaped the priors and explains the earlier surveys.
+        """
+        policy = (
+            replace(self, inner_gain=_INNER_GAIN, max_inner=min(self.max_inner, _SURVEY_INNER))
+            if self.is_thrifty
+            else self
+        )
+        return replace(policy, max_rounds=1, is_update=self.is_thrifty) if is_update else policy
 
     def for_window(self) -> Self:
         """A window of the data has no held-out readings to tell when CG begins to fit what is out of phase."""
@@ -120,6 +135,12 @@ class StoppingPolicy:
         scores, last = [step.residual.score for step in steps], steps[-1]
         if self.is_pilot and sum(step.inner for step in steps[1:]) >= _PILOT_INNER:
             return True
+        if self.is_update:
+            return not _gained(scores, 1, _UPDATE_GAIN) or (
+                len(steps) > 1
+                and last.residual.fitted > (last.tolerance or 0) * steps[-2].residual.fitted
+                and last.inner < self.max_inner
+            )
         # Giving up far above a stated noise would be a failure, so there a small gain will do.
         is_far = self.noise is not None and scores[-1] > _UNEXPLAINED * self.noise
         gain = _PILOT_OUTER_GAIN if self.is_pilot else _STALL_GAIN if is_far else _OUTER_GAIN

@@ -25,6 +25,7 @@ from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.march import Forcing, forwards
 from fxwave.wave.operator import WaveOperator
+from fxwave.wave.surveys import SurveyOperator
 
 _TIMED_STEPS = 16
 
@@ -122,11 +123,15 @@ def _describe(job: Job, problem: InverseProblem, operator: WaveOperator) -> None
 
 
 def _time_sweep(model: ForwardModel, operator: WaveOperator) -> float:
-    stepper, coefficients = operator.stepper, model.medium()
+    coefficients, turns = model.medium(), 1
+    if isinstance(surveys := operator, SurveyOperator):
+        operator, turns = surveys.of_survey(0), -(-len(model.unknowns.times) // surveys.ensemble.groups)
+        coefficients = surveys.row(operator, coefficients, 0)
+    stepper, unknowns = operator.stepper, operator.weight_map.unknowns
     force = stepper.block()
     force[:] = np.random.default_rng(0).standard_normal(force.shape)
-    for name in model.unknowns.names:  # a sweep of the medium itself would be faster than most
-        values = model.unknowns.write(coefficients, name)
+    for name in unknowns.names:  # a sweep of the medium itself would be faster than most
+        values = unknowns.write(coefficients, name)
         values += 1e-6 * np.abs(values) + 1e-100
     waves = forwards(stepper, operator.weight_map(coefficients), Forcing(lambda _: force), operator.rtol)
     steps = min(_TIMED_STEPS, stepper.steps)
@@ -134,6 +139,5 @@ def _time_sweep(model: ForwardModel, operator: WaveOperator) -> float:
     started = time.perf_counter()
     for _ in itertools.islice(waves, steps):
         pass
-    return (
-        operator.ensemble.world.allreduce(time.perf_counter() - started, op=MPI.MAX) / steps * stepper.steps
-    )
+    seconds = model.experiment.ensemble.world.allreduce(time.perf_counter() - started, op=MPI.MAX)
+    return turns * seconds / steps * stepper.steps

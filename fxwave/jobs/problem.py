@@ -132,7 +132,7 @@ class InverseProblem:
         )
 
 
-def pose(job: Job, resolved: Resolved, *, calibrates: bool = True) -> InverseProblem:
+def pose(job: Job, resolved: Resolved, *, calibrates: bool = True, is_update: bool = False) -> InverseProblem:
     method, transform = method_of(job, resolved), transform_of(job.case, resolved.model)
     observed, holdout = observe(job, resolved), _holdout(job, resolved.model, method.holdout)
     error = resolved.expected_error.total if resolved.expected_error else 0.0
@@ -147,6 +147,7 @@ def pose(job: Job, resolved: Resolved, *, calibrates: bool = True) -> InversePro
         shows_model_error=shows_model_error,
         corrects_data=resolved.resolution.has_fine_model,
     )
+    stop = stop.for_surveys(is_update=is_update) if job.inputs.surveys else stop
     parts = frozenset(calibrated_parts(job.case) if calibrates else ())
     return InverseProblem(
         resolved, observed, method, transform, holdout, stop, is_unresolved, shows_model_error, parts

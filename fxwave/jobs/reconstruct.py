@@ -3,7 +3,6 @@
 import os
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -82,10 +81,8 @@ def _solve(
 ) -> dict[str, Any]:
     require_data(job.case)
     stated, sweeps = job, checkpoint.earlier.sweeps
-    job, problem, found = _prepare(stated, checkpoint.resolution, calibrates=checkpoint.calibrates)
+    job, problem, found = _prepare(stated, checkpoint.resolution, checkpoint)
     job.monitor.warn(*found.warnings, *found.cautions)  # before a long run, and again in its summary
-    if checkpoint.is_update:  # the last result has shaped the priors already
-        problem = replace(problem, stop=replace(problem.stop, max_rounds=1))
     state = checkpoint.restore(problem)
     if checkpoint.gained:
         job.monitor.say(f"Going on from the last result, with {counted(checkpoint.gained, 'new survey')}")
@@ -113,7 +110,7 @@ def _solve(
         )
         checkpoint.may_start_again = False
         del problem, state, judgement, assessment  # frees memory
-        job, problem, found = _prepare(stated, (finer, None), calibrates=checkpoint.calibrates)
+        job, problem, found = _prepare(stated, (finer, None), checkpoint)
         state = State(problem.resolved.model.unknowns.zeros())
 
     job.monitor.stage("writing the result")
@@ -123,17 +120,17 @@ def _solve(
 
 
 def _prepare(
-    job: Job, saved: tuple[Resolution, int | None] | None, *, calibrates: bool
+    job: Job, saved: tuple[Resolution, int | None] | None, checkpoint: Checkpoint
 ) -> tuple[Job, InverseProblem, Findings]:
     """The job that comes back has the laboratory as it really is."""
     resolved = resolve(job, saved)
     require_sound_truth(resolved.model.experiment)
     job.monitor.say(f"Resolution: {resolved.resolution.describe()}")
     found = inspect_inputs(job, resolved)
-    if calibrates:
+    if checkpoint.calibrates:
         job, resolved = calibrated(job, resolved)
     found += describe_calibration(job.inputs, resolved.calibration)
-    return job, pose(job, resolved, calibrates=calibrates), found
+    return job, pose(job, resolved, calibrates=checkpoint.calibrates, is_update=checkpoint.is_update), found
 
 
 def _invert(

@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from petsc4py import PETSc
 
+from fxwave.calibration.deviations import Deviations
 from fxwave.case.formula import Formula
+from fxwave.case.laboratory import Faults
 from fxwave.case.schema import Case, Truth, true_names
 from fxwave.errors import InputError
 from fxwave.inverse.method import most_intervals
@@ -35,9 +37,9 @@ def true_values(experiment: Experiment, name: str, times: np.ndarray) -> np.ndar
     """As (time, owned vertex of the unknowns' mesh). An axis along which it is constant may have the length 1."""
     case, mesh = experiment.case, experiment.subdivision
     if name != "potential":
-        return WeightNodes(Medium.of(case, true=[name]), experiment.specimen, mesh).known_at_vertices(
-            name, times
-        )
+        faults = case.faults or Faults()
+        medium = Medium.of(case, true=[name]).adjusted(Deviations(faults.speed, added_damping=faults.damping))
+        return WeightNodes(medium, experiment.specimen, mesh).known_at_vertices(name, times)
     formula = Formula(getattr(case.truth, name), where="truth.potential")
     values = np.empty((len(times) if "t" in formula.variables else 1, mesh.vertices.halo.owned))
     with collective_errors(experiment.specimen.comm):

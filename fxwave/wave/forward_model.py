@@ -10,6 +10,8 @@ from fxwave.wave.experiment import DataSpace, Experiment
 from fxwave.wave.operator import WaveOperator
 from fxwave.wave.resolution import Level
 
+_SAMPLED = 2
+
 
 @dataclass(frozen=True)
 class ForwardModel:
@@ -32,8 +34,10 @@ class ForwardModel:
 class Predictions:
     """The data of one set of coefficients at any level, each computed once."""
 
-    def __init__(self, model: ForwardModel, coefficients: PETSc.Vec) -> None:
-        self.model, self.coefficients = model, coefficients
+    def __init__(self, model: ForwardModel, coefficients: PETSc.Vec, only: range | None = None) -> None:
+        """With `only`, other surveys than those read 0."""
+        self.model, self.coefficients, self._only = model, coefficients, only
+        self._sample: Predictions | None = None
         self._known: dict[Level, tuple[PETSc.Vec, float]] = {}
 
     def __getitem__(self, level: Level) -> PETSc.Vec:
@@ -42,8 +46,18 @@ class Predictions:
     def solved_to(self, level: Level, rtol: float) -> PETSc.Vec:
         if level not in self._known or self._known[level][1] > rtol:
             with self.model.operator(level) as operator:
-                self._known[level] = operator(self.coefficients, rtol=rtol), rtol
+                options = {} if self._only is None else {"only": self._only}
+                self._known[level] = operator(self.coefficients, rtol=rtol, **options), rtol
         return self._known[level][0]
+
+    def sample(self) -> tuple["Predictions", float]:
+        """Those of the last few surveys, or else these. Also their share of the readings."""
+        inputs = self.model.experiment.inputs
+        if len(inputs.surveys) <= _SAMPLED or not inputs.readings:
+            return self, 1.0
+        last = range(len(inputs.surveys) - _SAMPLED, len(inputs.surveys))
+        self._sample = self._sample or Predictions(self.model, self.coefficients, last)
+        return self._sample, float(np.mean(inputs.readings.surveys >= last.start))
 
     def at(self, coefficients: PETSc.Vec) -> "Predictions":
         """Those of other coefficients, unless they are the same."""

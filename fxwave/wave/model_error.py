@@ -59,9 +59,13 @@ def model_error(
     predictions: Predictions, resolution: Resolution, norm: float, baseline: Predictions | None = None
 ) -> ModelError:
     """A baseline measurement removes the error that the model makes for the medium itself."""
-    parts = refinements(predictions, resolution)
+    sample, share = predictions.sample()
+    parts, norm = refinements(sample, resolution), norm * math.sqrt(share)
     if baseline is not None:
-        parts = [part - known for part, known in zip(parts, refinements(baseline, resolution), strict=True)]
+        parts = [
+            part - known
+            for part, known in zip(parts, refinements(baseline.sample()[0], resolution), strict=True)
+        ]
     parts.append(parts[0] + parts[1] + parts[3])
     space, time, jumps, solves, smooth = (predictions.model.norm(part) / norm for part in parts)
     return ModelError(space, time, math.hypot(smooth, jumps), jumps, solves)

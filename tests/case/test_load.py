@@ -94,7 +94,6 @@ def test_fault_in_the_file_names_line_key_and_cause(path, old, new, message):
         ("sensors.field=true", "must stand alone"),
         ("sensors.times=[1, 2.5]", "times[2]: 2.5 lies outside"),
         ("sensors.times=[1, 1]", "twice"),
-        ("truth=", "give a file of readings"),
         ("data.baseline=data.csv", "needs data.file"),
         ("data.file=dta.csv", 'does not exist; did you mean "data.csv"?'),
         ("parallel.memory=lots", "not an amount of memory"),

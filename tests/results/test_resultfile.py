@@ -73,7 +73,10 @@ def test_a_file_of_version_1_opens_whole():
     for name in ("grid", "sources", "sensors"):
         np.testing.assert_equal(vars(getattr(record, name)), vars(getattr(expected, name)))
     for name, column in vars(expected.traces).items():
-        assert_allclose(getattr(record.traces, name), column, atol=1e-12)
+        if column is None:
+            assert getattr(record.traces, name) is None
+        else:
+            assert_allclose(getattr(record.traces, name), column, atol=1e-12)
 
 
 def test_only_what_version_1_cannot_hold_needs_version_2(tmp_path):
