@@ -46,7 +46,7 @@ class SurveyOperator:
         self._bounds = np.searchsorted(data_space.schedule.surveys, np.arange(self._count + 1))
         self._kept: OrderedDict[int, tuple[WaveOperator, WaveDerivative]] = OrderedDict()
         self._linearised: tuple[PETSc.Vec, PETSc.Vec, SurveyDerivative] | None = None
-        self._is_backwards = False
+        self._is_backwards, self._is_open = False, True
         self.storage, self.rtol, self.derivative_rtol = Storage(stepper.steps + 1), rtol, 0.0
 
     def __call__(
@@ -73,6 +73,10 @@ class SurveyOperator:
             return self._linearised[1].copy(), self._linearised[2]
         return self.linearize(coefficients)
 
+    def require_open(self) -> None:
+        if not self._is_open:
+            raise RuntimeError("this operator is closed: its `with` block has ended")
+
     def release(self) -> None:
         for operator, _ in self._kept.values():
             operator.release()
@@ -98,6 +102,7 @@ class SurveyOperator:
         return self
 
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        self._is_open = False
         self.release()
         if all_are_here(error):
             self.stepper.close()
@@ -155,6 +160,7 @@ class SurveyOperator:
 
     def _each(self, task: Callable[[int], None]) -> None:
         """All groups take the same number of turns, after each of which a failure or a signal reaches them all."""
+        self.require_open()
         self.ensemble.collect_garbage()
         self._counter.sweeps += 1
         for done, survey in enumerate(surveys := list(self._turns())):
