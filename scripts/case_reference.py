@@ -7,8 +7,8 @@ from typing import get_args
 
 from pydantic.fields import FieldInfo
 
-from fxwave.case.base import Table
-from fxwave.case.keys import alternatives, case_tables, describe, is_table
+from fxwave.case.keys.base import Table
+from fxwave.case.keys.naming import alternatives, case_tables, describe, is_table
 from fxwave.case.schema import Case, Signal, Unknown
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "case-keys.md"

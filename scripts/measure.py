@@ -19,10 +19,13 @@ import fxwave
 from fxwave import examples
 from fxwave.algebra import exchange, solver
 from fxwave.inverse import mass_inverse, time_smoothing
-from fxwave.jobs import reconstruct, resolving, saving
+from fxwave.jobs import reconstruct
+from fxwave.jobs.preparing import resolving
+from fxwave.jobs.writing import saving
 from fxwave.runtime import shared_memory
 from fxwave.runtime.memory import peak_memory
-from fxwave.wave import experiment, march, matrices
+from fxwave.wave import experiment
+from fxwave.wave.stepping import march, matrices
 
 from mpi4py import MPI  # isort: skip  (fxwave starts it)
 

@@ -13,11 +13,11 @@ from petsc4py import PETSc
 from fxwave.api.arguments import prepare
 from fxwave.case.schema import Case
 from fxwave.inverse.operators import LinearMap
+from fxwave.jobs.inverting.problem import method_of, observe, transform_of
+from fxwave.jobs.inverting.solving import balanced_scales, budgeted_operator, priors_of
 from fxwave.jobs.job import start_job
 from fxwave.jobs.monitor import Monitor
-from fxwave.jobs.problem import method_of, observe, transform_of
-from fxwave.jobs.resolving import resolve
-from fxwave.jobs.solving import balanced_scales, budgeted_operator, priors_of
+from fxwave.jobs.preparing.resolving import resolve
 from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.operator import WaveDerivative, WaveOperator
 

@@ -5,7 +5,7 @@ import numpy as np
 from fxwave.calibration.channels import exchanged
 from fxwave.calibration.deviations import Amplification, Deviations, Response, transducers
 from fxwave.calibration.traces import ROLES, TraceIndex, rms
-from fxwave.case.laboratory import Faults
+from fxwave.case.keys.laboratory import Faults
 from fxwave.case.phrases import listed, quoted
 from fxwave.case.tables.points import Points
 from fxwave.errors import InputError

@@ -44,7 +44,7 @@ class Model:
 
 
 @dataclass(frozen=True)
-class Calibration:
+class Calibrated:
     """Its readout has the columns `data`, and `baseline` if there is one, in the model's unit, and these:
 
     `raw`, the data as they were read; `factor` and `added`, which lead back to them; `stated`, the prediction of the
@@ -59,7 +59,7 @@ class Calibration:
     misfits: tuple[float, float] | None = None  # of the baseline, before and after
 
 
-def calibrate(readout: Readout, model: Model, parts: Collection[str], baseline_noise: float) -> Calibration:
+def calibrate(readout: Readout, model: Model, parts: Collection[str], baseline_noise: float) -> Calibrated:
     """The readout has the columns `data`, `stated`, `drive` and perhaps `baseline`. It is changed."""
     measured: list[str] = [name for name in ("data", "baseline") if name in readout.columns]
     if "screening" in parts:
@@ -81,11 +81,11 @@ def calibrate(readout: Readout, model: Model, parts: Collection[str], baseline_n
     _into_the_models_unit(readout, measured)
     weights = readout["factor"] / amplification.scale
     after = _misfit(weights * readout["baseline"], weights * readout["wave"])
-    calibration = Calibration(readout, deviations, amplification, delay=delay, misfits=(before, after))
+    calibration = Calibrated(readout, deviations, amplification, delay=delay, misfits=(before, after))
     return _with_drift(calibration, model) if "drift" in parts else calibration
 
 
-def _without_baseline(readout: Readout, parts: Collection[str]) -> Calibration:
+def _without_baseline(readout: Readout, parts: Collection[str]) -> Calibrated:
     """Only gross faults can be told from a change before it is known. The rest is fitted along with it."""
     if "screening" in parts:
         readout.drop(spikes(readout.index, readout["data"]) & _are_huge(readout["data"]), "spikes")
@@ -102,7 +102,7 @@ def _without_baseline(readout: Readout, parts: Collection[str]) -> Calibration:
     if "screening" in parts:
         readout.drop(spikes(index, readout["data"], scale * readout["stated"]), "spikes")
     _into_the_models_unit(readout, ["data"])
-    return Calibration(readout, Deviations(), _uniform(index, scale))
+    return Calibrated(readout, Deviations(), _uniform(index, scale))
 
 
 def _fitted_baseline(
@@ -229,7 +229,7 @@ def _into_the_models_unit(readout: Readout, names: list[str]) -> None:
     readout.columns |= {name: (readout[name] - readout["added"]) / readout["factor"] for name in names}
 
 
-def _with_drift(calibration: Calibration, model: Model) -> Calibration:
+def _with_drift(calibration: Calibrated, model: Model) -> Calibrated:
     """A drift that dwarfs the change goes into the model, and into the baseline, since it may be far from linear."""
     readout, deviations = calibration.readout, calibration.deviations
     index, first = readout.index, readout["wave"]

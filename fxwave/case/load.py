@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from fxwave.case.case_file import CaseFile
-from fxwave.case.checks import check_case
-from fxwave.case.conform import Locate, conform
-from fxwave.case.keys import BadKeyError, Key, dotted, leaves
-from fxwave.case.overrides import parse_override
+from fxwave.case.keys.naming import BadKeyError, Key, dotted, leaves
+from fxwave.case.parsing.case_file import CaseFile
+from fxwave.case.parsing.conform import Locate, conform
+from fxwave.case.parsing.overrides import parse_override
 from fxwave.case.phrases import quoted
+from fxwave.case.rules.checks import check_case
 from fxwave.case.schema import Case
 from fxwave.case.traces.files import has_matches
 from fxwave.errors import InputError

@@ -8,10 +8,10 @@ from typing import Literal
 from pydantic import Field
 
 from fxwave import limits
-from fxwave.case.base import Expression, Table
 from fxwave.case.coefficients import COEFFICIENTS
-from fxwave.case.inversion import Inversion
-from fxwave.case.laboratory import Calibration, Faults
+from fxwave.case.keys.base import Expression, Table
+from fxwave.case.keys.inversion import Inversion
+from fxwave.case.keys.laboratory import Calibration, Faults
 from fxwave.case.presets import PRESETS
 
 Material = Expression | dict[str, Expression]

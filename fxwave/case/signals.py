@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fxwave.case.formula import Formula
+from fxwave.case.formulas.formula import Formula
 from fxwave.case.phrases import counted, quoted
 from fxwave.case.schema import Burst, Ricker, Sampled, Signal
 from fxwave.case.tables.samples import Samples, read_samples

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fxwave.paper.plan import DIMENSIONS, Part
+from fxwave.paper.plan import DIMENSIONS, StudyPart
 
 
 def paper(
@@ -13,9 +13,9 @@ def paper(
         Path, typer.Option("--output", "-o", metavar="DIR", help="The folder of the study.")
     ] = Path("fxwave-paper"),
     parts: Annotated[
-        list[Part] | None,
+        list[StudyPart] | None,
         typer.Option(
-            "--part", metavar="PART", help=f"Compute only this part: {', '.join(Part)}. May be repeated."
+            "--part", metavar="PART", help=f"Compute only this part: {', '.join(StudyPart)}. May be repeated."
         ),
     ] = None,
     dimensions: Annotated[

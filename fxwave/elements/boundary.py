@@ -7,7 +7,7 @@ from dolfinx import fem
 from mpi4py import MPI
 
 from fxwave.case import schema
-from fxwave.case.formula import Formula
+from fxwave.case.formulas.formula import Formula
 from fxwave.elements.specimen import Specimen
 from fxwave.errors import InputError
 from fxwave.runtime.ranks import collective_errors
@@ -16,7 +16,7 @@ _KINDS = ("fixed", "free", "absorbing")
 
 
 @dataclass(frozen=True)
-class Boundary:
+class BoundaryConditions:
     specimen: Specimen
     fixed: np.ndarray
     absorbing: np.ndarray
@@ -30,7 +30,7 @@ class Boundary:
         return free_dofs
 
 
-def classify(specimen: Specimen, table: schema.Boundary) -> Boundary:
+def classify(specimen: Specimen, table: schema.Boundary) -> BoundaryConditions:
     comm, facets = specimen.comm, specimen.boundary
     kinds = np.full(len(facets), -1)
     for index, kind in enumerate(_KINDS):
@@ -46,7 +46,7 @@ def classify(specimen: Specimen, table: schema.Boundary) -> Boundary:
             kinds[selected] = index
     kinds[kinds < 0] = _KINDS.index(table.default)
     fixed, _, absorbing = (facets[kinds == index] for index in range(3))
-    return Boundary(specimen, fixed, absorbing, comm.allreduce(len(absorbing)) > 0)
+    return BoundaryConditions(specimen, fixed, absorbing, comm.allreduce(len(absorbing)) > 0)
 
 
 def _select(specimen: Specimen, part: str, where: str) -> np.ndarray:

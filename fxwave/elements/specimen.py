@@ -16,8 +16,8 @@ from dolfinx import fem, la
 from dolfinx import mesh as meshes
 from mpi4py import MPI
 
-from fxwave.case.check_mesh import SIMPLICES_PER_BLOCK
 from fxwave.case.meshes.data import MeshData
+from fxwave.case.rules.mesh import SIMPLICES_PER_BLOCK
 from fxwave.errors import InputError
 from fxwave.runtime.ranks import collective_errors
 

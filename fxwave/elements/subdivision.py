@@ -10,7 +10,7 @@ from dolfinx import fem
 from dolfinx import mesh as meshes
 
 from fxwave.algebra.halo import Halo
-from fxwave.elements.boundary import Boundary
+from fxwave.elements.boundary import BoundaryConditions
 from fxwave.elements.lattice import Lattice
 from fxwave.elements.specimen import Specimen, lagrange
 from fxwave.elements.vertices import Vertices
@@ -26,7 +26,7 @@ class Subdivision:
     """For each local vertex, whether it lies off the fixed boundary."""
 
 
-def subdivide(boundary: Boundary, vertices: Vertices, parts: int) -> Subdivision:
+def subdivide(boundary: BoundaryConditions, vertices: Vertices, parts: int) -> Subdivision:
     """`vertices` are those of the wave's mesh."""
     specimen = boundary.specimen
     lattice = Lattice.of(specimen.mesh.basix_cell(), parts)

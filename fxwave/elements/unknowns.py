@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from petsc4py import PETSc
 
-from fxwave.case.formula import Formula
+from fxwave.case.formulas.formula import Formula
 from fxwave.elements.vertices import Vertices
 from fxwave.runtime.ranks import collective_errors
 

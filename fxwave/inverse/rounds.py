@@ -27,7 +27,7 @@ class State:
 
 
 @dataclass(frozen=True)
-class Inversion:
+class Rounds:
     transform: Callable[[PETSc.Vec], PETSc.Vec]
     """From x to the coefficients."""
     correct: Callable[[PETSc.Vec | None], tuple[Misfit, PETSc.Vec | None]]

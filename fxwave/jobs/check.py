@@ -9,22 +9,22 @@ from mpi4py import MPI
 from fxwave.case.phrases import listed, percent
 from fxwave.inverse.forecast import expected_sweeps
 from fxwave.inverse.stopping import Round
-from fxwave.jobs.budget import in_units
-from fxwave.jobs.calibrating import calibrated, first_match
-from fxwave.jobs.calibration_report import calibration_table, describe_calibration
-from fxwave.jobs.derivative_check import check_derivatives
-from fxwave.jobs.inspection import inspect_inputs
+from fxwave.jobs.inverting.derivative_check import check_derivatives
+from fxwave.jobs.inverting.problem import InverseProblem, pose
+from fxwave.jobs.inverting.solving import budgeted_operator
 from fxwave.jobs.job import Job, start_job
+from fxwave.jobs.judging.verdict import LACKS_MEMORY, describe_error, too_coarse
 from fxwave.jobs.monitor import Monitor
-from fxwave.jobs.problem import InverseProblem, pose
-from fxwave.jobs.resolving import Resolved, build_first, resolve
-from fxwave.jobs.solving import budgeted_operator
-from fxwave.jobs.synthesis import require_sound_truth
-from fxwave.jobs.verdict import LACKS_MEMORY, describe_error, too_coarse
+from fxwave.jobs.preparing.budget import in_units
+from fxwave.jobs.preparing.calibrating import calibrated, first_match
+from fxwave.jobs.preparing.inspection import inspect_inputs
+from fxwave.jobs.preparing.resolving import Resolved, build_first, resolve
+from fxwave.jobs.preparing.synthesis import require_sound_truth
+from fxwave.jobs.writing.calibration_report import calibration_table, describe_calibration
 from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.inputs import Inputs
-from fxwave.wave.march import Forcing, forwards
 from fxwave.wave.operator import WaveOperator
+from fxwave.wave.stepping.march import Forcing, forwards
 from fxwave.wave.surveys import SurveyOperator
 
 _TIMED_STEPS = 16

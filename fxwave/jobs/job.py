@@ -8,16 +8,16 @@ from pathlib import Path
 from fxwave.case.schema import Case
 from fxwave.elements.specimen import Specimen, require_same_partition
 from fxwave.errors import InputError
-from fxwave.jobs.budget import Budget
 from fxwave.jobs.monitor import Monitor
+from fxwave.jobs.preparing.budget import Budget
 from fxwave.runtime.interrupts import raise_if_interrupted
+from fxwave.wave.accuracy.first_resolution import first_resolution
+from fxwave.wave.accuracy.resolution import AutomaticKeys, Resolution, build_specimen
+from fxwave.wave.accuracy.sizes import problem_size
 from fxwave.wave.ensemble import Ensemble
 from fxwave.wave.experiment import Experiment
-from fxwave.wave.first_resolution import first_resolution
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.operator import SweepCounter
-from fxwave.wave.resolution import AutomaticKeys, Resolution, build_specimen
-from fxwave.wave.sizes import problem_size
 
 _FEWEST_SOURCES, _FEWEST_NODES = 4, 1500  # of a group, which fill a vector register, and of a rank
 

@@ -12,21 +12,21 @@ from fxwave.elements.specimen import Specimen
 from fxwave.inverse.forecast import expected_sweeps
 from fxwave.inverse.rounds import State
 from fxwave.inverse.stopping import Reason
-from fxwave.jobs.assessment import Assessment, assess
-from fxwave.jobs.calibrating import calibrated
-from fxwave.jobs.calibration_report import describe_calibration
-from fxwave.jobs.change import Judgement, judge_change
-from fxwave.jobs.identity import checksums
-from fxwave.jobs.inspection import Findings, inspect_inputs
+from fxwave.jobs.inverting.problem import InverseProblem, pose
+from fxwave.jobs.inverting.solving import budgeted_operator, inversion_of
 from fxwave.jobs.job import Job, start_job
+from fxwave.jobs.judging.assessment import Assessment, assess
+from fxwave.jobs.judging.change import Judgement, judge_change
 from fxwave.jobs.monitor import Monitor, Progress
-from fxwave.jobs.problem import InverseProblem, pose
-from fxwave.jobs.reporting import save_result, summarise
-from fxwave.jobs.resolving import resolve, second_resolution
-from fxwave.jobs.saving import Checkpoint, Effort
-from fxwave.jobs.solving import budgeted_operator, inversion_of
-from fxwave.jobs.streams import claimed, layouts
-from fxwave.jobs.synthesis import require_data, require_sound_truth
+from fxwave.jobs.preparing.calibrating import calibrated
+from fxwave.jobs.preparing.inspection import Findings, inspect_inputs
+from fxwave.jobs.preparing.resolving import resolve, second_resolution
+from fxwave.jobs.preparing.synthesis import require_data, require_sound_truth
+from fxwave.jobs.writing.calibration_report import describe_calibration
+from fxwave.jobs.writing.identity import checksums
+from fxwave.jobs.writing.reporting import save_result, summarise
+from fxwave.jobs.writing.saving import Checkpoint, Effort
+from fxwave.jobs.writing.streams import claimed, layouts
 from fxwave.results.checkpoint import CHECKPOINT_FILE
 from fxwave.results.folder import OutputFolder
 from fxwave.results.paraview import series_files, write_layout, write_paraview
@@ -34,8 +34,8 @@ from fxwave.results.report.page import REPORT_FILES, write_report
 from fxwave.results.resultfile import RESULT_FILE, write_summary
 from fxwave.runtime.interrupts import interruptible
 from fxwave.runtime.ranks import on_root
+from fxwave.wave.accuracy.resolution import Resolution
 from fxwave.wave.inputs import Inputs
-from fxwave.wave.resolution import Resolution
 
 SUMMARY_FILE = "summary.json"
 _SERIES = [file for name in COEFFICIENTS for file in series_files(name)]

@@ -12,30 +12,30 @@ from fxwave.case.phrases import percent
 from fxwave.case.tables.field import write_field
 from fxwave.case.tables.readings import write_readings
 from fxwave.elements.specimen import Specimen
-from fxwave.jobs.calibrating import drive_of, trace_index
-from fxwave.jobs.inspection import inspect_inputs
-from fxwave.jobs.inverse_crime import NOTE_FILE, write_provenance
 from fxwave.jobs.job import Job, start_job
 from fxwave.jobs.monitor import Monitor
-from fxwave.jobs.resolving import build_first, refined
-from fxwave.jobs.simulate_surveys import simulate_surveys
-from fxwave.jobs.streams import claimed, layouts, write_streams, write_truth
-from fxwave.jobs.synthesis import (
+from fxwave.jobs.preparing.calibrating import drive_of, trace_index
+from fxwave.jobs.preparing.inspection import inspect_inputs
+from fxwave.jobs.preparing.inverse_crime import NOTE_FILE, write_provenance
+from fxwave.jobs.preparing.resolving import build_first, refined
+from fxwave.jobs.preparing.synthesis import (
     Simulator,
     noisy_data,
     simulation_resolution,
     simulator,
 )
+from fxwave.jobs.simulate_surveys import simulate_surveys
+from fxwave.jobs.writing.streams import claimed, layouts, write_streams, write_truth
 from fxwave.results.files import atomic
 from fxwave.results.folder import OutputFolder
 from fxwave.results.paraview import series_files, write_layout, write_waves
 from fxwave.runtime.ranks import on_root
-from fxwave.wave.display import WaveGrid
+from fxwave.wave.accuracy.resolution import Resolution
 from fxwave.wave.experiment import DataSpace
-from fxwave.wave.field import FieldData
 from fxwave.wave.inputs import Inputs
-from fxwave.wave.resolution import Resolution
-from fxwave.wave.sensors import SensorData
+from fxwave.wave.sensing.display import WaveGrid
+from fxwave.wave.sensing.field import FieldData
+from fxwave.wave.sensing.sensors import SensorData
 
 _TABLE, _FIELD, _BASELINE = "data.csv", "data.h5", "baseline.csv"
 _PRODUCTS = (_TABLE, _FIELD, NOTE_FILE, *series_files("waves"), *series_files("truth"))

@@ -6,22 +6,22 @@ from pathlib import Path
 import numpy as np
 
 from fxwave.calibration.faults import BASELINE, SimulatedLaboratory
-from fxwave.case.laboratory import Faults
+from fxwave.case.keys.laboratory import Faults
 from fxwave.case.tables.readings import Readings, write_readings
 from fxwave.elements.specimen import Specimen
-from fxwave.jobs.calibrating import drive_of, trace_index
-from fxwave.jobs.inspection import inspect_inputs
 from fxwave.jobs.job import start_job
 from fxwave.jobs.monitor import Monitor
-from fxwave.jobs.resolving import build_first, refined
-from fxwave.jobs.streams import claimed, layouts, write_truth
-from fxwave.jobs.synthesis import simulation_resolution
+from fxwave.jobs.preparing.calibrating import drive_of, trace_index
+from fxwave.jobs.preparing.inspection import inspect_inputs
+from fxwave.jobs.preparing.resolving import build_first, refined
+from fxwave.jobs.preparing.synthesis import simulation_resolution
+from fxwave.jobs.writing.streams import claimed, layouts, write_truth
 from fxwave.results.files import atomic, write_atomically
 from fxwave.results.folder import OutputFolder
 from fxwave.results.paraview import series_files, write_layout
 from fxwave.runtime.ranks import on_root
 from fxwave.wave.inputs import Inputs
-from fxwave.wave.sensors import SensorData
+from fxwave.wave.sensing.sensors import SensorData
 
 _LIST, _BASELINE = "surveys.csv", "baseline.csv"
 

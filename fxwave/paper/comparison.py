@@ -9,7 +9,7 @@ from fxwave.paper.archive import Outcome, Outcomes
 from fxwave.paper.orders import decays, series
 from fxwave.paper.plan import CASES, FIELD, GRID, LSHAPE, NOISE, NOISE_LEVELS, Run
 from fxwave.paper.published import published_errors, published_orders
-from fxwave.paper.table import Column, Table
+from fxwave.paper.table import Column, StudyTable
 
 Row = dict[str, Any]
 
@@ -56,23 +56,23 @@ _RATIOS = (
 )
 
 
-def comparisons(outcomes: Outcomes) -> dict[str, Table]:
+def comparisons(outcomes: Outcomes) -> dict[str, StudyTable]:
     """By the names of their files. A table has rows only for finished runs, so it may have none."""
 
-    def errors(source: str, runs: Sequence[Run]) -> Table:
+    def errors(source: str, runs: Sequence[Run]) -> StudyTable:
         rows = [_error_row(run, outcomes) for run in runs if run in outcomes or run.under_auto() in outcomes]
-        return Table(f"Errors in percent, from {source}", _ERRORS, rows)
+        return StudyTable(f"Errors in percent, from {source}", _ERRORS, rows)
 
     return {
         "field.csv": errors("the whole wave", FIELD),
         "grid.csv": errors("the grid of sensors", GRID),
         "lshape.csv": errors("the L shape of sensors", LSHAPE),
-        "orders.csv": Table(
+        "orders.csv": StudyTable(
             "L² errors in percent at each ε, and the fitted orders, from the whole wave",
             _ORDERS,
             list(_order_rows(outcomes)),
         ),
-        "auto.csv": Table(
+        "auto.csv": StudyTable(
             f'The L² error of preset "auto" over the published one, at ε = {NOISE:g}',
             _RATIOS,
             list(_ratio_rows(outcomes)),
@@ -80,13 +80,13 @@ def comparisons(outcomes: Outcomes) -> dict[str, Table]:
     }
 
 
-def all_runs(outcomes: Outcomes) -> Table:
+def all_runs(outcomes: Outcomes) -> StudyTable:
     columns = [Column(field.name, field.name) for field in (*fields(Run), *fields(Outcome))]
     rows = [
         asdict(run) | asdict(outcome) | {"warnings": " ".join(outcome.warnings)}
         for run, outcome in outcomes.items()
     ]
-    return Table("All runs", columns, rows)
+    return StudyTable("All runs", columns, rows)
 
 
 def _error_row(run: Run, outcomes: Outcomes) -> Row:

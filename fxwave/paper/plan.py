@@ -12,7 +12,7 @@ NOISE = 1e-2
 NOISE_LEVELS = (5e-2, NOISE, 2.5e-3, 1e-3, 2.5e-4)  # the paper gives only the ends of this range
 
 
-class Part(StrEnum):
+class StudyPart(StrEnum):
     TABLES = "tables"
     LSHAPE = "lshape"
     ORDERS = "orders"
@@ -60,15 +60,16 @@ CASES = [run for run in FIELD + GRID + LSHAPE if run.noise == NOISE]
 PICTURED = [run for run in CASES if run.dimension == 2]
 
 _NEEDS = {
-    Part.TABLES: FIELD + GRID,
-    Part.LSHAPE: LSHAPE,
-    Part.ORDERS: [level for run in FIELD for level in run.at_all_levels()],
-    Part.AUTO: [run.under_auto() for run in CASES],
-    Part.FIGURES: PICTURED + [level for run in FIELD if run in PICTURED for level in run.at_all_levels()],
+    StudyPart.TABLES: FIELD + GRID,
+    StudyPart.LSHAPE: LSHAPE,
+    StudyPart.ORDERS: [level for run in FIELD for level in run.at_all_levels()],
+    StudyPart.AUTO: [run.under_auto() for run in CASES],
+    StudyPart.FIGURES: PICTURED
+    + [level for run in FIELD if run in PICTURED for level in run.at_all_levels()],
 }
 
 
-def plan(parts: Collection[Part] = (), dimensions: Collection[int] = ()) -> list[Run]:
+def plan(parts: Collection[StudyPart] = (), dimensions: Collection[int] = ()) -> list[Run]:
     """Each run once, the quick ones first. To name no part, or no dimension, is to ask for all."""
     dimensions = dimensions or DIMENSIONS
     for part in parts:
@@ -76,7 +77,7 @@ def plan(parts: Collection[Part] = (), dimensions: Collection[int] = ()) -> list
             raise InputError(f"--part {part}: the paper has this only in two dimensions; add --dimension 2")
     runs = dict.fromkeys(
         run
-        for part in Part
+        for part in StudyPart
         if not parts or part in parts
         for run in _NEEDS[part]
         if run.dimension in dimensions

@@ -11,11 +11,11 @@ from fxwave.case.load import load_case
 from fxwave.case.phrases import percent
 from fxwave.jobs.monitor import Monitor
 from fxwave.jobs.reconstruct import reconstruct
-from fxwave.jobs.streams import claimed
+from fxwave.jobs.writing.streams import claimed
 from fxwave.paper.archive import Archive, Outcomes
 from fxwave.paper.comparison import all_runs, comparisons
 from fxwave.paper.figures import FIGURES, draw
-from fxwave.paper.plan import Part, Run, plan
+from fxwave.paper.plan import Run, StudyPart, plan
 from fxwave.results.files import write_atomically
 from fxwave.results.folder import OutputFolder
 from fxwave.runtime.ranks import on_root
@@ -30,7 +30,7 @@ def study(
     comm: MPI.Intracomm,
     monitor: Monitor,
     *,
-    parts: Collection[Part] = (),
+    parts: Collection[StudyPart] = (),
     dimensions: Collection[int] = (),
     overwrite: bool = False,
 ) -> Outcomes:
@@ -43,7 +43,7 @@ def study(
         _complete(runs, archive, comm, monitor)
         outcomes = on_root(comm, archive.outcomes)
         on_root(comm, lambda: _write_tables(output, outcomes))
-        if set(plan([Part.FIGURES])) <= set(runs):
+        if set(plan([StudyPart.FIGURES])) <= set(runs):
             monitor.stage("drawing the figures")
             on_root(comm, lambda: _write_figures(output, archive))
     return outcomes

@@ -20,7 +20,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class StudyTable:
     title: str
     columns: Sequence[Column]
     rows: Sequence[dict[str, Any]]

@@ -28,7 +28,7 @@ class Probe:
         return ~np.isnan(self.weights[:, 0])
 
 
-class Locator:
+class GridLocator:
     """Finds the cells that hold given points."""
 
     def __init__(self, grid: Grid) -> None:

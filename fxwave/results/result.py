@@ -20,7 +20,7 @@ from fxwave.results.resultfile import ResultFile, open_result
 if TYPE_CHECKING:
     import pyvista
 
-    from fxwave.results.interpolation import Locator
+    from fxwave.results.interpolation import GridLocator
 
 
 class Result:
@@ -110,10 +110,10 @@ class Result:
         return grid
 
     @cached_property
-    def _locator(self) -> Locator:
-        from fxwave.results.interpolation import Locator
+    def _locator(self) -> GridLocator:
+        from fxwave.results.interpolation import GridLocator
 
-        return Locator(self._grid)
+        return GridLocator(self._grid)
 
     def _if_present(self, name: str) -> np.ndarray | None:
         return self[name] if name in self.fields else None

@@ -21,24 +21,24 @@ from fxwave.elements.subdivision import subdivide
 from fxwave.elements.unknowns import Unknowns
 from fxwave.elements.vertices import Vertices
 from fxwave.errors import InputError
-from fxwave.wave.cones import Cones
-from fxwave.wave.discretisation import Discretisation
-from fxwave.wave.dispersion import DispersionTransform, stretched_clock
+from fxwave.wave.accuracy.resolution import Level, Resolution
 from fxwave.wave.ensemble import Ensemble
-from fxwave.wave.equation import Equation
-from fxwave.wave.field import FieldData
 from fxwave.wave.inputs import Inputs
-from fxwave.wave.jumps import cut_cells
-from fxwave.wave.layer import with_layer
-from fxwave.wave.march import Forcing, Initial, Load
+from fxwave.wave.material.equation import Equation
+from fxwave.wave.material.jumps import cut_cells
+from fxwave.wave.material.layer import with_layer
+from fxwave.wave.material.weight_map import WeightMap
+from fxwave.wave.material.weight_nodes import WeightNodes
 from fxwave.wave.operator import SweepCounter, WaveOperator
-from fxwave.wave.resolution import Level, Resolution
-from fxwave.wave.scheme import Clock, Scheme
-from fxwave.wave.sensors import SensorData
-from fxwave.wave.stepper import Stepper
+from fxwave.wave.sensing.cones import Cones
+from fxwave.wave.sensing.field import FieldData
+from fxwave.wave.sensing.sensors import SensorData
+from fxwave.wave.stepping.discretisation import Discretisation
+from fxwave.wave.stepping.dispersion import DispersionTransform, stretched_clock
+from fxwave.wave.stepping.march import Forcing, Initial, Load
+from fxwave.wave.stepping.scheme import Clock, Scheme
+from fxwave.wave.stepping.stepper import Stepper
 from fxwave.wave.surveys import SurveyOperator
-from fxwave.wave.weight_map import WeightMap
-from fxwave.wave.weight_nodes import WeightNodes
 
 DataSpace = SensorData | FieldData
 

@@ -6,9 +6,9 @@ import numpy as np
 from petsc4py import PETSc
 
 from fxwave.elements.unknowns import Unknowns
+from fxwave.wave.accuracy.resolution import Level
 from fxwave.wave.experiment import DataSpace, Experiment
 from fxwave.wave.operator import WaveOperator
-from fxwave.wave.resolution import Level
 
 _SAMPLED = 2
 

@@ -23,8 +23,8 @@ from fxwave.case.traces.measurement import Measurement, Survey, read_measurement
 from fxwave.case.traces.surveys import read_surveys
 from fxwave.errors import InputError
 from fxwave.runtime.ranks import collective_errors, on_root
-from fxwave.wave.band import SIGNAL_SAMPLES, Band
-from fxwave.wave.medium import Medium
+from fxwave.wave.material.medium import KnownMedium
+from fxwave.wave.stepping.band import SIGNAL_SAMPLES, Band
 
 _SAMPLES_A_PERIOD = 16  # of thinned traces, at the signal's highest frequency
 
@@ -39,7 +39,7 @@ class Inputs:
     sources: Points
     sensors: Points | None
     measurement: Measurement | None
-    medium: Medium
+    medium: KnownMedium
     unknowns: dict[str, bool]  # whether each is static while a wave runs
     deviations: Deviations = field(default_factory=Deviations)  # from the case, which the rest includes
 
@@ -80,14 +80,14 @@ class Inputs:
         """
         given = true_names(self.case)
         on_mesh = [name for name in given if name == "potential" or (as_unknowns and name in self.unknowns)]
-        medium = Medium.of(self.case, true=[name for name in given if name not in on_mesh]).adjusted(
+        medium = KnownMedium.of(self.case, true=[name for name in given if name not in on_mesh]).adjusted(
             self.deviations
         )
         return replace(self, medium=medium, unknowns=dict.fromkeys(on_mesh, False))
 
     def for_survey(self, time: float) -> "Inputs":
         """With the truth at this slow time as the known medium."""
-        medium = Medium.of(self.case, true=true_names(self.case)).frozen(time)
+        medium = KnownMedium.of(self.case, true=true_names(self.case)).frozen(time)
         return replace(self, medium=medium.adjusted(self.deviations), unknowns={})
 
     def deviating(self, deviations: Deviations) -> "Inputs":
@@ -147,7 +147,7 @@ def read_inputs(
         case, measurement = _with_measured_noise(case, measurement)
     unknowns = {name: table.static or bool(case.data.surveys) for name, table in unknowns_of(case).items()}
     return Inputs(
-        case, comm, dimension, mesh, mesh_size, sources, sensors, measurement, Medium.of(case), unknowns
+        case, comm, dimension, mesh, mesh_size, sources, sensors, measurement, KnownMedium.of(case), unknowns
     )
 
 

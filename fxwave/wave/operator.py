@@ -14,12 +14,12 @@ from petsc4py import PETSc
 
 from fxwave.runtime.ranks import all_are_here
 from fxwave.wave.ensemble import STEPS_BETWEEN_LOOKS, Ensemble
-from fxwave.wave.history import History, Storage
-from fxwave.wave.march import AdjointWave, Forcing, March, backwards, forwards
-from fxwave.wave.observation import Observation
-from fxwave.wave.scattering import Scattering
-from fxwave.wave.stepper import Stepper
-from fxwave.wave.weight_map import WeightMap, Weights
+from fxwave.wave.material.weight_map import WeightMap, Weights
+from fxwave.wave.sensing.observation import Observation
+from fxwave.wave.stepping.history import History, Storage
+from fxwave.wave.stepping.march import AdjointWave, Forcing, March, backwards, forwards
+from fxwave.wave.stepping.scattering import Scattering
+from fxwave.wave.stepping.stepper import Stepper
 
 
 class SweepCounter:

@@ -15,10 +15,10 @@ from petsc4py import PETSc
 
 from fxwave.elements.unknowns import Unknowns
 from fxwave.runtime.ranks import all_are_here, collective_errors
-from fxwave.wave.history import Storage
 from fxwave.wave.operator import SweepCounter, WaveDerivative, WaveOperator
-from fxwave.wave.sensors import SensorData
-from fxwave.wave.stepper import Stepper
+from fxwave.wave.sensing.sensors import SensorData
+from fxwave.wave.stepping.history import Storage
+from fxwave.wave.stepping.stepper import Stepper
 
 KEPT_SURVEYS = 4  # by each group
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from case.examples import CASE, WIDE, read, saved
 
-from fxwave.case.formula import Formula
+from fxwave.case.formulas.formula import Formula
 from fxwave.case.load import build_case, dump_case, load_case
 from fxwave.case.schema import Sampled
 from fxwave.case.signals import sample_signals

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fxwave import limits
-from fxwave.case.formula import Formula
+from fxwave.case.formulas.formula import Formula
 from fxwave.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from case.examples import CASE, saved
 
+from fxwave.case.keys.sizes import parse_bytes
 from fxwave.case.load import build_case, dump_case, input_files, load_case
 from fxwave.case.schema import Ricker
-from fxwave.case.sizes import parse_bytes
 from fxwave.errors import InputError
 
 

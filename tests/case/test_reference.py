@@ -1,7 +1,7 @@
 import runpy
 from pathlib import Path
 
-from fxwave.case.keys import case_tables
+from fxwave.case.keys.naming import case_tables
 
 SCRIPT = Path(__file__).parents[2] / "scripts" / "case_reference.py"
 

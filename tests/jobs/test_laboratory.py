@@ -12,7 +12,7 @@ from rehearsal import LABORATORY, RING, SPOT, case_for, invert, simulate
 import fxwave
 from fxwave import examples
 from fxwave.calibration.faults import BASELINE, SimulatedLaboratory
-from fxwave.case.laboratory import Faults
+from fxwave.case.keys.laboratory import Faults
 from fxwave.case.load import dump_case
 from fxwave.case.tables.points import read_points
 

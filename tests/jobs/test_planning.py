@@ -6,11 +6,11 @@ import pytest
 import fxwave
 from fxwave import examples
 from fxwave.inverse.method import most_intervals
-from fxwave.wave.first_resolution import first_resolution
+from fxwave.wave.accuracy.first_resolution import first_resolution
+from fxwave.wave.accuracy.model_error import ModelError, improved
+from fxwave.wave.accuracy.resolution import AutomaticKeys, Level, Resolution
+from fxwave.wave.accuracy.sizes import count_sizes
 from fxwave.wave.inputs import read_inputs
-from fxwave.wave.model_error import ModelError, improved
-from fxwave.wave.resolution import AutomaticKeys, Level, Resolution
-from fxwave.wave.sizes import count_sizes
 
 from mpi4py import MPI  # isort: skip
 

@@ -5,7 +5,7 @@ import pytest
 from fxwave.paper.archive import Outcome
 from fxwave.paper.comparison import comparisons
 from fxwave.paper.plan import Run
-from fxwave.paper.table import Column, Table
+from fxwave.paper.table import Column, StudyTable
 
 HAT, PLATEAU = Run("hat", 1, "field"), Run("plateau", 3, "grid")
 
@@ -53,7 +53,7 @@ def test_a_warning_shows_in_every_row_that_rests_on_its_run():
 
 def test_markdown_is_aligned_and_leaves_out_empty_columns():
     columns = [Column("name", "name"), Column("idle", "idle"), Column("size", "size", "{:.1f}".format)]
-    table = Table("Title", columns, [{"name": "plateau", "size": 0}, {"name": "hat", "size": 123.45678}])
+    table = StudyTable("Title", columns, [{"name": "plateau", "size": 0}, {"name": "hat", "size": 123.45678}])
     assert table.as_markdown().splitlines() == [
         "Title",
         "",

@@ -11,7 +11,7 @@ import fxwave
 from fxwave import examples
 from fxwave.paper.archive import Archive
 from fxwave.paper.figures import FIGURES, draw
-from fxwave.paper.plan import PICTURED, Part, plan
+from fxwave.paper.plan import PICTURED, StudyPart, plan
 
 COARSE = ["mesh.cells=4", "time.step=0.1", "sources.signal=sin(pi*t)", "inversion.max_outer=1"]
 
@@ -23,7 +23,7 @@ def archive(tmp_path_factory):
         case = fxwave.load_case(examples.case_file(run.example), COARSE)
         summary = fxwave.reconstruct(case, archive.folder(run), report=False).summary
         archive.trim(run)
-    for run in plan([Part.FIGURES]):
+    for run in plan([StudyPart.FIGURES]):
         archive.folder(run).mkdir(exist_ok=True)
         (archive.folder(run) / "summary.json").write_text(json.dumps(summary | {"error_l2": run.noise**0.5}))
     return archive

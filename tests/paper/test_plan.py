@@ -3,7 +3,7 @@ import pytest
 from fxwave import examples
 from fxwave.case.load import load_case
 from fxwave.errors import InputError
-from fxwave.paper.plan import CASES, Part, Run, plan
+from fxwave.paper.plan import CASES, Run, StudyPart, plan
 
 
 def test_the_study_uses_every_bundled_case_of_the_paper():
@@ -17,14 +17,14 @@ def test_each_run_has_a_folder_of_its_own():
 
 
 def test_parts_share_their_runs():
-    tables, orders = plan([Part.TABLES], [1]), plan([Part.ORDERS], [1])
-    assert (len(tables), len(orders), len(plan([Part.TABLES, Part.ORDERS], [1]))) == (4, 10, 12)
+    tables, orders = plan([StudyPart.TABLES], [1]), plan([StudyPart.ORDERS], [1])
+    assert (len(tables), len(orders), len(plan([StudyPart.TABLES, StudyPart.ORDERS], [1]))) == (4, 10, 12)
 
 
 def test_a_part_that_the_dimensions_leave_empty_is_refused_only_if_it_is_named():
     assert {run.dimension for run in plan(dimensions=[1, 3])} == {1, 3}
     with pytest.raises(InputError, match=r"--part lshape.*--dimension 2"):
-        plan([Part.TABLES, Part.LSHAPE], [1, 3])
+        plan([StudyPart.TABLES, StudyPart.LSHAPE], [1, 3])
 
 
 def test_auto_is_told_nothing_but_the_lower_bound():

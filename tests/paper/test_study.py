@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from fxwave.errors import InputError, InterruptError
 from fxwave.jobs.monitor import Monitor
-from fxwave.paper.plan import Part
+from fxwave.paper.plan import StudyPart
 from fxwave.paper.study import study
 
 COMMAND = ("paper", "--part", "tables", "--dimension", "1")
@@ -39,7 +39,9 @@ def column(file, key):
 
 
 def run_study(folder, monitor=None, **options):
-    return study(folder, MPI.COMM_SELF, monitor or Monitor(), parts=[Part.TABLES], dimensions=[1], **options)
+    return study(
+        folder, MPI.COMM_SELF, monitor or Monitor(), parts=[StudyPart.TABLES], dimensions=[1], **options
+    )
 
 
 @pytest.mark.parametrize("name", INDEPENDENT)

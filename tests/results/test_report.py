@@ -16,9 +16,9 @@ from fxwave.errors import InputError
 from fxwave.results.record import Layout, Traces
 from fxwave.results.report import isosurface
 from fxwave.results.report.colours import change_scale
+from fxwave.results.report.extent import extent
 from fxwave.results.report.page import REPORT_FILES, write_report
-from fxwave.results.report.specimen import Specimen
-from fxwave.results.report.survey import survey
+from fxwave.results.report.specimen import DrawnSpecimen
 from fxwave.results.report.traces import Fit
 from fxwave.results.report.verdict import judge
 from fxwave.results.resultfile import write_result
@@ -199,7 +199,7 @@ def test_the_worst_trace_is_shown_first_and_missing_readings_are_ignored():
     [("interval", 2), ("triangle", 12), ("quadrilateral", 12), ("tetrahedron", 108), ("hexahedron", 54)],
 )
 def test_the_outline_has_the_outer_facets_only(cell_type, facets):
-    assert len(Specimen(unit_box(cell_type, 3)).boundary) == facets
+    assert len(DrawnSpecimen(unit_box(cell_type, 3)).boundary) == facets
 
 
 def test_an_inverse_crime_is_named_once_and_is_no_warning():
@@ -210,7 +210,7 @@ def test_an_inverse_crime_is_named_once_and_is_no_warning():
 
 
 def test_a_peak_at_the_unseen_start_is_not_shown_first():
-    assert survey(np.array([peak]) for peak in (3.0, 1.0, 2.0, 1.0, 1.0)).strongest_step == 2
+    assert extent(np.array([peak]) for peak in (3.0, 1.0, 2.0, 1.0, 1.0)).strongest_step == 2
 
 
 @pytest.mark.parametrize("cell_type", ["interval", "triangle"])

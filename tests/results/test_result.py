@@ -7,7 +7,7 @@ from results.specimens import ramp, unit_box, with_hole, write_ramp, write_two_u
 
 from fxwave.errors import InputError
 from fxwave.results.cells import SHAPES, in_three_dimensions
-from fxwave.results.interpolation import Locator
+from fxwave.results.interpolation import GridLocator
 from fxwave.results.result import Result
 
 
@@ -39,7 +39,7 @@ def test_a_rough_field_is_interpolated_as_vtk_does_in_any_units(tmp_path, cell_t
     mesh.point_data["rough"] = values
     expected = pyvista.PolyData(in_three_dimensions(points)).sample(mesh, tolerance=1e-9)["rough"]
     for scale, shift in [(1, 0), (1e-9, 0), (1e7, 3e9), (np.array([1, 1e-5, 1e3])[: grid.dimension], 0)]:
-        probe = Locator(replace(grid, points=scale * grid.points + shift)).probe(scale * points + shift)
+        probe = GridLocator(replace(grid, points=scale * grid.points + shift)).probe(scale * points + shift)
         assert_allclose(probe(values), expected, atol=2e-3)  # VTK allows a point 1e-3 of a cell outside it.
 
 
@@ -54,7 +54,7 @@ def test_holes_and_the_outside_are_nan(tmp_path, cell_type):
 def test_a_strongly_graded_mesh():
     grid = unit_box("quadrilateral", 20)
     points = np.random.default_rng(4).random((500, 2)) ** 5
-    probe = Locator(replace(grid, points=grid.points**5)).probe(points)
+    probe = GridLocator(replace(grid, points=grid.points**5)).probe(points)
     assert_allclose(probe(grid.points[:, 0] ** 5), points[:, 0], rtol=1e-6, atol=1e-14)
 
 

@@ -45,7 +45,7 @@ def test_a_limit_on_the_address_space_leaves_less_for_the_arrays():
 def test_memory_that_holds_the_resolution_back_is_named():
     fault = """
         import fxwave.cli.actions
-        from fxwave.jobs.budget import Budget
+        from fxwave.jobs.preparing.budget import Budget
         plan = Budget.plan
         Budget.plan = lambda self, r, degree=None: plan(self, r, degree=degree if r.fine == r.inner else 10**6)
     """

@@ -53,7 +53,7 @@ def test_bad_petsc_options_are_named(options, status, cause):
 def test_a_failure_on_one_rank_ends_all(rank, error, solver, said):
     """The other rank then waits for a message, and a factorisation is released by all ranks together."""
     fault = f"""
-    from fxwave.wave.march import March
+    from fxwave.wave.stepping.march import March
     def fail():
         raise {error}
     before(March, "advance", fail, call=70, rank={rank})
@@ -68,7 +68,7 @@ def test_a_failure_on_one_rank_ends_all(rank, error, solver, said):
 
 def test_a_rank_that_is_killed_takes_the_others_with_it():
     fault = """
-    from fxwave.wave.march import March
+    from fxwave.wave.stepping.march import March
     before(March, "advance", lambda: os.kill(os.getpid(), signal.SIGKILL), call=70, rank=1)
     """
     done = run(*RECONSTRUCT, fault=fault, ranks=2)

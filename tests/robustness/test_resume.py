@@ -8,7 +8,7 @@ from launch import python
 from tiny import RECONSTRUCT, contents, difference, run, settings, summary, the_message
 
 import fxwave
-from fxwave.jobs.saving import Checkpoint
+from fxwave.jobs.writing.saving import Checkpoint
 
 AUTO = [
     *("inversion.preset=auto", "inversion.rounds=2", "inversion.holdout=0.2", "inversion.lower=0"),

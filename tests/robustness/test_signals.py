@@ -12,7 +12,7 @@ from fxwave.results.checkpoint import read_header
 # After the first outer step, the last rank says who it is and waits until the signal has come.
 WAIT = """
 import time
-from fxwave.jobs.saving import Checkpoint
+from fxwave.jobs.writing.saving import Checkpoint
 from fxwave.runtime.interrupts import pending_interrupt
 
 def wait():

@@ -13,13 +13,13 @@ from fxwave.case.meshes.data import MeshData
 from fxwave.case.schema import asks_for_spectral
 from fxwave.elements.random import uniform
 from fxwave.elements.specimen import Specimen, file_specimen, require_same_partition
+from fxwave.wave.accuracy.resolution import Level, Resolution, build_specimen, count_steps
 from fxwave.wave.ensemble import Ensemble
 from fxwave.wave.experiment import Experiment
-from fxwave.wave.field import FieldData
 from fxwave.wave.inputs import read_inputs
-from fxwave.wave.march import Forcing, forwards
 from fxwave.wave.operator import SweepCounter
-from fxwave.wave.resolution import Level, Resolution, build_specimen, count_steps
+from fxwave.wave.sensing.field import FieldData
+from fxwave.wave.stepping.march import Forcing, forwards
 
 WORLD, SELF = MPI.COMM_WORLD, MPI.COMM_SELF
 

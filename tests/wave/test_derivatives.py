@@ -5,8 +5,8 @@ import pytest
 from petsc4py import PETSc
 
 from fxwave.inverse.diagnostics import dot_test, taylor_test
-from fxwave.wave.history import Storage, storages
-from fxwave.wave.march import AdjointWave, Forcing, backwards, forwards
+from fxwave.wave.stepping.history import Storage, storages
+from fxwave.wave.stepping.march import AdjointWave, Forcing, backwards, forwards
 
 from .lab import SELF, WORLD, assert_same, box, distance, outputs, rig, tables
 from .variants import ALL_FOUR, LINEAR, NUMBERS, TRUTHS, each_set_of_unknowns, each_variant

@@ -5,7 +5,7 @@ The transpose follows from the dot tests in test_derivatives.py.
 
 import pytest
 
-from fxwave.wave.march import forwards
+from fxwave.wave.stepping.march import forwards
 
 from .lab import SELF, distance
 from .reference import direct_waves

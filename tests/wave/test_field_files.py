@@ -8,7 +8,7 @@ import fxwave
 from fxwave.errors import InputError
 from fxwave.jobs.job import start_job
 from fxwave.jobs.monitor import Monitor
-from fxwave.jobs.resolving import build_first
+from fxwave.jobs.preparing.resolving import build_first
 from fxwave.runtime.ranks import on_root
 from fxwave.wave.inputs import read_inputs
 

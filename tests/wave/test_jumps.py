@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from fxwave.case.load import build_case
-from fxwave.wave.jumps import grid_lines, planes_of_jumps
-from fxwave.wave.medium import Medium
+from fxwave.wave.material.jumps import grid_lines, planes_of_jumps
+from fxwave.wave.material.medium import KnownMedium
 
 from .lab import WORLD, box, distance, outputs, rig, tables
 
@@ -28,7 +28,7 @@ pytestmark = pytest.mark.two_ranks
 def test_only_jumps_that_stand_across_an_axis_are_planes(speed, planes):
     case = build_case(tables(len(planes), mesh=box(len(planes), 4), medium={"speed": speed}))
     for found, expected in zip(
-        planes_of_jumps(Medium.of(case), np.array(case.mesh.box)), planes, strict=True
+        planes_of_jumps(KnownMedium.of(case), np.array(case.mesh.box)), planes, strict=True
     ):
         assert found == pytest.approx(expected, abs=1e-14)
 

@@ -9,7 +9,7 @@ from fxwave.case.tables.points import Points
 from fxwave.elements.locate import Locator
 from fxwave.elements.windows import hat_weights
 from fxwave.errors import InputError
-from fxwave.wave.cones import Cones
+from fxwave.wave.sensing.cones import Cones
 
 from .lab import WORLD, box, distance, rig, tables
 from .variants import VARIANTS

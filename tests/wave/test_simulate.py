@@ -16,7 +16,7 @@ from fxwave.case.meshes.read import read_mesh
 from fxwave.case.tables.points import Points
 from fxwave.elements.locate import Locator
 from fxwave.elements.specimen import file_specimen
-from fxwave.wave.cones import Cones
+from fxwave.wave.sensing.cones import Cones
 
 from .grids import DIMENSIONS, grid, on_one_rank
 from .lab import SELF, WORLD, assert_same, distance, outputs, rig, tables

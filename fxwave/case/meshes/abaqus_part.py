@@ -34,7 +34,7 @@ class Sets:
 
 
 @dataclass
-class Part:
+class AbaqusPart:
     name: str = ""
     """Of the instance, or else of the part."""
     origin: str = ""

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
-from fxwave.case.meshes.abaqus_part import ASSEMBLY, Part
+from fxwave.case.meshes.abaqus_part import ASSEMBLY, AbaqusPart
 from fxwave.case.phrases import listed, quoted
 
 GroupNames = dict[tuple[str, str], list[str]]
 
 
-def name_groups(top: Part, instances: Mapping[str, Part]) -> tuple[list[GroupNames], list[str]]:
+def name_groups(top: AbaqusPart, instances: Mapping[str, AbaqusPart]) -> tuple[list[GroupNames], list[str]]:
     """For the top level and each instance; and notes on names that mean more than one set.
 
     A plain name is the assembly's set if there is one, and otherwise covers all instances that have it. Where
@@ -26,7 +26,7 @@ def name_groups(top: Part, instances: Mapping[str, Part]) -> tuple[list[GroupNam
 
     notes = {}
 
-    def groups(part: Part, kind: str, name: str) -> list[str]:
+    def groups(part: AbaqusPart, kind: str, name: str) -> list[str]:
         if part is top or name.startswith(ASSEMBLY):
             return [name.removeprefix(ASSEMBLY)]
         key, qualified = (kind, name.lower()), f"{part.name}.{name}"

@@ -13,7 +13,7 @@ import numpy as np
 
 from fxwave.case.meshes.abaqus_cards import Card, fields, read_cards
 from fxwave.case.meshes.abaqus_elements import element_type, in_vtk_order
-from fxwave.case.meshes.abaqus_part import ASSEMBLY, Part, join
+from fxwave.case.meshes.abaqus_part import ASSEMBLY, AbaqusPart, join
 from fxwave.case.meshes.abaqus_placement import from_system, place_instance
 from fxwave.case.meshes.abaqus_scopes import name_groups
 from fxwave.case.meshes.raw import RawMesh
@@ -51,9 +51,9 @@ class _Model:
         self._has_rigid_body = has_rigid_body
         self._left_out: Counter[str] = Counter()
         self._unused: set[str] = set()  # parts without an instance
-        self._top = self._open = Part()
-        self._parts: dict[str, Part] = {}
-        self._instances: dict[str, Part] = {}
+        self._top = self._open = AbaqusPart()
+        self._parts: dict[str, AbaqusPart] = {}
+        self._instances: dict[str, AbaqusPart] = {}
         self._placement: list[np.ndarray] = []
         self._system = np.empty(0)
 
@@ -72,7 +72,7 @@ class _Model:
         match card.keyword:
             case "part":
                 name = card.required("name")
-                self._open = self._parts[name.lower()] = Part(name, name.lower())
+                self._open = self._parts[name.lower()] = AbaqusPart(name, name.lower())
                 self._unused.add(name.lower())
             case "instance":
                 self._instance(card)
@@ -162,7 +162,9 @@ class _Model:
                     )
                     part.hidden |= {entry.lower() for entry in entries if entry.startswith("_")}
 
-    def _members(self, owner: Part, kind: str, entries: list[str]) -> Iterator[tuple[Part, np.ndarray]]:
+    def _members(
+        self, owner: AbaqusPart, kind: str, entries: list[str]
+    ) -> Iterator[tuple[AbaqusPart, np.ndarray]]:
         """The numbers behind entries, each a number or a set, either after an instance's name and a dot."""
         yield owner, np.array([entry for entry in entries if entry.isdigit()], dtype=np.int64)
         for entry in (entry for entry in entries if not entry.isdigit()):
@@ -183,7 +185,7 @@ class _Model:
                 if found:
                     break
 
-    def _scoped(self, name: str, part: Part) -> str:
+    def _scoped(self, name: str, part: AbaqusPart) -> str:
         """A set of the assembly is kept with the instances that its members belong to, apart from their own."""
         return name if part is self._open else ASSEMBLY + name
 
@@ -203,7 +205,7 @@ def _element_table(lines: list[str], width: int) -> np.ndarray:
     return values[np.add.outer(starts, np.arange(width))]
 
 
-def _generated(part: Part, kind: str, line: str) -> np.ndarray:
+def _generated(part: AbaqusPart, kind: str, line: str) -> np.ndarray:
     """The numbers in a range that exist, since the range itself may be vast."""
     values = whole(_numbers([line])).tolist()
     if len(values) not in (2, 3):

@@ -11,11 +11,11 @@ import numpy as np
 from fxwave.case.meshes.raw import Block, RawMesh
 from fxwave.case.meshes.scan import whole
 from fxwave.case.meshes.vtk_cells import vtk_blocks
-from fxwave.case.meshes.vtu_document import Document
+from fxwave.case.meshes.vtu_document import VtuDocument
 
 
 def read_vtu(path: Path) -> RawMesh:
-    document = Document(path)
+    document = VtuDocument(path)
     pieces = [
         piece
         for piece in document.root.findall("UnstructuredGrid/Piece")
@@ -34,7 +34,7 @@ def read_vtu(path: Path) -> RawMesh:
     return RawMesh(points, blocks, in_pieces=len(pieces) > 1)
 
 
-def _blocks(document: Document, piece: Element, first_point: int) -> Iterator[Block]:
+def _blocks(document: VtuDocument, piece: Element, first_point: int) -> Iterator[Block]:
     connectivity, ends, types = (
         whole(document.array(_required(piece, f"Cells/DataArray[@Name='{name}']")))
         for name in ("connectivity", "offsets", "types")

@@ -15,7 +15,7 @@ from fxwave.case.meshes.node_order import VTK
 from fxwave.case.meshes.raw import Block, RawMesh
 from fxwave.case.meshes.rows import gather
 from fxwave.case.meshes.scan import whole
-from fxwave.case.meshes.xdmf_document import Document
+from fxwave.case.meshes.xdmf_document import XdmfDocument
 
 # Each topology's code in a mixed list, its shape and its number of nodes; 0 if the file gives that.
 _TOPOLOGIES = {
@@ -50,7 +50,7 @@ _POLYGONS = {3: "triangle", 4: "quadrilateral"}
 
 def read_xdmf(path: Path) -> RawMesh:
     """The first grid is the mesh. Further grids on the same points add facets and tags."""
-    document = Document(path)
+    document = XdmfDocument(path)
     points = None
     blocks: list[Block] = []
     for grid in _grids(document.root):
@@ -74,7 +74,7 @@ def _grids(parent: Element) -> Iterator[Element]:
         yield from _grids(child)
 
 
-def _points(document: Document, geometry: Element) -> np.ndarray:
+def _points(document: XdmfDocument, geometry: Element) -> np.ndarray:
     kind = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()
     arrays = [document.array(item).astype(np.float64) for item in geometry.findall("DataItem")]
     if kind in ("X", "XY", "XYZ") and len(arrays) == 1:
@@ -84,7 +84,7 @@ def _points(document: Document, geometry: Element) -> np.ndarray:
     raise ValueError(f"a geometry of type {kind} with {len(arrays)} data items is not supported")
 
 
-def _blocks(document: Document, grid: Element, topology: Element) -> Iterator[Block]:
+def _blocks(document: XdmfDocument, grid: Element, topology: Element) -> Iterator[Block]:
     parts = list(_elements(topology, whole(document.data(topology))))
     count = sum(len(rows) for _, rows, _ in parts)
     arrays = {

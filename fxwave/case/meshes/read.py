@@ -22,7 +22,7 @@ from fxwave.case.meshes.from_meshio import read_exodus, read_med, read_nastran
 from fxwave.case.meshes.from_vtu import read_vtu
 from fxwave.case.meshes.from_xdmf import read_xdmf
 from fxwave.case.meshes.raw import RawMesh
-from fxwave.case.meshes.xdmf_document import Document
+from fxwave.case.meshes.xdmf_document import XdmfDocument
 from fxwave.errors import InputError
 
 _READERS: dict[str, Callable[[Path], RawMesh]] = {
@@ -62,7 +62,7 @@ def mesh_files(path: Path) -> list[Path]:
     with _explained(path):
         reader, companions = _reader(path), []
         if reader is read_xdmf:
-            companions = [file for file in Document(path).companions() if file.is_file()]
+            companions = [file for file in XdmfDocument(path).companions() if file.is_file()]
         if reader is read_abaqus:
             companions = included_files(path)
         return list(dict.fromkeys([path, *companions]))

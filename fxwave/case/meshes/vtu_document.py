@@ -23,7 +23,7 @@ _DECOMPRESSORS: dict[str, Callable[[bytes], bytes]] = {
 }
 
 
-class Document:
+class VtuDocument:
     def __init__(self, path: Path) -> None:
         content = path.read_bytes().lstrip()
         self._appended, self._raw = b"", False

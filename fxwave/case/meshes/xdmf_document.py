@@ -14,7 +14,7 @@ from fxwave.case.hdf5 import open_hdf5
 from fxwave.case.meshes.scan import parse_numbers
 
 
-class Document:
+class XdmfDocument:
     def __init__(self, path: Path) -> None:
         self._path = path
         self.root = ElementTree.fromstring(path.read_bytes().lstrip())

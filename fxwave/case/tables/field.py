@@ -16,7 +16,7 @@ from fxwave.case.tables.points import off_specimen
 from fxwave.errors import InputError
 
 
-class FieldData:
+class FieldFile:
     """An open file. `times` ascend, whatever their order in the file, and leave out those beyond the experiment."""
 
     def __init__(
@@ -68,10 +68,10 @@ class FieldData:
 @contextmanager
 def open_field(
     path: Path, *, sources: Sequence[str], dimension: int, end: float, table: Data | None = None
-) -> Iterator[FieldData]:
+) -> Iterator[FieldFile]:
     """HDF5 and MAT 7.3 stay on disk and are read one time at a time. NPZ and older MAT are loaded whole."""
     with open_arrays(Path(path)) as arrays:
-        yield FieldData(arrays.holding(["data"]), sources, dimension, end, table or Data())
+        yield FieldFile(arrays.holding(["data"]), sources, dimension, end, table or Data())
 
 
 def write_field(

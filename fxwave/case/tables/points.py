@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fxwave import limits
-from fxwave.case.formula import AXES
+from fxwave.case.formulas.formula import AXES
 from fxwave.case.phrases import counted, quoted
 from fxwave.case.tables.header import Header
 from fxwave.case.tables.names import split_unit

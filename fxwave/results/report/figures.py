@@ -10,7 +10,7 @@ from fxwave.results.report.convergence import convergence_figure
 from fxwave.results.report.film import Film
 from fxwave.results.report.layout import layout_figure
 from fxwave.results.report.regions import growth_figure
-from fxwave.results.report.specimen import Specimen
+from fxwave.results.report.specimen import DrawnSpecimen
 from fxwave.results.report.traces import Fit, gains_figure
 from fxwave.results.report.unknown import UnknownFigures
 from fxwave.results.resultfile import ResultFile
@@ -22,7 +22,7 @@ class Figures:
     """Draws the figures of one result, all with the same frames."""
 
     def __init__(self, result: ResultFile, record: Record) -> None:
-        self._record, self._specimen, count = record, Specimen(record.grid), len(record.times)
+        self._record, self._specimen, count = record, DrawnSpecimen(record.grid), len(record.times)
         steps = np.linspace(0, count - 1, min(count, _FRAMES[record.grid.dimension])).round().astype(int)
         self.unknowns = [
             UnknownFigures(result, name, self._specimen, steps.tolist()) for name in result.unknowns

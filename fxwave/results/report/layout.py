@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from fxwave.results.record import Layout
-from fxwave.results.report.specimen import Section, Specimen
+from fxwave.results.report.specimen import DrawnSpecimen, Section
 from fxwave.results.report.style import AMBER, BLUE, WIDTH, new_figure, short
 
 _BODY = "#edf0f4"
@@ -30,7 +30,9 @@ class _Mark:
 _SOURCE, _SENSOR = _Mark("source", "*", 130, AMBER, 1), _Mark("sensor", "o", 20, BLUE, -1)
 
 
-def layout_figure(specimen: Specimen, section: Section, sources: Layout, sensors: Layout | None) -> Figure:
+def layout_figure(
+    specimen: DrawnSpecimen, section: Section, sources: Layout, sensors: Layout | None
+) -> Figure:
     """The specimen from above, or a solid from three sides. `section` gives a flat specimen its shape."""
     views = specimen.views
     if specimen.dimension == 1:
@@ -50,7 +52,7 @@ def layout_figure(specimen: Specimen, section: Section, sources: Layout, sensors
     return figure
 
 
-def _draw_body(axes: Axes, specimen: Specimen, section: Section, view: tuple[int, ...]) -> None:
+def _draw_body(axes: Axes, specimen: DrawnSpecimen, section: Section, view: tuple[int, ...]) -> None:
     if specimen.dimension == 1:
         ends = np.sort(specimen.boundary.ravel()).reshape(-1, 2)
         bars = [[(left, 0), (right, 0)] for left, right in ends]

@@ -7,7 +7,7 @@ from PIL import Image
 
 from fxwave.results.report.colours import ColourScale
 from fxwave.results.report.film import CurvePanel, Film, PicturePanel
-from fxwave.results.report.specimen import Section, Specimen
+from fxwave.results.report.specimen import DrawnSpecimen, Section
 from fxwave.results.report.style import BLUE, MUTED, RED, WIDTH, as_chart, label_axis, new_figure
 
 Fields = Mapping[str, Iterable[np.ndarray]]
@@ -17,7 +17,9 @@ _CURVE_COLOURS = {"Reconstruction": RED, "Truth": BLUE, "Medium": MUTED}
 _BAR, _MARGIN, _TALLEST = 0.9, 0.85, 7.0  # Inches: for the colour bar, around a panel, and in all.
 
 
-def field_film(specimen: Specimen, sections: Sequence[Section], fields: Fields, scale: ColourScale) -> Film:
+def field_film(
+    specimen: DrawnSpecimen, sections: Sequence[Section], fields: Fields, scale: ColourScale
+) -> Film:
     """One panel for each field and section."""
     grid = _panel_grid(len(fields), [specimen.aspect(section.directions) for section in sections])
     film = Film(grid[0, 0].figure)
@@ -46,7 +48,7 @@ def _panel_grid(fields: int, aspects: list[float]) -> np.ndarray:
 
 
 def space_time_picture(
-    specimen: Specimen, line: Section, times: np.ndarray, fields: Fields, scale: ColourScale
+    specimen: DrawnSpecimen, line: Section, times: np.ndarray, fields: Fields, scale: ColourScale
 ) -> Film:
     """Fields on an interval, side by side, with time running upwards."""
     film = Film(new_figure(4.0))
@@ -60,7 +62,7 @@ def space_time_picture(
     return film
 
 
-def profile_film(specimen: Specimen, line: Section, fields: Fields, name: str) -> Film:
+def profile_film(specimen: DrawnSpecimen, line: Section, fields: Fields, name: str) -> Film:
     """Fields on an interval as curves, the first on top."""
     film = Film(new_figure(2.7))
     axes = film.figure.subplots()
@@ -80,7 +82,9 @@ def profile_film(specimen: Specimen, line: Section, fields: Fields, name: str) -
     return film
 
 
-def coverage_profile(specimen: Specimen, line: Section, coverage: np.ndarray, scale: ColourScale) -> Film:
+def coverage_profile(
+    specimen: DrawnSpecimen, line: Section, coverage: np.ndarray, scale: ColourScale
+) -> Film:
     """The coverage of a static unknown on an interval."""
     film = Film(new_figure(2.2))
     axes = film.figure.subplots()

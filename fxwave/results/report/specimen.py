@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from fxwave.results.cells import SHAPES
-from fxwave.results.interpolation import Locator, Probe
+from fxwave.results.interpolation import GridLocator, Probe
 from fxwave.results.record import Grid
 from fxwave.results.report.style import COORDINATES, MUTED, label_axis
 
@@ -30,7 +30,7 @@ class Section:
         return self.probe(values).reshape(self.shape)
 
 
-class Specimen:
+class DrawnSpecimen:
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.dimension = grid.dimension
@@ -40,10 +40,10 @@ class Specimen:
 
     def sections(self, through: np.ndarray) -> list[Section]:
         """One section a view. Those of a solid cross in the given point."""
-        locator = Locator(self.grid)
+        locator = GridLocator(self.grid)
         return [self._section(locator, view, through) for view in self.views]
 
-    def _section(self, locator: Locator, view: tuple[int, ...], through: np.ndarray) -> Section:
+    def _section(self, locator: GridLocator, view: tuple[int, ...], through: np.ndarray) -> Section:
         stretch = np.sqrt(self.aspect(view)) if len(view) == 2 else 1.0
         counts = np.round(_PIXELS[self.dimension] * np.array([1 / stretch, stretch])).astype(int)
         shares = np.meshgrid(*((np.arange(count) + 0.5) / count for count in counts[: len(view)]))

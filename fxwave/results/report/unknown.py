@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fxwave.results.report.colours import change_scale, coverage_scale
+from fxwave.results.report.extent import extent
 from fxwave.results.report.film import Film
 from fxwave.results.report.isosurface import Isosurfaces
 from fxwave.results.report.maps import (
@@ -15,15 +16,14 @@ from fxwave.results.report.maps import (
     space_time_picture,
 )
 from fxwave.results.report.names import film_names
-from fxwave.results.report.specimen import Specimen
-from fxwave.results.report.survey import survey
+from fxwave.results.report.specimen import DrawnSpecimen
 from fxwave.results.resultfile import ResultFile
 
 _SPACE_TIME_ROWS = 300
 
 
 class UnknownFigures:
-    def __init__(self, result: ResultFile, name: str, specimen: Specimen, steps: list[int]) -> None:
+    def __init__(self, result: ResultFile, name: str, specimen: DrawnSpecimen, steps: list[int]) -> None:
         self._result, self.name, self._specimen, self._parts = result, name, specimen, result.parts(name)
         self.film_names = film_names(name)
         self.has_truth, self.has_coverage = "truth" in self._parts, "coverage" in self._parts
@@ -37,7 +37,7 @@ class UnknownFigures:
         self._level = float(medium[0]) if is_uniform else 0.0
         self._label = name if is_uniform else f"{name} − medium"
         self._surveys = {
-            field: survey(self._shown(field, t) - self._level for t in result.times)
+            field: extent(self._shown(field, t) - self._level for t in result.times)
             for field in self._fields.values()
         }
         self.strongest_step = self._surveys[name].strongest_step
@@ -94,7 +94,7 @@ class UnknownFigures:
             return space_time_picture(specimen, line, result.times, rows, scale)
         fields = {
             "At time t": self._frames(field),
-            "Mean over time": iter([survey(result.slices(field)).mean_size]),
+            "Mean over time": iter([extent(result.slices(field)).mean_size]),
         }
         return field_film(specimen, self.sections, fields, scale)
 

@@ -33,7 +33,7 @@ class KeyFigure:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class VerdictText:
     trusted: bool
     headline: str
     is_confirmed: bool  # on whole traces that were held out
@@ -43,7 +43,7 @@ class Verdict:
     key_figures: list[KeyFigure]
 
 
-def judge(summary: dict[str, Any]) -> Verdict:
+def judge(summary: dict[str, Any]) -> VerdictText:
     warnings, notes = summary.get("warnings") or [], summary.get("notes") or []
     if summary.get("inverse_crime") and not any("inverse crime" in note.lower() for note in notes):
         notes = [_INVERSE_CRIME, *notes]
@@ -51,7 +51,9 @@ def judge(summary: dict[str, Any]) -> Verdict:
     reason = _STOPS.get(stop, f"The run stopped for the reason “{stop}”.")
     change = summary.get("change", "")
     headline = "This result must not be trusted" if warnings else _CHECKED.get(change, _UNCHECKED)
-    return Verdict(not warnings, headline, change in _CHECKED, reason, warnings, notes, _key_figures(summary))
+    return VerdictText(
+        not warnings, headline, change in _CHECKED, reason, warnings, notes, _key_figures(summary)
+    )
 
 
 def _key_figures(summary: dict[str, Any]) -> list[KeyFigure]:

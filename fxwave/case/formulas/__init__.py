@@ -1,0 +1,1 @@
+"""Formulas in time and space."""

@@ -1,0 +1,1 @@
+"""The parts of the schema, and how keys are named in messages."""

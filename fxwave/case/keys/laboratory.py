@@ -1,0 +1,71 @@
+"""The [calibration] and [faults] tables of a case."""
+
+from pydantic import Field
+
+from fxwave.case.keys.base import Table
+
+
+class Calibration(Table):
+    """What fxwave may find out about the laboratory. Each part is used only if the data call for it."""
+
+    enabled: bool | None = None
+    """`false` turns every part off. Left out, on except under preset `paper`."""
+    screening: bool = True
+    """Leave out spikes, clipped readings and dead channels, and repair reversed and swapped ones."""
+    weights: bool = True
+    """Let outliers and noisy channels count less. It needs held-out readings."""
+    gains: bool = True
+    """The unit of the readings, and a gain for each source and sensor."""
+    offsets: bool = True
+    """A constant in each trace."""
+    leak: bool = True
+    """The drive signal and its rate, leaking into each trace."""
+    response: bool = True
+    """One filter, with its delay, between the stated signals and the readings. It needs a baseline."""
+    speed: bool = True
+    """A factor on the medium's speed. It needs a baseline."""
+    damping: bool = True
+    """A factor on the medium's damping, or uniform damping. It needs a baseline."""
+    positions: bool = True
+    """Shifts of sources and sensors, by up to an eighth of a wavelength. It needs a baseline."""
+    drift: bool = True
+    """Changes of the speed, the gains, the offsets and the leak between baseline and data."""
+    verdict: bool = True
+    """Judge the change on whole traces, return the simplest that explains them, and examine the residual."""
+
+
+class Faults(Table):
+    """What `simulate` does to its readings, so that an experiment can be rehearsed. It then also writes a baseline."""
+
+    scale: float = 1.0
+    """A factor on all readings."""
+    gains: float = Field(default=0.0, ge=0, le=1)
+    """The scatter of the gain of each source and each sensor, such as 0.15."""
+    offsets: float = Field(default=0.0, ge=0)
+    """The scatter of a constant in each trace, as a share of the readings' root mean square."""
+    leak: float = Field(default=0.0, ge=0)
+    """The scatter of the height of the drive signal in each trace, likewise."""
+    speed: float = Field(default=1.0, gt=0.5, lt=2)
+    """The true speed over the stated one."""
+    damping: float = Field(default=0.0, ge=0)
+    """Uniform damping ν that the case does not state."""
+    delay: float = Field(default=0.0, ge=0)
+    """By which the signals are late."""
+    resonance: float = Field(default=0.0, ge=0)
+    """The frequency of a resonance, of quality 2, that filters the signals."""
+    positions: float = Field(default=0.0, ge=0)
+    """The most by which sources and sensors are off along each axis."""
+    speed_drift: float = Field(default=0.0, gt=-0.1, lt=0.1)
+    """The share by which the speed has risen since the baseline. Surveys scatter by up to so much."""
+    gain_drift: float = Field(default=0.0, gt=-1)
+    """The same for the gain."""
+    reversed: list[str] = Field(default=[])
+    """Sensors that are wired the wrong way round."""
+    swapped: list[str] = Field(default=[])
+    """Two sensors whose cables are exchanged."""
+    dead: list[str] = Field(default=[])
+    """Sensors that died after the baseline."""
+    spikes: int = Field(default=0, ge=0)
+    """The number of readings in the data that are off by up to three times the largest."""
+    clip: float = Field(default=1.0, gt=0, le=1)
+    """The range of the instruments, as a share of the largest reading."""

@@ -1,0 +1,1 @@
+"""What a case must obey beyond the type and range of each key."""

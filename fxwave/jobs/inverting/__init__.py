@@ -1,0 +1,1 @@
+"""Poses the inverse problem, and puts its solver together."""

@@ -1,0 +1,214 @@
+"""Poses the inverse problem of a resolved case: its data, its method and its stopping policy."""
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+from petsc4py import PETSc
+
+from fxwave.calibration.deviations import Deviations
+from fxwave.case.coefficients import COEFFICIENTS
+from fxwave.case.schema import Case, calibrated_parts, unknowns_of
+from fxwave.errors import InputError
+from fxwave.inverse.method import Method, resolve_method
+from fxwave.inverse.misfit import Holdout, Misfit
+from fxwave.inverse.stopping import StoppingPolicy, choose_policy, tolerable_error
+from fxwave.inverse.transform import Range, Transform
+from fxwave.jobs.inverting.instrument import CARRIED, SPEED_DRIFT, Instrument, instrument_for
+from fxwave.jobs.job import Job
+from fxwave.jobs.preparing.resolving import Resolved, require_signal
+from fxwave.jobs.preparing.synthesis import noisy_data, simulator
+from fxwave.wave.accuracy.model_error import refinements
+from fxwave.wave.forward_model import ForwardModel
+from fxwave.wave.sensing.sensors import SensorData
+from fxwave.wave.surveys import SurveyOperator
+
+_LINEAR_PHASE = 0.04  # by which a drift may move the latest wave; its square is then a tenth of a percent
+
+
+@dataclass(frozen=True)
+class Observed:
+    measured: PETSc.Vec
+    data: PETSc.Vec  # less what the baseline shows the fine model to miss
+    norm: float  # of the measured data
+    noise: float | None  # relative to that, with the baseline's
+
+
+@dataclass(frozen=True)
+class InverseProblem:
+    resolved: Resolved
+    observed: Observed
+    method: Method
+    transform: Transform
+    holdout: Holdout | None
+    stop: StoppingPolicy
+    is_unresolved: bool  # whether the model is known to be too coarse before the inversion starts
+    shows_model_error: bool  # whether, besides, the data lie nearer to a finer model
+    parts: frozenset[str]  # of the calibration
+
+    def data_at(
+        self, coefficients: PETSc.Vec, predict: Callable[[], PETSc.Vec] | None = None
+    ) -> tuple[PETSc.Vec, PETSc.Vec | None]:
+        """Data for which the inner model has, at these coefficients, the residual of the fine one.
+
+        Also the inner model's prediction, if that took computing it. `predict` is a cheaper way to it.
+        """
+        resolved, resolution, data = self.resolved, self.resolved.resolution, self.observed.data
+        if not resolution.has_fine_model and resolved.calibration is None:
+            return data, None
+        predictions = resolved.at_medium.at(coefficients)
+        is_known = resolution.has_fine_model or predictions is resolved.at_medium
+        predicted = predictions[resolution.inner] if is_known or not predict else predict()
+        if resolution.has_fine_model:
+            data = data - (predictions[resolution.fine] - predicted)
+        if predictions is not resolved.at_medium:
+            data = self.without_curvature(data, coefficients, predicted)
+        return data, predicted
+
+    def without_curvature(self, data: PETSc.Vec, coefficients: PETSc.Vec, predicted: PETSc.Vec) -> PETSc.Vec:
+        """Less what a drift of the speed does beyond its nuisance, which is linear and knows only the medium."""
+        model, calibration = self.resolved.model, self.resolved.calibration
+        if calibration is None or "slope" not in calibration.readout.columns or SPEED_DRIFT in self.carried:
+            return data
+        instrument, inputs = self.instrument(data, predicted), model.experiment.inputs
+        assert instrument
+        space, surveys = instrument.space, instrument.space.schedule.surveys
+        for survey, drift in enumerate(instrument.reading(predicted).amounts.get(SPEED_DRIFT, ())):
+            if abs(drift) * inputs.band.upper * inputs.case.time.end < _LINEAR_PHASE:
+                continue
+            # An unknown speed is given whole, not as a change of the medium.
+            warmer, own = (
+                replace(inputs, medium=inputs.medium.adjusted(Deviations(math.exp(drift)))),
+                coefficients.copy(),
+            )
+            if "speed" in model.unknowns.names:
+                model.unknowns.write(own, "speed")[:] *= math.exp(drift)
+            with replace(model, experiment=model.experiment.of(warmer)).operator(
+                self.resolved.resolution.inner
+            ) as operator:
+                exact = (
+                    operator(own, only=[survey]) if isinstance(operator, SurveyOperator) else operator(own)
+                )
+            curvature = space.collect(exact - predicted) - drift * calibration.readout["slope"]
+            data = data - space.distribute(curvature * (surveys == survey))
+        return data
+
+    @property
+    def carried(self) -> set[str]:
+        """The nuisances that an unknown stands in for; see drift.py."""
+        unknowns, has_surveys = (
+            self.resolved.model.unknowns,
+            len(self.resolved.model.experiment.inputs.surveys) > 1,
+        )
+        return {
+            own
+            for name, own in CARRIED.items()
+            if name in (self.method.drifting if has_surveys else unknowns.names)
+        }
+
+    def misfit(self, data: PETSc.Vec, instrument: Instrument | None = None) -> Misfit:
+        gram = instrument.gram if instrument else self.resolved.model.data_space.gram
+        return Misfit(data, gram, self.observed.norm, self.holdout, instrument)
+
+    def instrument(
+        self, data: PETSc.Vec, predicted: PETSc.Vec, *, barred: Collection[str] = (), is_fitted: bool = True
+    ) -> Instrument | None:
+        calibration, space = self.resolved.calibration, self.resolved.model.data_space
+        if calibration is None or not isinstance(space, SensorData):
+            return None
+        return instrument_for(
+            calibration,
+            space,
+            data,
+            predicted,
+            parts=self.parts,
+            barred=barred,
+            holdout=self.holdout,
+            noise=self.observed.noise,
+            is_fitted=is_fitted,
+        )
+
+
+def pose(job: Job, resolved: Resolved, *, calibrates: bool = True, is_update: bool = False) -> InverseProblem:
+    method, transform = method_of(job, resolved), transform_of(job.case, resolved.model)
+    observed, holdout = observe(job, resolved), _holdout(job, resolved.model, method.holdout)
+    error = resolved.expected_error.total if resolved.expected_error else 0.0
+    limit = tolerable_error(method, observed.noise)
+    is_unresolved = resolved.baseline is None and limit is not None and error > limit
+    shows_model_error = is_unresolved and _lies_nearer_to_a_finer_model(resolved, observed.data)
+    stop = choose_policy(
+        method,
+        holdout,
+        noise=observed.noise,
+        model_error=0 if is_unresolved and not shows_model_error else error,
+        shows_model_error=shows_model_error,
+        corrects_data=resolved.resolution.has_fine_model,
+    )
+    stop = stop.for_surveys(is_update=is_update) if job.inputs.surveys else stop
+    parts = frozenset(calibrated_parts(job.case) if calibrates else ())
+    return InverseProblem(
+        resolved, observed, method, transform, holdout, stop, is_unresolved, shows_model_error, parts
+    )
+
+
+def method_of(job: Job, resolved: Resolved) -> Method:
+    model, surveys = resolved.model, job.inputs.surveys
+    work, span = job.budget.work(resolved.resolution), model.unknowns.span if surveys else None
+    method = resolve_method(job.case, diameter=model.experiment.specimen.diameter, work=work, span=span)
+    if len(surveys) > 1 and "drift" in calibrated_parts(job.case):
+        names = (name for name in CARRIED if model.unknowns.static.get(name) is False)
+        method = replace(method, drifting=tuple(names))
+    return method
+
+
+def transform_of(case: Case, model: ForwardModel) -> Transform:
+    unknowns, ranges = model.unknowns, {}
+    for name, table in unknowns_of(case).items():
+        first_guess = model.experiment.nodes.known_at_vertices(name, unknowns.knots(name))
+        if name == "potential" and case.inversion.background != 0:
+            first_guess = unknowns.evaluate(name, case.inversion.background, "inversion.background")
+        lower = COEFFICIENTS[name].least if table.lower is None else table.lower
+        upper = math.inf if table.upper is None else table.upper
+        ranges[name] = Range(first_guess, lower, upper, COEFFICIENTS[name].is_positive)
+    return Transform(unknowns, ranges)
+
+
+def observe(job: Job, resolved: Resolved) -> Observed:
+    """The data from their file, or else simulated."""
+    model, table, measured, baseline = resolved.model, job.case.data, resolved.measured, resolved.baseline
+    if measured is None:
+        job.monitor.stage("simulating data")
+        with simulator(job, model, resolved.resolution, is_crime=resolved.inverse_crime) as simulation:
+            measured = noisy_data(job.case, simulation)
+    norm = require_signal(job, model, measured)
+    if baseline is None:
+        return Observed(measured, measured, norm, table.noise)
+    data = measured - (baseline - resolved.at_medium[resolved.resolution.fine])
+    noise = (
+        None
+        if table.noise is None
+        else math.hypot(table.noise, table.baseline_noise * model.norm(baseline) / norm)
+    )
+    return Observed(measured, data, norm, noise)
+
+
+def _holdout(job: Job, model: ForwardModel, share: float) -> Holdout | None:
+    if share == 0:
+        return None
+    mask, readings = model.data_space.holdout_keys(job.case.data.seed) < share, model.data_space.count
+    count = job.ensemble.world.allreduce(int(np.count_nonzero(mask)))
+    if not 0 < count < readings:
+        raise InputError(
+            f"inversion.holdout: {readings} readings are too few to hold {share:.0%} out. "
+            "Set it to 0 and state data.noise"
+        )
+    return Holdout(mask, count, count / readings)
+
+
+def _lies_nearer_to_a_finer_model(resolved: Resolved, data: PETSc.Vec) -> bool:
+    residual = data - resolved.at_medium[resolved.resolution.fine]
+    finer = functools.reduce(operator.sub, refinements(resolved.at_medium, resolved.resolution), residual)
+    return resolved.model.norm(finer) < resolved.model.norm(residual)

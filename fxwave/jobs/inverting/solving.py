@@ -1,0 +1,96 @@
+"""Puts the operator, the priors and REGINN together for a posed problem."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from petsc4py import PETSc
+
+from fxwave.inverse import tolerances
+from fxwave.inverse.continuation import Continuation
+from fxwave.inverse.inner import INNER_SOLVERS
+from fxwave.inverse.method import Method
+from fxwave.inverse.misfit import Misfit
+from fxwave.inverse.operators import Composition
+from fxwave.inverse.priors import Priors
+from fxwave.inverse.reginn import Reginn
+from fxwave.inverse.rounds import Rounds
+from fxwave.inverse.stopping import StoppingPolicy
+from fxwave.inverse.transform import Transform
+from fxwave.jobs.inverting.drift import Drift
+from fxwave.jobs.inverting.instrument import Instrument
+from fxwave.jobs.inverting.problem import InverseProblem
+from fxwave.jobs.job import Job
+from fxwave.jobs.preparing.resolving import Resolved
+from fxwave.wave.accuracy.resolution import Level
+from fxwave.wave.forward_model import ForwardModel
+from fxwave.wave.operator import WaveOperator
+
+
+@contextmanager
+def budgeted_operator(job: Job, resolved: Resolved, level: Level) -> Iterator[WaveOperator]:
+    """One whose derivatives keep as much of the wave as the memory allows."""
+    plan = job.budget.require(replace(resolved.resolution, inner=level))
+    with resolved.model.operator(level) as operator:
+        operator.storage = plan.storage
+        yield operator
+
+
+def priors_of(model: ForwardModel, method: Method) -> Priors:
+    return Priors(model.unknowns, model.experiment.subdivision.free_dofs, method)
+
+
+def balanced_scales(
+    model: ForwardModel, operator: WaveOperator, transform: Transform, priors: Priors
+) -> dict[str, float] | None:
+    """Several unknowns take two sweeps to weigh against each other. CG does not notice the scale of a single one."""
+    if len(model.unknowns.names) == 1:
+        return None
+    _, jacobian = operator.linearize(transform(model.unknowns.zeros()))
+    gradient = jacobian.transpose(model.data_space.gram(model.data_space.noise(0)))
+    return priors.balance(transform.units()(gradient))
+
+
+@contextmanager
+def inversion_of(
+    job: Job, problem: InverseProblem, operator: WaveOperator, stage: str = "inverting"
+) -> Iterator[Rounds]:
+    model, method, transform, stop = problem.resolved.model, problem.method, problem.transform, problem.stop
+    operator.derivative_rtol = problem.resolved.resolution.inner.rough_rtol(method.derivative_rtol)
+    forward, inner = Composition(operator, transform), INNER_SOLVERS[method.inner]
+    continuation = Continuation(model.data_space, job.ensemble.world) if method.continuation else None
+    tolerance = tolerances.constant(method.mu_start)
+    if method.tolerance == "adaptive":
+        tolerance = tolerances.adaptive(
+            start=method.mu_start, gamma=method.gamma, highest=method.mu_max, target=stop.target or 0
+        )
+
+    def solver(misfit: Misfit, estimate: PETSc.Vec | None, stop: StoppingPolicy) -> Reginn:
+        job.monitor.stage(stage)
+        drift = Drift(problem, estimate)
+        riesz = drift.conditioned(priors.riesz(scales, drift.flaws or None))
+        whole = Composition(misfit.instrument, forward) if misfit.instrument else forward
+        if isinstance(misfit.instrument, Instrument) and misfit.instrument.has_noisy_channels:
+            stop = replace(stop, target=None)  # the stated noise is mostly theirs
+        return Reginn(
+            whole, misfit, riesz, inner, tolerance, stop, method.halvings, continuation, transform.shorten
+        )
+
+    def correct(estimate: PETSc.Vec | None) -> tuple[Misfit, PETSc.Vec | None]:
+        resolved, coefficients = (
+            problem.resolved,
+            transform(model.unknowns.zeros()) if estimate is None else estimate,
+        )
+        if resolved.resolution.has_fine_model:
+            operator.release()  # makes room for it
+        data, predicted = problem.data_at(coefficients, lambda: operator.relinearize(coefficients)[0])
+        if resolved.calibration is None or predicted is None:
+            return problem.misfit(data), predicted
+        barred = problem.carried
+        instrument = problem.instrument(data, predicted, barred=barred, is_fitted=estimate is not None)
+        assert instrument
+        return problem.misfit(data, instrument), instrument.linearize(predicted)[0]
+
+    with priors_of(model, method) as priors:
+        scales = balanced_scales(model, operator, transform, priors)
+        yield Rounds(transform, correct, solver, stop, lambda estimate: Drift(problem, estimate).start())

@@ -1,0 +1,244 @@
+"""The verdict on the change: none, static, varying or undecided.
+
+A wrong model is smooth in time, so it predicts single held-out readings from their neighbours. A real change also
+predicts whole traces that it was not fitted to. That is tested on the problem linearised at the result.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import numpy as np
+from petsc4py import PETSc
+
+from fxwave.calibration.noise import quiet_noise, white_noise
+from fxwave.calibration.traces import ROLES
+from fxwave.elements.random import rank_order, uniform
+from fxwave.inverse.inner import conjugate_gradients
+from fxwave.inverse.operators import LinearMap
+from fxwave.inverse.rounds import State
+from fxwave.jobs.inverting.drift import Drift
+from fxwave.jobs.inverting.problem import InverseProblem
+from fxwave.jobs.inverting.solving import balanced_scales, inversion_of, priors_of
+from fxwave.jobs.job import Job
+from fxwave.jobs.judging.linearised import Linearised, linearised_at, systematic_error
+from fxwave.jobs.preparing.calibrating import trace_index
+from fxwave.wave.operator import WaveOperator
+from fxwave.wave.sensing.sensors import SensorData
+
+_FOLDS = 4
+_FEWEST, _PLENTY = 5, 24  # independent traces: to vouch for a change in time, and for one fold to be enough
+_ITERATIONS, _PATIENCE = 12, 3  # of CG in a fold
+_PREDICTED = 0.2  # the share of its effect on the held-out traces, in energy, that a change must predict
+_SIGMAS = 4.5  # and by so much beyond chance
+_STATIC_ITERATIONS, _STATIC_HOPE = (
+    4,
+    0.25,
+)  # a static change that then misses more of the effect is not pursued
+_AS_WELL = (0.08, 0.5)  # of the effect and of the residual; a static change may miss the lesser
+_AT_NOISE, _ABOVE_NOISE = 1.2, 1.4
+# What is left beyond the noise matters from this share of the change's effect, and from this share of the data.
+_MATERIAL, _LEAST_STRUCTURE = 0.15, 0.003
+
+
+class Change(StrEnum):
+    NONE = "none"
+    STATIC = "static"
+    VARYING = "varying"
+    UNDECIDED = "undecided"
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """Sizes are relative to the data."""
+
+    change: Change
+    state: State  # of the simplest change that explains the data
+    traces: int = 0  # independent ones
+    is_refuted: bool = False  # whether a change was fitted that does not predict held-out traces
+    is_doubtful: bool = False  # whether a change in time is needed, which too few traces cannot confirm
+    is_judged: bool = True
+    is_unexplained: bool = False  # whether much is left in the residual beyond the noise
+    noise: float | None = None  # as the data show it, or else as it is stated
+
+
+def judge_change(job: Job, problem: InverseProblem, operator: WaveOperator, state: State) -> Judgement:
+    assert state.result is not None
+    if "verdict" not in problem.parts or problem.is_unresolved:
+        return Judgement(Change.UNDECIDED, state, is_judged=False)
+    job.monitor.stage("judging the change")
+    trial, fit = _Trial(job, problem, operator), linearised_at(problem, operator, state.result)
+    whole_change, unknowns = fit.residual + fit.jacobian(fit.x), problem.resolved.model.unknowns
+    # The drift of each survey is known only along with the change.
+    unchanged, noise = (
+        fit.size(whole_change) if job.inputs.surveys else _unchanged_residual(problem),
+        _noise(job, problem, fit),
+    )
+    found = Judgement(Change.UNDECIDED, state, trial.traces, noise=noise)
+    effect, floor = _excess(unchanged, fit.size()), systematic_error(problem)
+
+    structure = _excess(fit.size(), noise) if noise is not None and fit.size() > _ABOVE_NOISE * noise else 0
+    if structure > max(_MATERIAL * effect, _LEAST_STRUCTURE, floor):
+        return replace(found, is_unexplained=True)
+    if effect <= floor or not trial.predicts(fit, whole_change, fit.residual, floor):
+        gains_nothing = effect <= max(floor, _excess(fit.size() * trial.margin, fit.size()))
+        if gains_nothing if noise is None else _excess(unchanged, _AT_NOISE * noise) <= floor:
+            return replace(found, change=Change.NONE, state=_at_first_guess(problem, state, unchanged))
+        found = replace(found, is_refuted=not gains_nothing and trial.traces > 2)
+        if gains_nothing:
+            return found
+    is_real = not found.is_refuted and trial.traces > 2
+    if all(len(unknowns.knots(name)) == 1 for name in unknowns.names):
+        return replace(found, change=Change.STATIC) if is_real else found
+    varying = (
+        replace(found, change=Change.VARYING)
+        if is_real and trial.traces >= _FEWEST
+        else replace(found, is_doubtful=True)
+    )
+    if trial.least_static_miss(fit, _STATIC_HOPE * effect) > _STATIC_HOPE * effect:
+        return varying
+
+    left, varying_size, static = fit.residual, fit.size(), State(Drift(problem, state.result).start())
+    del fit, whole_change
+    still = replace(problem, method=replace(problem.method, is_static=True))
+    with inversion_of(job, still, operator, "trying a static change") as inversion:
+        for _ in inversion.run(static):
+            pass
+    assert static.result is not None
+    fit, floor = (
+        linearised_at(problem, operator, static.result),
+        max(floor, min(_AS_WELL[0] * effect, _AS_WELL[1] * varying_size)),
+    )
+    missed = _excess(fit.size(), varying_size)
+    is_as_good = missed <= floor or (noise is not None and fit.size() < _AT_NOISE * noise)
+    if missed > floor and trial.predicts(fit, fit.residual, left, floor):
+        return varying
+    return replace(found, change=Change.STATIC, state=static, is_refuted=False) if is_as_good else found
+
+
+class _Trial:
+    def __init__(self, job: Job, problem: InverseProblem, operator: WaveOperator) -> None:
+        self._problem, self._model = problem, problem.resolved.model
+        self._keys, self.traces = _trace_keys(job, problem)
+        self.margin = problem.holdout.margin if problem.holdout else 1.01
+        with priors_of(self._model, problem.method) as priors:
+            self._scales = balanced_scales(self._model, operator, problem.transform, priors)
+
+    def predicts(self, fit: Linearised, effect: PETSc.Vec, left: PETSc.Vec, floor: float) -> bool:
+        """Whether a change that is fitted to this effect on some traces predicts it on the others.
+
+        `left` is what remained of it when all traces were fitted.
+        """
+        folds, gained, needed = min(_FOLDS, self.traces), 0.0, 0.0
+        total, count = fit.misfit.norm**2, self._model.data_space.count
+        with priors_of(self._model, self._problem.method) as priors:
+            riesz = priors.riesz(self._scales)
+            for fold in range(folds if folds > 1 else 0):
+                held = np.floor(self._keys * folds) == fold
+                training, testing = (_restricted(fit.misfit.gram, own) for own in (~held, held))
+                before, after = (testing(own).dot(own) for own in (effect, left))
+                needed += max(_PREDICTED * (before - after), floor**2 * total / folds / 2)
+                goal = max(needed, _SIGMAS**2 * fit.size(left) ** 2 * total / count)
+                # With few traces every fold counts, and none needs to do much more than its share.
+                enough = goal - gained if self.traces >= _PLENTY else 2.5 * goal / (fold + 1)
+                gains = [-math.inf]
+                steps = conjugate_gradients(fit.jacobian, riesz, training, effect)
+                for _, residual in itertools.islice(steps, _ITERATIONS):
+                    gains.append(before - testing(residual).dot(residual))
+                    if gains[-1] > enough or len(gains) - int(np.argmax(gains)) > _PATIENCE:
+                        break
+                gained += max(gains) if len(gains) > 1 else 0
+                if gained > goal and (
+                    self.traces >= _PLENTY or fold == folds - 1 or gained > folds * goal / (fold + 1)
+                ):
+                    return True
+                if self.traces >= _PLENTY and (gained < 0 or fold == 1):
+                    break
+        return False
+
+    def least_static_miss(self, fit: Linearised, enough: float) -> float:
+        """How much more of the data a static change leaves, after a few iterations from the mean in time."""
+        unknowns, swing = self._model.unknowns, fit.x.copy()
+        for name in unknowns.names:
+            unknowns.write(swing, name)[:] -= unknowns.read(fit.x, name).mean(axis=0)
+        residual = fit.residual + fit.jacobian(swing)
+        misses = [_excess(fit.size(residual), fit.size())]
+        with priors_of(self._model, replace(self._problem.method, is_static=True)) as priors:
+            steps = conjugate_gradients(fit.jacobian, priors.riesz(self._scales), fit.misfit.gram, residual)
+            while enough < misses[-1] and len(misses) <= _STATIC_ITERATIONS and (step := next(steps, None)):
+                misses.append(_excess(fit.size(step[1]), fit.size()))
+                # CG slows down, so what this rate does not reach in twice the iterations is out of reach.
+                if len(misses) > 2 and misses[-1] * (misses[-1] / misses[-3]) ** _STATIC_ITERATIONS > enough:
+                    break
+        return (
+            misses[-1] if len(misses) <= _STATIC_ITERATIONS else misses[-1] * (misses[-1] / misses[-3]) ** 2
+        )
+
+
+def _unchanged_residual(problem: InverseProblem) -> float:
+    resolved, data = problem.resolved, problem.observed.data
+    predicted = resolved.at_medium.at(problem.transform(resolved.model.unknowns.zeros()))[
+        resolved.resolution.fine
+    ]
+    instrument = problem.instrument(data, predicted)
+    return (
+        problem.misfit(data, instrument)
+        .norms(data - (instrument.linearize(predicted)[0] if instrument else predicted))
+        .whole
+    )
+
+
+def _noise(job: Job, problem: InverseProblem, fit: Linearised) -> float | None:
+    space, stated = problem.resolved.model.data_space, problem.observed.noise
+    if not isinstance(space, SensorData):
+        return stated
+    index, residual = trace_index(job.inputs, space.schedule), space.collect(fit.residual)
+    weights = space.collect(fit.misfit.gram(space.distribute(np.ones(space.count))))
+    unit = problem.observed.norm / math.sqrt(space.count)
+    white = white_noise(index, residual, weights)
+    quiet = quiet_noise(
+        index,
+        np.sqrt(weights) * residual,
+        space.collect(problem.resolved.at_medium[problem.resolved.resolution.fine]),
+    )
+    # Filtered noise looks smooth, so only the quiet readings can overrule a stated level.
+    levels = [level / unit for level in (white, quiet) if level is not None]
+    if stated is not None and len(levels) < 2:
+        levels.append(stated)
+    return max(levels, default=None)
+
+
+def _trace_keys(job: Job, problem: InverseProblem) -> tuple[np.ndarray, int]:
+    """A number in (0, 1) for each local reading, shared by a trace and its reciprocal twin. Also how many there are."""
+    space = problem.resolved.model.data_space
+    if not isinstance(space, SensorData):
+        return space.holdout_keys(job.case.data.seed + 1), _PLENTY
+    points, schedule = job.inputs.points, space.schedule
+    _, place = np.unique(np.vstack([points[role].coordinates for role in ROLES]), axis=0, return_inverse=True)
+    ends = place.ravel()[[schedule.source, len(points["source"].names) + schedule.sensor]]
+    pairs, path = np.unique(ends.min(axis=0) * place.size + ends.max(axis=0), return_inverse=True)
+    keys = rank_order(uniform(job.case.data.seed, 2, pairs))[path]
+    return space.distribute(keys).array_r.copy(), len(pairs)
+
+
+def _restricted(gram: LinearMap, kept: np.ndarray) -> LinearMap:
+    def restricted(data: PETSc.Vec) -> PETSc.Vec:
+        weighted = gram(data)
+        weighted.array_w[~kept] = 0
+        return weighted
+
+    return restricted
+
+
+def _at_first_guess(problem: InverseProblem, state: State, residual: float) -> State:
+    chosen = state.rounds[state.chosen]
+    assert chosen.residual
+    norms = replace(chosen.residual, whole=residual, held_out=chosen.residual.held_out and residual)
+    rounds = [replace(own, residual=norms) if own is chosen else own for own in state.rounds]
+    x = Drift(problem, state.result if problem.method.drifting else None).start()
+    return replace(state, rounds=rounds, result=problem.transform(x))
+
+
+def _excess(larger: float, smaller: float) -> float:
+    return math.sqrt(max(larger**2 - smaller**2, 0))

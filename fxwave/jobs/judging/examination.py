@@ -1,0 +1,115 @@
+"""Looks for what a result leaves unexplained, and names the likely cause."""
+
+import numpy as np
+
+from fxwave.calibration.traces import ROLES
+from fxwave.case.phrases import counted, listed, percent
+from fxwave.case.schema import unknowns_of
+from fxwave.inverse.background import background_of
+from fxwave.jobs.inverting.problem import InverseProblem
+from fxwave.jobs.job import Job
+from fxwave.jobs.judging.assessment import Assessment
+from fxwave.jobs.judging.change import Change, Judgement
+from fxwave.jobs.preparing.inspection import Findings
+from fxwave.jobs.writing.calibration_report import describe_scale
+from fxwave.wave.sensing.sensors import SensorData
+
+_CULPRIT = 0.4  # the share of the residual's energy on one channel among many
+_UNIFORM = 0.04  # of its largest value, from which the level of a potential is worth a word
+
+
+def examine(job: Job, problem: InverseProblem, judgement: Judgement, assessment: Assessment) -> Findings:
+    findings, norms = Findings(), judgement.state.rounds[judgement.state.chosen].residual
+    assert norms
+    _describe_instrument(job, problem, assessment, findings)
+    if not judgement.is_judged:
+        return findings
+    findings.notes += _describe_change(job, judgement)
+    if judgement.is_refuted and job.data_file:
+        findings.warnings.append(
+            "The change that fits the data does not predict traces that are held out, so it may stand in for an "
+            f"error of the model. {_likely_cause(job, problem, assessment)}"
+        )
+    elif judgement.is_doubtful and job.data_file and problem.resolved.baseline is None:
+        findings.warnings.append(
+            f"Only a change in time fits the data, but with {counted(judgement.traces, 'independent trace')} and no "
+            "baseline it cannot be told from an error of the model. If nothing moves, set static = true and let the "
+            "speed, the density or the damping be unknown."
+        )
+    elif judgement.is_unexplained and judgement.noise is not None:
+        findings.warnings.append(
+            f"The residual of {percent(norms.whole)} is far above the noise of {percent(judgement.noise)}, so part of "
+            f"the data is not explained. {_likely_cause(job, problem, assessment)}"
+        )
+    if (
+        job.data_file
+        and problem.resolved.baseline is None
+        and "potential" in problem.resolved.model.unknowns.names
+    ):
+        unknowns = problem.resolved.model.unknowns
+        anomaly = problem.transform.anomaly(assessment.result)["potential"]
+        largest = max(unknowns.comm.allgather(np.abs(anomaly).max(initial=0)))
+        if (background := background_of(unknowns, anomaly)) and abs(
+            background.level
+        ) > _UNIFORM * largest + background.width:
+            findings.warnings.append(
+                f"The potential is about {background.level:.3g} all around the change. A medium.speed that is a "
+                "little off looks the same; a baseline would tell them apart, or state that level in medium.potential."
+            )
+    return findings
+
+
+def _describe_change(job: Job, judgement: Judgement) -> list[str]:
+    if judgement.change == Change.NONE:
+        return ["No change was found that predicts held-out traces, so the result is the medium itself."]
+    if judgement.change == Change.STATIC and not all(
+        table.static for table in unknowns_of(job.case).values()
+    ):
+        return ["A static change explains the data as well as one in time, so that is the result."]
+    if judgement.change == Change.UNDECIDED and not judgement.is_unexplained:
+        return [
+            f"{counted(judgement.traces, 'independent trace')} cannot tell whether the change is real, or of what kind."
+        ]
+    return []
+
+
+def _describe_instrument(
+    job: Job, problem: InverseProblem, assessment: Assessment, findings: Findings
+) -> None:
+    instrument, calibration = assessment.instrument, problem.resolved.calibration
+    if instrument is None or calibration is None:
+        return
+    for role, weights in instrument.channels.items():
+        if names := [job.inputs.points[role].names[number] for number in np.flatnonzero(weights < 0.25)]:
+            findings.notes.append(
+                f"Much noisier than the others, and so counted less: {role} {listed(names)}."
+            )
+    if instrument.rejected:
+        findings.notes.append(f"Left out: {counted(instrument.rejected, 'reading')} far from the fit.")
+    speed, gain = calibration.drift * assessment.drift["speed"] - 1, assessment.drift["gain"] - 1
+    if problem.resolved.baseline is None:
+        if fitted := list(instrument.nuisances):
+            findings.notes.append(f"Fitted along with the unknown: {', '.join(fitted)}.")
+        if calibration.amplification.scale == 1 and abs(gain).max() > 0.03:
+            findings.notes.append(describe_scale(1 + float(np.median(gain))))
+    elif abs(speed).max() > 2e-4 or abs(gain).max() > 3e-3:
+        largest = [100 * own[np.abs(own).argmax()] for own in (speed, gain)]
+        findings.notes.append(
+            f"Drift since the baseline{', at most' * (len(speed) > 1)}: {largest[0]:+.2g} % in speed and "
+            f"{largest[1]:+.2g} % in gain."
+        )
+
+
+def _likely_cause(job: Job, problem: InverseProblem, assessment: Assessment) -> str:
+    space = problem.resolved.model.data_space
+    if isinstance(space, SensorData):
+        residual = problem.observed.measured - assessment.fitted
+        energy = space.collect(residual) * space.collect(space.gram(residual))
+        for role, channels in zip(ROLES, (space.schedule.source, space.schedule.sensor), strict=True):
+            shares, names = np.bincount(channels, energy) / energy.sum(), job.inputs.points[role].names
+            if shares.max() > max(_CULPRIT, 3 / len(names)):
+                return f"{percent(shares.max())} of it is on {role} {names[shares.argmax()]}: check its position and wiring."
+    others = "another coefficient than the unknown has changed"
+    if problem.resolved.baseline is None:
+        return f"Likely the medium, the boundary, the signal or its delay is off, or {others}. A baseline calibrates these."
+    return f"Likely {others}, or the transducers have since the baseline. If the noise is filtered, state data.noise."

@@ -1,0 +1,57 @@
+"""The inverse problem linearised at a result, for all that is asked about that result."""
+
+import math
+from dataclasses import dataclass
+
+from petsc4py import PETSc
+
+from fxwave.calibration.traces import rms
+from fxwave.inverse.misfit import Misfit
+from fxwave.inverse.operators import Chain, Derivative
+from fxwave.jobs.inverting.drift import Drift
+from fxwave.jobs.inverting.problem import InverseProblem
+from fxwave.wave.operator import WaveOperator
+
+_LEAST_EFFECT = 5e-4  # of the data; the solves alone are off by about so much
+_ROUGHEST = 0.2  # misfit of a baseline that counts; beyond it there is a warning anyway
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """With every nuisance that the data call for there."""
+
+    misfit: Misfit
+    residual: PETSc.Vec
+    jacobian: Derivative  # by x
+    x: PETSc.Vec  # without the drift that it carries
+
+    def size(self, residual: PETSc.Vec | None = None) -> float:
+        return self.misfit.norms(self.residual if residual is None else residual).whole
+
+
+def linearised_at(problem: InverseProblem, operator: WaveOperator, coefficients: PETSc.Vec) -> Linearised:
+    unknowns, levels = problem.resolved.model.unknowns, Drift(problem, coefficients).levels
+    x = unknowns.zeros()
+    for name, values in problem.transform.anomaly(coefficients).items():
+        unknowns.write(x, name)[:] = values - levels.get(name, 0)
+    if problem.resolved.resolution.has_fine_model:
+        operator.release()  # makes room for it
+    data, _ = problem.data_at(coefficients, lambda: operator.relinearize(coefficients)[0])
+    predicted, derivative = operator.relinearize(coefficients)
+    jacobian = Chain(derivative, problem.transform.units_at(coefficients))
+    if instrument := problem.instrument(data, predicted):
+        predicted, outer = instrument.linearize(predicted)
+        jacobian = Chain(outer, jacobian)
+    return Linearised(problem.misfit(data, instrument), data - predicted, jacobian, x)
+
+
+def systematic_error(problem: InverseProblem) -> float:
+    """The effect of a change, relative to the data, that the model's own errors could pass for."""
+    resolved, calibration = problem.resolved, problem.resolved.calibration
+    error = 2 * resolved.expected_error.total if resolved.expected_error else 0.0
+    if calibration and calibration.misfits:
+        readout = calibration.readout
+        difference = readout.index.centred(readout["data"] - readout["baseline"])
+        drifted = math.log(calibration.drift) * readout.columns.get("slope", 0)
+        error += min(calibration.misfits[1], _ROUGHEST) * rms(difference + drifted) / rms(readout["data"])
+    return max(error, _LEAST_EFFECT)

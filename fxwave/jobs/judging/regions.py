@@ -1,0 +1,162 @@
+"""The regions of a surveyed specimen that have changed: where, how large, how deep, and since when."""
+
+import math
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+from fxwave.case.coefficients import COEFFICIENTS
+from fxwave.elements.unknowns import Unknowns
+from fxwave.jobs.inverting.problem import InverseProblem
+from fxwave.jobs.job import Job
+from fxwave.jobs.judging.change import Change, Judgement
+from fxwave.jobs.judging.linearised import Linearised, linearised_at, systematic_error
+from fxwave.wave.operator import WaveOperator
+from fxwave.wave.sensing.sensors import SensorData
+
+_FAINTEST, _CLUTTER = (
+    0.15,
+    8.0,
+)  # a region exceeds this share of the largest change, and this times the median one
+_HALO = 0.5  # a region that is fainter than so much of one within its diameter is that one's ringing
+_CORE = 0.8  # of its peak; the mean above that is its depth
+_SIGMAS = 5.0
+_MOST = 12  # candidates; each takes a sweep
+
+
+def find_regions(
+    job: Job,
+    problem: InverseProblem,
+    operator: WaveOperator,
+    judgement: Judgement,
+    error_bar: PETSc.Vec | None,
+) -> list[dict[str, Any]]:
+    """The deepest first."""
+    if judgement.change == Change.NONE:
+        return []
+    assert judgement.state.result is not None
+    job.monitor.stage("measuring the regions")
+    fit, unknowns = linearised_at(problem, operator, judgement.state.result), problem.resolved.model.unknowns
+    regions: list[dict[str, Any]] = []
+    for name in unknowns.names:
+        flaws, found = unknowns.read(fit.x, name).copy(), list[dict[str, Any]]()
+        for inside in _candidates(unknowns, flaws):
+            shape, core, region = _outline(unknowns, flaws, inside)
+            is_ringing = any(
+                math.dist(other["centre"], region["centre"]) < 1.5 * other["size"]
+                and abs(region["depth"]) < _HALO * abs(other["depth"])
+                for other in found
+            )
+            if not is_ringing and (growth := _growth(job, problem, fit, name, flaws, shape, core)):
+                found.append({"unknown": name} | region | growth)
+                if error_bar is not None:
+                    unit = judgement.state.result if COEFFICIENTS[name].is_positive else None
+                    bars = unknowns.read(error_bar, name) / (1 if unit is None else unknowns.read(unit, name))
+                    found[-1]["growth"]["error_bar"] = _by_survey(
+                        unknowns, unknowns.comm.allreduce(bars @ core)
+                    ).tolist()
+        for region in found if COEFFICIENTS[name].is_positive else ():  # from logarithms to shares
+            region["depth"], region["growth"]["depth"] = (
+                math.expm1(region["depth"]),
+                np.expm1(region["growth"]["depth"]).tolist(),
+            )
+        regions += found
+    return regions
+
+
+def _candidates(unknowns: Unknowns, flaws: np.ndarray) -> list[np.ndarray]:
+    """Connected sets of owned vertices at which the change has been large, and of one sign."""
+    from scipy.sparse.csgraph import connected_components
+
+    vertices, labels = unknowns.vertices, None
+    peaks = vertices.gather(np.take_along_axis(flaws, np.abs(flaws).argmax(axis=0)[None], axis=0)[0])
+    cells = vertices.gather_cells()
+    if unknowns.comm.rank == 0:
+        sizes = np.abs(peaks)
+        signs = np.sign(peaks) * (sizes > max(_FAINTEST * sizes.max(), _CLUTTER * np.median(sizes)))
+        first, second = cells.repeat(cells.shape[1], axis=1).ravel(), np.tile(cells, cells.shape[1]).ravel()
+        joined = signs[first] * signs[second] > 0
+        edges = sparse.coo_array(
+            (np.ones(joined.sum()), (first[joined], second[joined])), shape=(len(peaks),) * 2
+        )
+        _, parts = connected_components(edges, directed=False)
+        heights = np.zeros(parts.max() + 1)
+        np.maximum.at(heights, parts, sizes * (signs != 0))
+        labels = np.where(signs != 0, np.argsort(np.argsort(-heights))[parts], -1)
+    own = vertices.scatter(labels)
+    count = max(unknowns.comm.allgather(int(own.max(initial=-1)))) + 1
+    return [own == number for number in range(min(count, _MOST))]
+
+
+def _outline(
+    unknowns: Unknowns, flaws: np.ndarray, inside: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
+    """At its strongest: its shape with the depth 1, the weights of the mean over its core, and its measures."""
+    comm, vertices = unknowns.comm, unknowns.vertices
+    heights = np.max(comm.allgather(np.abs(flaws * inside).max(axis=1, initial=0)), axis=0)
+    shape, volumes = flaws[heights.argmax()] * inside, vertices.volumes
+    core, half = (volumes * (np.abs(shape) >= share * heights.max()) for share in (_CORE, 0.5))
+    core, measure, dimension = (
+        core / comm.allreduce(core.sum()),
+        comm.allreduce(half.sum()),
+        vertices.specimen.dimension,
+    )
+    depth, ball = comm.allreduce(core @ shape), (2, math.pi, 4 * math.pi / 3)[dimension - 1]
+    centre = comm.allreduce((half * shape) @ vertices.points) / comm.allreduce(half @ shape)
+    size = 2 * (measure / ball) ** (1 / dimension)
+    return shape / depth, core, {"centre": centre.tolist(), "size": float(size), "depth": float(depth)}
+
+
+def _growth(
+    job: Job,
+    problem: InverseProblem,
+    fit: Linearised,
+    name: str,
+    flaws: np.ndarray,
+    shape: np.ndarray,
+    core: np.ndarray,
+) -> dict[str, Any] | None:
+    """None if no survey shows the region.
+
+    Each survey is asked by itself how much of the shape it holds, since the smoothing lets a change leak backwards.
+    """
+    unknowns, space, surveys = (
+        problem.resolved.model.unknowns,
+        problem.resolved.model.data_space,
+        job.inputs.surveys,
+    )
+    assert isinstance(space, SensorData)
+    change = unknowns.zeros()
+    unknowns.write(change, name)[:] = shape
+    effect = fit.jacobian(change)
+    weighted, numbers = space.collect(fit.misfit.gram(effect)), space.schedule.surveys
+    energy, overlap = (
+        np.bincount(numbers, weighted * space.collect(own), len(surveys)) for own in (effect, fit.residual)
+    )
+    energy = np.maximum(energy, 1e-12 * energy.max())
+    depths = _by_survey(unknowns, unknowns.comm.allreduce(flaws @ core))
+    amounts = _by_survey(
+        unknowns, unknowns.comm.allreduce(flaws @ shape) / unknowns.comm.allreduce(shape @ shape)
+    )
+    reading = problem.observed.norm / math.sqrt(space.count)
+    bars = fit.size() * reading / np.sqrt(energy)
+    floors = (
+        systematic_error(problem) * reading * np.sqrt(np.bincount(numbers, minlength=len(surveys)) / energy)
+    )
+    own = (amounts + overlap / energy) * np.sign(depths[np.abs(depths).argmax()])
+    shows = own > np.maximum(_SIGMAS * bars, floors)
+    if not shows.any():
+        return None
+    lasts = shows & np.append(shows[1:], True)
+    first = int(np.argmax(lasts if lasts.any() else shows))
+    return {
+        "first_survey": first + 1,
+        "first_time": surveys[first].time,
+        "growth": {"depth": depths.tolist(), "error_bar": bars.tolist()},
+    }
+
+
+def _by_survey(unknowns: Unknowns, rows: np.ndarray) -> np.ndarray:
+    return np.broadcast_to(rows, len(unknowns.times))

@@ -1,0 +1,1 @@
+"""All that precedes an inversion: the resolution, the memory, the calibration, simulated data."""

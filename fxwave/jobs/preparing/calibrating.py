@@ -1,0 +1,177 @@
+"""Calibrates a job's readings. The first rank fits, and all ranks march the waves that it asks for."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from fxwave.calibration.alignment import align
+from fxwave.calibration.baseline import Freedom
+from fxwave.calibration.deviations import Deviations, transducers
+from fxwave.calibration.procedure import Calibrated, Model, calibrate
+from fxwave.calibration.readout import Readout
+from fxwave.calibration.sampling import TimeGrid
+from fxwave.calibration.traces import ROLES, TraceIndex, rms
+from fxwave.case.schema import Initial, calibrated_parts
+from fxwave.case.tables.readings import Readings
+from fxwave.elements.locate import Locator
+from fxwave.jobs.job import Job
+from fxwave.jobs.preparing.resolving import Resolved, build, medium_error
+from fxwave.runtime.ranks import directed_by_root
+from fxwave.wave.experiment import Experiment, all_readings
+from fxwave.wave.inputs import Inputs
+from fxwave.wave.material.medium import Samples, speed_range
+from fxwave.wave.sensing.sensors import SensorData
+
+_REACH = (
+    0.2  # wavelengths, to which a point may be moved along each axis, with the nudge of a difference quotient
+)
+_SILENT = 1e-4  # of a signal's energy, up to which it has not begun
+
+
+def calibrated(job: Job, resolved: Resolved) -> tuple[Job, Resolved]:
+    """Those of the laboratory as it really is, with the readings in the model's unit."""
+    inputs, parts, space = job.inputs, calibrated_parts(job.case), resolved.model.data_space
+    if not (parts and inputs.measurement and inputs.sensors and isinstance(space, SensorData)):
+        return job, resolved
+    job.monitor.stage("calibrating")
+    measurement, grid = inputs.measurement, _grid(inputs)
+    readings, stated = measurement.readings, space.collect(resolved.at_medium[resolved.resolution.fine])
+    columns = {"data": readings.value, "stated": stated, "drive": drive_of(inputs, readings)}
+    columns |= {} if measurement.baseline is None else {"baseline": measurement.baseline}
+
+    def serve(request: tuple[Deviations, Readings | None] | None) -> np.ndarray | Freedom:
+        if request is None:
+            return _freedom(inputs, resolved.model.experiment, parts, grid, medium_error(job, resolved))
+        return _simulated(job, resolved, *request)
+
+    calibration = directed_by_root(
+        job.ensemble.world,
+        lambda ask: calibrate(
+            Readout(trace_index(inputs, readings), columns),
+            Model(grid, lambda own: ask((own, None)), lambda *request: ask(request), lambda: ask(None)),
+            parts,
+            job.case.data.baseline_noise,
+        ),
+        serve,
+    )
+    return _applied(job, resolved, calibration)
+
+
+def first_match(job: Job, resolved: Resolved) -> tuple[float, float]:
+    """The scale and the delay at which the medium's traces are most like the calibrated data, as they were read."""
+    assert resolved.calibration
+    readout = resolved.calibration.readout
+    found = align(
+        readout.index, readout["raw"], _simulated(job, resolved, Deviations(), None), _grid(job.inputs)
+    )
+    return found.scale, found.delay
+
+
+def trace_index(inputs: Inputs, readings: Readings) -> TraceIndex:
+    sources, sensors = (len(inputs.points[role].names) for role in ROLES)
+    return TraceIndex(readings, sources, sensors, 2 * math.pi / inputs.band.upper)
+
+
+def drive_of(inputs: Inputs, readings: Readings) -> np.ndarray:
+    """The firing source's signal and its rate, as (reading, 2), each with a height of about 1."""
+    times, rows = np.unique(readings.time, return_inverse=True)
+    step, end = 0.01 / inputs.band.upper, inputs.case.time.end
+    before, now, after = (inputs.signals((times + shift).clip(0, end)) for shift in (-step, 0, step))
+    terms = np.stack([now, (after - before) / 0.02], axis=-1) / (np.abs(now).max() or 1)
+    return terms[rows, readings.source]
+
+
+def _grid(inputs: Inputs) -> TimeGrid:
+    return TimeGrid.resolving(2 * math.pi / inputs.band.highest, inputs.case.time.end)
+
+
+def _simulated(job: Job, resolved: Resolved, deviations: Deviations, schedule: Readings | None) -> np.ndarray:
+    """The medium's readings, or without a schedule its traces on the grid, as (source, sensor, time)."""
+    inputs, resolution = replace(job.inputs.deviating(deviations), unknowns={}), resolved.resolution
+    experiment = resolved.model.experiment.of(inputs)
+    if schedule is not None:
+        return experiment.readings(resolution.fine, schedule)
+    times, sensors = _grid(job.inputs).times, inputs.points["sensor"]
+    values = experiment.readings(resolution.fine, all_readings(inputs.sources, times, sensors, 0))
+    return np.ascontiguousarray(values.reshape(-1, len(times), len(sensors.names)).transpose(0, 2, 1))
+
+
+def _applied(job: Job, resolved: Resolved, calibration: Calibrated) -> tuple[Job, Resolved]:
+    inputs, readout, table = job.inputs, calibration.readout, job.case.data
+    assert inputs.measurement
+    relative = readout["factor"] / calibration.amplification.scale
+    # The misfit stays that of the readings as they were taken, for which the noise is stated.
+    weight = None if (relative**2 == 1).all() else relative**2
+    readings = replace(readout.index.readings, value=readout["data"], weight=weight)
+    if (
+        not calibration.deviations
+        and weight is None
+        and np.array_equal(readings.value, inputs.measurement.readings.value)
+    ):
+        return job, replace(resolved, calibration=calibration)
+
+    measured = inputs.measurement
+    if measured.noise:  # relative to readings that had offsets, leaks and spikes in them
+        ratio = rms(measured.readings.value) / rms(readout["factor"] * readout["data"])
+        is_shown = {key: level == getattr(table, key) for key, level in measured.noise.items()}
+        table = table.model_copy(
+            update={key: ratio * getattr(table, key) for key in is_shown if is_shown[key]}
+        )
+    inputs = replace(
+        inputs.deviating(calibration.deviations),
+        case=job.case.model_copy(update={"data": table}),
+        measurement=replace(measured, readings=readings, baseline=readout.columns.get("baseline")),
+    )
+    job = replace(job, inputs=inputs)
+    rebuilt = build(job, resolved.resolution, len(resolved.model.unknowns.times) - 1)
+    data = {key: getattr(rebuilt, key) for key in ("model", "at_medium", "measured", "baseline")}
+    return job, replace(resolved, **data, calibration=calibration)
+
+
+def _freedom(
+    inputs: Inputs, experiment: Experiment, parts: set[str], grid: TimeGrid, model_error: float
+) -> Freedom:
+    case, medium, specimen, end = inputs.case, inputs.medium, experiment.specimen, inputs.case.time.end
+    samples, comm = Samples(medium, specimen, specimen.reference_corners), specimen.comm
+    density, damping = (max(comm.allgather(samples(name).max(initial=0))) for name in ("density", "damping"))
+    groups = parts - {"damping"} if damping == 0 else set(parts)
+    if "damping" in parts and (damping == 0 or not medium.is_uniform("damping")):
+        groups.add("added damping")
+    if case.initial != Initial():  # a wave that no signal sends
+        groups.discard("response")
+
+    energy = np.cumsum(inputs.signals(grid.times) ** 2, axis=0)
+    period = 2 * math.pi / inputs.band.upper
+    silence = min(grid.times[(energy > _SILENT * energy[-1]).any(axis=1).argmax()], period)
+    # A hat in time is cut off at the end, where a delay would bring in what was not cut.
+    margin = (silence + case.sensors.time_radius + 2 * grid.step) * ("response" in groups)
+    wavelength = period * speed_range(medium, specimen)[0]
+    return Freedom(
+        groups,
+        _slots(inputs, Locator(specimen), wavelength),
+        wavelength,
+        2 * density / end,
+        -silence,
+        end - margin,
+        model_error,
+    )
+
+
+def _slots(inputs: Inputs, locator: Locator, wavelength: float) -> dict[str, np.ndarray]:
+    """A point near the boundary moves only along it."""
+    places, which = transducers(inputs.points)
+    axes = np.eye(places.shape[1])
+
+    def stay_inside(moves: np.ndarray) -> np.ndarray:
+        """For moves as (place, any, axis)."""
+        points = places[:, None] + _REACH * wavelength * moves
+        return locator.locate(points.reshape(-1, len(axes)), slack=1e-6).found.reshape(points.shape[:2])
+
+    is_free = stay_inside(axes[None]) & stay_inside(-axes[None])
+    corners = np.array(np.meshgrid(*[(-1, 1)] * len(axes))).reshape(len(axes), -1).T
+    is_free &= stay_inside(is_free[:, None] * corners).all(axis=1, keepdims=True)
+    if inputs.case.boundary.layer:  # a point may lie on its inner face, and must not enter it
+        is_free[:] = False
+    slots = np.where(is_free, np.cumsum(is_free).reshape(is_free.shape) - 1, -1)
+    return {role: slots[own] for role, own in which.items()}

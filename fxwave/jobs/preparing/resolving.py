@@ -1,0 +1,201 @@
+"""Chooses a case's resolution by measuring the model error, and builds the model and the data at it."""
+
+import functools
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from petsc4py import PETSc
+
+from fxwave.calibration.procedure import Calibrated
+from fxwave.case.presets import PRESETS
+from fxwave.case.schema import calibrated_parts
+from fxwave.errors import InputError
+from fxwave.inverse.method import count_intervals
+from fxwave.jobs.job import Job
+from fxwave.jobs.preparing.inverse_crime import was_simulated_with
+from fxwave.jobs.preparing.synthesis import simulation_resolution
+from fxwave.runtime.ranks import on_root
+from fxwave.wave.accuracy.first_resolution import assumed_noise, first_resolution, for_changes_in_time
+from fxwave.wave.accuracy.model_error import (
+    ModelError,
+    for_second_attempt,
+    improved,
+    model_error,
+    room_for_jumps,
+)
+from fxwave.wave.accuracy.resolution import Resolution
+from fxwave.wave.experiment import DataSpace
+from fxwave.wave.forward_model import ForwardModel, Predictions
+from fxwave.wave.sensing.field import FieldData
+from fxwave.wave.sensing.field_file import field_times, read_field
+
+# For the model error, as a share of the noise. Noise averages out over the readings and a model's error does not, so a
+# method that fits for as long as held-out readings gain needs the tighter one.
+_GOAL, _TIGHT_GOAL = 0.4, 0.2
+_ATTEMPTS = 4
+_USUAL_EFFECT = 0.3
+_OTHER_UNIT = 1.5
+_READINGS_A_LONG_STEP = 4  # simulated by default, about as densely as plain steps would
+
+
+@dataclass(frozen=True)
+class Resolved:
+    resolution: Resolution
+    model: ForwardModel
+    at_medium: Predictions
+    measured: PETSc.Vec | None  # from a file
+    baseline: PETSc.Vec | None
+    expected_error: ModelError | None = None  # for the medium, before anything is known of the change
+    inverse_crime: bool = False
+    lacks_memory: bool = False  # for the finer resolution that the model error called for
+    calibration: Calibrated | None = None
+
+
+def resolve(
+    job: Job, saved: tuple[Resolution, int | None] | None = None, *, first: Resolved | None = None
+) -> Resolved:
+    """For an inversion. It keeps a `saved` resolution and number of intervals, or goes on from `build_first`."""
+    resolved, truth = build(job, *saved) if saved else first or build_first(job), job.case.truth
+    own_data = not job.data_file and truth and (truth.degree, truth.step, truth.refine) == (None, None, 0)
+    if own_data or (not job.automatic and _is_inverse_crime(job, resolved.resolution)):
+        return replace(resolved, inverse_crime=True)
+    if (
+        not saved
+        and job.automatic.steps
+        and resolved.resolution.inner.undoes_dispersion
+        and job.inputs.has_changing_unknown
+    ):
+        shorter = for_changes_in_time(resolved.resolution, job.inputs, _effect(job, resolved))
+        resolved = replace(resolved, resolution=shorter)
+    if job.case.inversion.check_model:
+        resolved = refined(job, resolved, attempts=1 if saved else _ATTEMPTS)
+    if _is_inverse_crime(job, resolved.resolution):
+        return replace(resolved, expected_error=None, inverse_crime=True)
+    return resolved
+
+
+def build_first(job: Job, *, long_steps: bool = True) -> Resolved:
+    return build(job, first_resolution(job.inputs, job.ensemble.group, job.own_mesh, long_steps=long_steps))
+
+
+def build(job: Job, resolution: Resolution, intervals: int | None = None) -> Resolved:
+    job.monitor.stage("setting up")
+    job.budget.require(resolution)
+    case, experiment, steps = job.case, job.experiment(resolution), resolution.inner.steps
+    vertices = experiment.subdivision.vertices.halo.total
+    unknowns = experiment.unknowns(intervals or count_intervals(case, steps=steps, vertices=vertices))
+    times = np.linspace(
+        0, case.time.end, steps * (_READINGS_A_LONG_STEP if resolution.inner.undoes_dispersion else 1) + 1
+    )
+    if job.data_file and case.sensors.field:
+        times, _ = field_times(job.inputs, job.data_file)
+    model = ForwardModel(experiment, unknowns, experiment.data_space(times), times)
+    return Resolved(resolution, model, Predictions(model, model.medium()), *_load(job, model.data_space))
+
+
+def refined(job: Job, resolved: Resolved, attempts: int = _ATTEMPTS) -> Resolved:
+    """With the model error, and with what the case leaves free raised until that is well below the noise."""
+    first, goal = resolved.resolution, _goal(job) * assumed_noise(job.case)
+    for attempts_left in reversed(range(attempts if _can_estimate(job, first) else 0)):
+        job.monitor.stage("estimating the model error")
+        now, error = resolved.resolution, _expected_error(job, resolved)
+        room = room_for_jumps(first, now, job.inputs.dimension)
+        better = improved(now, error, goal=goal, free=job.automatic, theta=job.case.time.theta, room=room)
+        if better == now or not attempts_left or not _can_estimate(job, better):
+            is_held_back = better != now and bool(attempts_left)
+            return replace(resolved, expected_error=error, lacks_memory=is_held_back)
+        has_same_mesh = (better.cells, better.refine) == (now.cells, now.refine)
+        resolved = replace(resolved, resolution=better) if has_same_mesh else build(job, better)
+    return resolved
+
+
+def second_resolution(
+    job: Job, resolved: Resolved, error: ModelError | None, limit: float
+) -> Resolution | None:
+    """One at which to invert again, if the model was good enough for the medium but is not for the result."""
+    expected, resolution = resolved.expected_error, resolved.resolution
+    if error is None or expected is None or not expected.total <= limit < error.total:
+        return None
+    finer = for_second_attempt(
+        resolution, error, goal=_GOAL * limit, free=job.automatic, theta=job.case.time.theta
+    )
+    return finer if finer != resolution and _can_estimate(job, finer) else None
+
+
+def medium_error(job: Job, resolved: Resolved) -> float:
+    """The share of the medium's own readings that the model misses, if that was estimated."""
+    share = 1 if resolved.baseline is None else min(_effect(job, resolved), 1)
+    return resolved.expected_error.total / share if resolved.expected_error and share else 0.0
+
+
+def require_signal(job: Job, model: ForwardModel, data: PETSc.Vec) -> float:
+    """The norm of the data, which all residuals are relative to."""
+    if (norm := model.norm(data)) == 0:
+        place = job.data_file or "sources.signal"
+        raise InputError(f"{place}: every reading is zero, so the data say nothing about the specimen")
+    return norm
+
+
+def _load(job: Job, data_space: DataSpace) -> tuple[PETSc.Vec | None, PETSc.Vec | None]:
+    inputs, table = job.inputs, job.case.data
+    if not job.data_file:
+        return None, None
+    if isinstance(data_space, FieldData):
+        measured = read_field(inputs, job.data_file, data_space)
+        return measured, read_field(inputs, table.baseline, data_space) if isinstance(
+            table.baseline, Path
+        ) else None
+    assert inputs.measurement
+    readings, baseline = inputs.measurement.readings, inputs.measurement.baseline
+    return data_space.distribute(readings.value), None if baseline is None else data_space.distribute(
+        baseline
+    )
+
+
+def _goal(job: Job) -> float:
+    return _TIGHT_GOAL if PRESETS[job.case.inversion.preset].is_economical else _GOAL
+
+
+def _can_estimate(job: Job, resolution: Resolution) -> bool:
+    return job.budget.allows(job.budget.plan(resolution, degree=resolution.fine.degree + 1))
+
+
+def _expected_error(job: Job, resolved: Resolved) -> ModelError:
+    model, resolution = resolved.model, resolved.resolution
+    data = resolved.at_medium[resolution.inner] if resolved.measured is None else resolved.measured
+    error = model_error(
+        resolved.at_medium, resolution, require_signal(job, model, data) / _unit(job, resolved)
+    )
+    # A baseline leaves the model to get only the change's effect on the data right.
+    return error if resolved.baseline is None else error.times(min(_effect(job, resolved), 1))
+
+
+def _effect(job: Job, resolved: Resolved) -> float:
+    """How much the change of the specimen alters the data, relative to them."""
+    if resolved.measured is None:  # the truth must not steer the resolution
+        return _USUAL_EFFECT
+    model, before = resolved.model, resolved.baseline
+    if before is None:
+        before = _unit(job, resolved) * resolved.at_medium[resolved.resolution.inner]
+    return model.norm(resolved.measured - before) / require_signal(job, model, resolved.measured)
+
+
+def _unit(job: Job, resolved: Resolved) -> float:
+    """Of readings that have yet to be calibrated, if it is clearly not the model's."""
+    if resolved.measured is None or "gains" not in calibrated_parts(job.case) or job.case.sensors.field:
+        return 1.0
+    measured = resolved.measured if resolved.baseline is None else resolved.baseline
+    ratio = resolved.model.norm(measured) / (
+        resolved.model.norm(resolved.at_medium[resolved.resolution.inner]) or np.inf
+    )
+    return 1.0 if ratio == 0 or 1 / _OTHER_UNIT < ratio < _OTHER_UNIT else ratio
+
+
+def _is_inverse_crime(job: Job, resolution: Resolution) -> bool:
+    """Whether the data come from the very model that gives the residuals."""
+    if job.data_file:
+        same = functools.partial(was_simulated_with, job.data_file, job.case, resolution)
+        return job.own_mesh is None and on_root(job.ensemble.world, same)
+    simulated = simulation_resolution(job.case, resolution)
+    return (simulated.refine, simulated.fine) == (resolution.refine, resolution.fine)

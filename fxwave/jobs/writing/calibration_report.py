@@ -1,0 +1,165 @@
+"""What was calibrated and left out, for the summary and in words."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fxwave.calibration.channels import Channel
+from fxwave.calibration.procedure import Calibrated
+from fxwave.calibration.traces import ROLES, rms
+from fxwave.case.phrases import counted, listed, percent
+from fxwave.jobs.preparing.inspection import Findings
+from fxwave.wave.inputs import Inputs
+from fxwave.wave.stepping.band import SIGNAL_SAMPLES
+
+# The map is off by about the share of the baseline that the model misses.
+_ROUGH, _UNEXPLAINED = 0.1, 0.3
+_MANY_FAULTY = 1 / 6  # of the sensors or the sources
+
+
+def describe_calibration(inputs: Inputs, calibration: Calibrated | None) -> Findings:
+    findings = Findings()
+    if calibration is None:
+        return findings
+    repairs, table = calibration.readout.repairs, calibration_table(inputs, calibration)
+    for role in ROLES:
+        names, problems = inputs.points[role].names, []
+        for reason in dict.fromkeys(repairs.left_out.values()):
+            own = [names[n] for (kind, n), why in repairs.left_out.items() if (kind, why) == (role, reason)]
+            problems += [f"{_are(role, own)} {reason}, and left out"] * bool(own)
+        if own := table["reversed"][f"{role}s"]:
+            problems.append(f"{_are(role, own)} wired the wrong way round, which is repaired")
+        problems += [
+            f"{_are(role, pair)} swapped, which is repaired" for pair in table["swapped"][f"{role}s"]
+        ]
+        count = sum(kind == role for kind, _ in repairs.channels)
+        # Faults are found by comparing a channel with the others, and a lost one leaves its region unseen.
+        if count > _MANY_FAULTY * len(names) and (
+            role == "sensor" or any(kind == role for kind, _ in repairs.left_out)
+        ):
+            findings.warnings.append(
+                f"{'. '.join(problems)}. That is {count} of only {counted(len(names), role)}, so check the wiring "
+                "and the positions before you rely on the result."
+            )
+        else:
+            findings.cautions += [f"{problem}." for problem in problems]
+    findings.notes += [
+        f"Left out: {counted(count, 'reading')}, {why}." for why, count in repairs.readings.items()
+    ]
+
+    if (scale := table["scale"]) != 1:
+        findings.notes.append(describe_scale(scale))
+    if calibration.misfits and (fitted := _fitted_parts(table)):
+        before, after = map(percent, calibration.misfits)
+        findings.notes.append(
+            f"Calibrated on the baseline, from a misfit of {before} to {after}: {'; '.join(fitted)}."
+        )
+    if calibration.misfits:
+        missed = math.sqrt(max(calibration.misfits[1] ** 2 - inputs.case.data.baseline_noise**2, 0))
+        cause = "Check the medium, the boundary, the positions, the signal and the resolution."
+        if calibration.delay < -calibration.readout.index.period / 4:
+            cause = f"The readings seem early by {-calibration.delay:.3g}; check data.time_origin."
+        message = f"The calibrated model misses the baseline by {percent(missed)}, and the map may be as far off. {cause}"
+        if missed > _ROUGH:
+            (findings.warnings if missed > _UNEXPLAINED else findings.cautions).append(message)
+    return findings
+
+
+def describe_scale(scale: float) -> str:
+    return (
+        f"The readings are {scale:.3g} times the model's, which is taken as their unit. If they should be in the "
+        "model's, check the amplitude of sources.signal."
+    )
+
+
+def calibration_table(inputs: Inputs, calibration: Calibrated) -> dict[str, Any]:
+    """What the case has right is 1, 0 or empty."""
+    readout, deviations, amplification = (
+        calibration.readout,
+        calibration.deviations,
+        calibration.amplification,
+    )
+    index, repairs = readout.index, readout.repairs
+
+    def name(channel: Channel) -> str:
+        return inputs.points[channel[0]].names[channel[1]]
+
+    def by_name(role: str, values: np.ndarray) -> dict[str, Any]:
+        return {name((role, number)): values[number].tolist() for number in np.unique(index.channel[role])}
+
+    gains = {role: amplification.gains[role].copy() for role in ROLES}
+    for role, number in repairs.reversed:
+        gains[role][number] = -abs(gains[role][number])
+    size = rms(readout["factor"] * readout["data"])
+    offsets = readout["added"] - index.centred(readout["added"])
+    return {
+        "scale": amplification.scale,
+        "gains": {f"{role}s": by_name(role, gains[role]) for role in ROLES},
+        "reversed": {f"{role}s": [name(own) for own in repairs.reversed if own[0] == role] for role in ROLES},
+        "swapped": {
+            f"{role}s": [list(map(name, pair)) for pair in repairs.swapped if pair[0][0] == role]
+            for role in ROLES
+        },
+        "offsets": rms(offsets) / size,
+        "leak": rms(readout["added"] - offsets) / size,
+        "speed": deviations.speed / calibration.drift,
+        "damping": deviations.damping,
+        "added_damping": deviations.added_damping,
+        "delay": _delay(inputs) if deviations.response else 0.0,
+        "response": deviations.response
+        and {key: own.tolist() for key, own in vars(deviations.response).items()},
+        "shifts": {f"{role}s": by_name(role, shifts) for role, shifts in deviations.shifts.items()},
+        "drift": {"speed": calibration.drift, "gain": 1.0} if calibration.misfits else None,
+        "baseline_misfit": calibration.misfits
+        and dict(zip(("before", "after"), calibration.misfits, strict=True)),
+    }
+
+
+def excluded_table(inputs: Inputs, calibration: Calibrated | None, outliers: int = 0) -> dict[str, Any]:
+    repairs = calibration.readout.repairs if calibration else None
+    left_out = sorted(repairs.left_out) if repairs else []
+    overloads = inputs.measurement.left_out.get("overload", 0) if inputs.measurement else 0
+    return {
+        **{
+            f"{role}s": [inputs.points[role].names[n] for kind, n in left_out if kind == role]
+            for role in ROLES[::-1]
+        },
+        "readings": overloads + outliers + (repairs.readings.total() if repairs else 0),
+    }
+
+
+def _fitted_parts(table: dict[str, Any]) -> list[str]:
+    gains = np.abs([gain for role in table["gains"].values() for gain in role.values()])
+    shifts = [math.hypot(*shift) for role in table["shifts"].values() for shift in role.values()]
+    parts = {
+        f"speed × {table['speed']:.4f}": abs(table["speed"] - 1) > 1e-12,
+        f"damping × {table['damping']:.3g}": table["damping"] != 1,
+        f"added damping {table['added_damping']:.3g}": table["added_damping"] != 0,
+        f"a response with a delay of {table['delay']:.3g}": table["response"],
+        f"gains from {gains.min():.2f} to {gains.max():.2f}": (gains != 1).any(),
+        f"positions off by up to {max(shifts, default=0):.2g}": shifts,
+        f"offsets of {percent(table['offsets'])}": table["offsets"] > 1e-3,
+        f"a leak of {percent(table['leak'])}": table["leak"] > 1e-3,
+    }
+    return [part for part, is_fitted in parts.items() if is_fitted]
+
+
+def _delay(inputs: Inputs) -> float:
+    """By which the envelope of the signals that the sources send rises later than that of the stated ones."""
+    times = np.linspace(0, inputs.case.time.end, SIGNAL_SAMPLES // 4)
+
+    def rise(signals: np.ndarray) -> float:
+        analytic = np.fft.ifft(np.fft.rfft(signals, 2 * len(times), axis=0), 2 * len(times), axis=0)
+        envelope = np.abs(analytic[: len(times)]).sum(axis=1)
+        return float(times[np.argmax(envelope > 0.7 * envelope.max())])
+
+    return rise(inputs.signals(times)) - rise(inputs.stated_signals(times))
+
+
+def _are(role: str, names: list[str]) -> str:
+    return (
+        f"{role.capitalize()} {names[0]} is"
+        if len(names) == 1
+        else f"{role.capitalize()}s {listed(names)} are"
+    )

@@ -1,0 +1,1 @@
+"""The choice of a resolution, and the error that it leaves."""

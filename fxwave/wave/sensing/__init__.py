@@ -1,0 +1,1 @@
+"""From waves to data: sensors, whole fields and pictures."""

@@ -1,0 +1,137 @@
+"""Data from sensors: a flat list of readings with the Euclidean inner product, weighted if they were calibrated."""
+
+import functools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from fxwave.algebra.sparse import Matrix
+from fxwave.case.tables.readings import Readings
+from fxwave.elements.random import rank_order, uniform
+from fxwave.elements.windows import hat_weights
+from fxwave.wave.ensemble import Ensemble
+from fxwave.wave.sensing.cones import Cones
+from fxwave.wave.sensing.observation import Waves
+from fxwave.wave.stepping.dispersion import DispersionTransform
+from fxwave.wave.stepping.march import Load
+from fxwave.wave.stepping.stepper import Stepper
+
+_MOST_TRACE_TIMES = 4096
+
+
+class SensorData:
+    def __init__(self, ensemble: Ensemble, cones: Cones, schedule: Readings, time_radius: float) -> None:
+        """`schedule` says who reads what and when. Its values are not used."""
+        self.ensemble, self.cones, self.schedule, self.time_radius = ensemble, cones, schedule, time_radius
+        self.count, self.missing = len(schedule.time), schedule.missing
+        self._bounds = np.arange(ensemble.world.size + 1) * self.count // ensemble.world.size
+        self._owned = np.arange(*self._bounds[ensemble.world.rank : ensemble.world.rank + 2])
+
+    def zeros(self) -> PETSc.Vec:
+        return PETSc.Vec().createMPI((len(self._owned), self.count), comm=self.ensemble.world)
+
+    def distribute(self, readings: np.ndarray) -> PETSc.Vec:
+        data = self.zeros()
+        data.array_w[:] = readings[self._owned]
+        return data
+
+    def collect(self, data: PETSc.Vec) -> np.ndarray:
+        """All readings, on every rank."""
+        readings = np.empty(self.count)
+        self.ensemble.world.Allgatherv(data.array_r, [readings, np.diff(self._bounds)])
+        return readings
+
+    def gram(self, data: PETSc.Vec) -> PETSc.Vec:
+        """G times the data, for the inner product aᵀ G b."""
+        weighted = data.copy()
+        if self.schedule.weight is not None:
+            weighted.array_w[:] *= self.schedule.weight[self._owned]
+        return weighted
+
+    def noise(self, seed: int) -> PETSc.Vec:
+        """Uniform on (−1, 1), and the same on any number of ranks."""
+        return self.distribute(2 * uniform(seed, 0, np.arange(self.count)) - 1)
+
+    def holdout_keys(self, seed: int) -> np.ndarray:
+        """A number in (0, 1) for each local reading, to choose the held-out ones by."""
+        return rank_order(uniform(seed, 1, np.arange(self.count)))[self._owned]
+
+    def as_traces(self, data: PETSc.Vec) -> np.ndarray:
+        """As (time, trace of this rank), with zeros for missing readings. Very many times are pooled."""
+        mine, places, shape = self._trace_layout
+        return np.bincount(places, self.collect(data)[mine], minlength=math.prod(shape)).reshape(shape)
+
+    def from_traces(self, traces: np.ndarray) -> PETSc.Vec:
+        """The transpose of `as_traces`."""
+        (mine, places, _), readings = self._trace_layout, np.zeros(self.count)
+        readings[mine] = traces.ravel()[places]
+        self.ensemble.world.Allreduce(MPI.IN_PLACE, readings)
+        return self.distribute(readings)
+
+    @functools.cached_property
+    def _trace_layout(self) -> tuple[np.ndarray, np.ndarray, tuple[int, int]]:
+        schedule, world = self.schedule, self.ensemble.world
+        times, row = np.unique(schedule.time, return_inverse=True)
+        pairs, trace = np.unique(
+            (schedule.surveys * self.ensemble.source_count + schedule.source) * (schedule.sensor.max() + 1)
+            + schedule.sensor,
+            return_inverse=True,
+        )
+        pooled = -(-len(times) // _MOST_TRACE_TIMES)
+        shape = (-(-len(times) // pooled), len(pairs[world.rank :: world.size]))
+        mine = np.flatnonzero(trace % world.size == world.rank)
+        return mine, row[mine] // pooled * shape[1] + trace[mine] // world.size, shape
+
+    def observation(
+        self, stepper: Stepper, dispersion: DispersionTransform | None = None
+    ) -> "SensorObservation":
+        return SensorObservation(self, stepper, dispersion)
+
+
+class SensorObservation:
+    """A rank keeps traces only for the sensors that touch its cells and the sources of its group."""
+
+    def __init__(self, data: SensorData, stepper: Stepper, dispersion: DispersionTransform | None) -> None:
+        self._dispersion, grid = dispersion, dispersion.times if dispersion else stepper.times
+        self._data, self._stepper, schedule, sources = data, stepper, data.schedule, data.ensemble.sources
+        rows = data.cones.rows(stepper.discretisation)
+        near = np.flatnonzero(np.diff(rows.indptr))
+        self._means, self._spread = Matrix(rows[near]), Matrix(rows[near].T)
+        self._shape = (len(grid), len(near), stepper.width)
+
+        self._mine = np.flatnonzero(np.isin(schedule.sensor, near) & np.isin(schedule.source, sources))
+        times, self._window = np.unique(schedule.time[self._mine], return_inverse=True)
+        first, self._weights = hat_weights(times, data.time_radius, grid)
+        sensor, source = np.searchsorted(near, schedule.sensor[self._mine]), schedule.source[self._mine]
+        self._first = (first[self._window] * len(near) + sensor) * stepper.width + np.searchsorted(
+            sources, source
+        )
+
+    def read(self, waves: Waves) -> PETSc.Vec:
+        traces = np.empty((self._stepper.steps + 1, *self._shape[1:]))
+        for step, u in waves:
+            self._means.multiply(u, traces[step])
+        if self._dispersion:
+            traces = self._dispersion.to_true_time(traces.reshape(len(traces), math.prod(self._shape[1:])))
+        readings = np.zeros(self._data.count)
+        readings[self._mine] = sum(weights * traces.take(places) for places, weights in self._taps())
+        self._data.ensemble.world.Allreduce(MPI.IN_PLACE, readings)
+        return self._data.distribute(readings)
+
+    def transpose(self, data: PETSc.Vec) -> Load:
+        readings, traces = self._data.collect(data)[self._mine], np.zeros(self._shape)
+        for places, weights in self._taps():
+            np.add.at(traces.ravel(), places, weights * readings)
+        if self._dispersion:
+            marched = self._dispersion.transpose(traces.reshape(len(traces), math.prod(self._shape[1:])))
+            traces = np.ascontiguousarray(marched).reshape(len(marched), *self._shape[1:])
+        load = self._stepper.block()
+        return lambda step: self._spread.multiply(traces[step], load)
+
+    def _taps(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each step under a hat, every reading's place in the flattened traces and its weight."""
+        for offset, weights in enumerate(self._weights.T):
+            yield self._first + offset * self._shape[1] * self._shape[2], weights[self._window]

@@ -1,0 +1,1 @@
+"""The time scheme and its transpose, for all sources at once."""
