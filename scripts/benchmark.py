@@ -59,7 +59,7 @@ def devito(box: str) -> dict[str, float]:
     return dict(zip(("error", "seconds"), map(float, printed.split()), strict=True))
 
 
-def baseline(dimension: int, cells: int) -> float:
+def textbook_sweep(dimension: int, cells: int) -> float:
     return float(python(SCRIPTS / "textbook_sweep.py", dimension, cells).split()[-1])
 
 
@@ -102,10 +102,10 @@ def sweeps() -> None:
     """A sweep on the paper's meshes."""
     for dimension, cells in ((2, 32), (3, 16)):
         example = f"paper-hat-{dimension}d-grid"
-        turns = [(baseline(dimension, cells), measure("sweeps", example)) for _ in range(TURNS)]
+        turns = [(textbook_sweep(dimension, cells), measure("sweeps", example)) for _ in range(TURNS)]
         textbook = [seconds for seconds, _ in turns]
         ours = {kind: [turn[kind] for _, turn in turns] for kind in turns[0][1]}
-        print(f"{dimension}D: baseline {min(textbook):.2f} s, fxwave {min(ours['forward']):.3f} s")
+        print(f"{dimension}D: textbook {min(textbook):.2f} s, fxwave {min(ours['forward']):.3f} s")
         for kind in ("forward", "forward without forming"):
             print(f"  {kind}: {ratio(textbook, ours[kind])} times as fast")
         for kind in ("linearised", "adjoint"):
@@ -129,10 +129,10 @@ def degrees() -> None:
 def process() -> None:
     """The whole process for the paper's 3D hat from the sensor grid."""
     split = measure("run", CUBE)["split"]  # this also warms the compile caches
-    turns = [(baseline(3, 16), *whole_process()) for _ in range(TURNS)]
+    turns = [(textbook_sweep(3, 16), *whole_process()) for _ in range(TURNS)]
     textbook, took, (summary, *_) = map(list, zip(*turns, strict=True))
     print(
-        f"{min(took):.1f} s, or {ratio(took, textbook)} baseline sweeps, for {summary['sweeps']} sweeps of the "
+        f"{min(took):.1f} s, or {ratio(took, textbook)} textbook sweeps, for {summary['sweeps']} sweeps of the "
         f"inversion; {summary['peak_memory'] / MIB:.0f} MiB, predicted {predicted_memory() / MIB:.0f}"
     )
     print(", ".join(f"{name} {seconds / sum(split.values()):.0%}" for name, seconds in split.items()))
@@ -144,10 +144,10 @@ def defaults() -> None:
         ("plate", examples.case_file("plate"), (2, 32)),
         ("cube", SPECTRAL_CUBE, (3, 16)),
     ):
-        turns = [(baseline(*textbook), *whole_process(case=case)) for _ in range(TURNS)]
+        turns = [(textbook_sweep(*textbook), *whole_process(case=case)) for _ in range(TURNS)]
         sweep, took, (summary, *_) = map(list, zip(*turns, strict=True))
         print(
-            f"{name}: {min(took):.1f} s, or {ratio(took, sweep)} baseline sweeps; {outcome(summary)}",
+            f"{name}: {min(took):.1f} s, or {ratio(took, sweep)} textbook sweeps; {outcome(summary)}",
             flush=True,
         )
 

@@ -1,4 +1,4 @@
-"""The speed baseline: one forward sweep of the paper's problem as the DOLFINx tutorial would write it.
+"""The yardstick for speed: one forward sweep of the paper's problem as the DOLFINx tutorial would write it.
 
 Each step assembles its matrix from the UFL form; each source is solved alone by CG + Jacobi, warm-started.
 Usage: textbook_sweep.py DIM CELLS [STEPS]; prints the seconds that the sweep took, set-up left out.

@@ -5,10 +5,6 @@ import pytest
 import fxwave  # noqa: F401  (it limits BLAS threads, which works only before NumPy is imported)
 
 
-def pytest_configure(config):
-    config.addinivalue_line("markers", "slow: a long study, which only `scripts/test --slow` runs")
-
-
 @pytest.fixture(autouse=True)
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from petsc4py import PETSc
 
+from fxwave.case.presets import MAX_INNER, MAX_OUTER, TAU
 from fxwave.inverse import tolerances
 from fxwave.inverse.inner import conjugate_gradients
 from fxwave.inverse.misfit import Misfit
@@ -29,11 +30,11 @@ def reginn(
     start: PETSc.Vec,
     *,
     noise: float,
-    tau: float = 2.0,
+    tau: float = TAU,
     riesz: LinearMap | None = None,
     gram: LinearMap | None = None,
-    max_outer: int = 100,
-    max_inner: int = 500,
+    max_outer: int = MAX_OUTER,
+    max_inner: int = MAX_INNER,
 ) -> Solution:
     """Solve operator(x) = data until the residual is at most τ × noise × ‖data‖.
 

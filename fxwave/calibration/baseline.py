@@ -23,11 +23,9 @@ PROBE = 0.05  # the phase, in radians, by which a difference quotient moves the 
 _RESPONSE = (-3, 6)  # its span around the delay, in periods
 _POSITION_SPREAD, _FARTHEST = 0.02, 0.125  # of a shift, in wavelengths
 _LEAST_EFFECT = 0.003  # of the readings, for a group of parameters to be kept
-_SETTLED, _STALE = (
-    0.002,
-    0.08,
-)  # changes of the wave: that end the fit, and that call for new difference quotients
-_MOST_STEPS, _CHEAP_STEPS = 10, 3
+# Changes of the wave: that end the fit, and that call for new difference quotients.
+_SETTLED, _STALE = 0.002, 0.08
+_MOST_STEPS, _CHEAP_STEPS = 10, 3  # with a sweep each, and without; the fits tried take up to five and two
 _WAVE = ("speed", "damping", "added damping", "positions")
 
 

@@ -10,11 +10,8 @@ from fxwave.case.phrases import listed, quoted
 from fxwave.case.tables.points import Points
 from fxwave.errors import InputError
 
-_QUALITY, _RINGING, _TAPS_A_PERIOD = (
-    2.0,
-    5,
-    32,
-)  # of a resonance, and the periods after which it has died down
+# Of a resonance, and the periods after which it has died down.
+_QUALITY, _RINGING, _TAPS_A_PERIOD = 2.0, 5, 32
 BASELINE, DATA = 0, 1
 """The first two moments at which a laboratory records."""
 _SPIKE = (1.0, 3.0)  # of the largest reading

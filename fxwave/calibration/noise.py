@@ -6,11 +6,11 @@ from fxwave.calibration.screening import MEDIAN_TO_SIGMA
 from fxwave.calibration.traces import NOISE_GAIN, ROLES, TraceIndex, group_medians, rms
 
 _QUIET = 1e-6  # of a trace's energy, up to which the wave has not arrived
-_FEWEST_QUIET = 30
+_FEWEST_QUIET = 30  # which tell a level to 13 %
 _OUTLIER = 6.0  # standard deviations, beyond which a reading's weight falls as its inverse square
 # By so much a channel must be noisier than the median: by its roughness, and by what is left after a fit, or before.
 _NOISIER = {"rough": 1.5, "fitted": 2.5, "unfitted": 5.0}
-_FEWEST_IN_A_CHANNEL = 16
+_FEWEST_IN_A_CHANNEL = 16  # whose median is off by some 30 %
 _FREEDOMS = 2  # in a trace of a smooth residual: it may be wrong in size and in phase
 
 

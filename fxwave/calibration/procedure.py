@@ -24,12 +24,11 @@ _GOOD_ENOUGH = 0.012
 _ASTRAY = 0.7  # a misfit from which a fit tells nothing
 _REPAIRS = 2  # a channel that is still wrong after a repair is left out
 _IN_PHASE = 0.93  # the coherence from which the speed need not be searched for
-_SEARCHED, _SEARCH_PHASE = (
-    0.08,
-    2.0,
-)  # the share of the speed to either side, and the phase between two trials
+# The share of the speed to either side, and the phase between two trials.
+_SEARCHED, _SEARCH_PHASE = 0.08, 2.0
 _MOST_FITTED = 200_000  # readings; more would cost memory and tell nothing new
 _GROSS = 1.5  # a factor on the first arrivals that no change of the specimen is taken to cause
+# More than 3 % is no drift, and a smaller phase than this has a square far below any noise.
 _MOST_DRIFT, _LINEAR_PHASE, _DRIFT_STEPS = 0.03, 0.02, 5
 
 

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+# The paper's values for REGINN.
+MU_START, MU_MAX, GAMMA, TAU = 0.7, 0.99, 0.9, 2.0
+MAX_OUTER, MAX_INNER = 100, 500  # far beyond what its runs take
 ROUGH_RTOL = 3e-4  # for the solves of a sweep that may be off by a thousandth
 
 
@@ -42,10 +45,10 @@ PRESETS = {
         relative_smoothing=0.0,
         edges="none",
         exponent=2.0,
-        tau=2.0,
+        tau=TAU,
         tolerance="adaptive",
-        mu_start=0.7,
-        max_inner=500,
+        mu_start=MU_START,
+        max_inner=MAX_INNER,
         halvings=0,
         derivative_rtol=0.0,
         pinned=True,

@@ -6,10 +6,10 @@ import numpy as np
 from dolfinx import geometry
 from mpi4py import MPI
 
+from fxwave.case.meshes.pull_back import pull_back
 from fxwave.elements.specimen import Specimen
 
 _CHUNK = 50_000  # points whose candidate cells are held at once
-_NEWTON_STEPS = 8
 _BULGE = 0.1  # how far a curved cell may reach beyond the box around its nodes
 # A point on a curved edge lies a little outside the cells that approximate that edge.
 _MESH_FILE_SLACK = 0.05
@@ -68,13 +68,15 @@ def _search(
     point, cell = np.repeat(np.arange(len(points)), np.diff(boxes.offsets)), boxes.array
     if len(cell) == 0:
         return
-    pulled, distance = _pull_back(specimen, points[point], cell)
+    pulled, distance = _reference_points(specimen, points[point], cell)
     np.minimum.at(outside, point, distance)
     best = distance == outside[point]
     cells[point[best]], reference[point[best]] = cell[best], pulled[best]
 
 
-def _pull_back(specimen: Specimen, points: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _reference_points(
+    specimen: Specimen, points: np.ndarray, cells: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Reference coordinates, and how far they lie outside the reference cell."""
     element, centre = specimen.shape_functions, specimen.reference_corners.mean(axis=0)
     distinct, which = np.unique(cells, return_inverse=True)
@@ -83,6 +85,10 @@ def _pull_back(specimen: Specimen, points: np.ndarray, cells: np.ndarray) -> tup
     inverses = np.linalg.inv(specimen.jacobians(distinct))
     reference = centre + np.einsum("prx,px->pr", inverses[which], offsets)
 
+    def basis(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        table = element.tabulate(1, x)[..., 0]
+        return table[0], table[1:].transpose(1, 2, 0)
+
     def excess(x: np.ndarray) -> np.ndarray:
         beyond = x.sum(axis=1) - 1 if specimen.is_simplex else x.max(axis=1) - 1
         return np.maximum(beyond, -x.min(axis=1))
@@ -90,22 +96,6 @@ def _pull_back(specimen: Specimen, points: np.ndarray, cells: np.ndarray) -> tup
     distance = excess(reference)
     if element.degree > 1 or not specimen.is_simplex:
         near = np.flatnonzero(distance < 1)
-        reference[near], converged = _newton(specimen, nodes[which[near]], points[near], reference[near])
+        reference[near], converged = pull_back(basis, nodes[which[near]], points[near], reference[near], 1e-6)
         distance[near] = np.where(converged, excess(reference[near]), np.inf)
     return reference, distance
-
-
-def _newton(
-    specimen: Specimen, nodes: np.ndarray, points: np.ndarray, reference: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    moved = np.zeros_like(reference)
-    for _ in range(_NEWTON_STEPS if len(points) else 0):
-        table = specimen.shape_functions.tabulate(1, reference)[..., 0]
-        mapped = nodes.transpose(0, 2, 1) @ table.transpose(1, 2, 0)
-        jacobian, miss = mapped[..., 1:], points[..., None] - mapped[..., :1]
-        regular = np.linalg.det(jacobian) != 0
-        moved[:] = 1
-        moved[regular] = np.linalg.solve(jacobian[regular], miss[regular])[..., 0]
-        # Far outside a cell its map folds over.
-        reference = np.clip(reference + moved, -0.5, 1.5)
-    return reference, np.abs(moved).max(axis=1) < 1e-6

@@ -27,8 +27,15 @@ def case_file(name: str) -> Path:
 
 def copy(name: str, output: Path, *, overwrite: bool) -> Path:
     """Returns the copy of the case file."""
-    files = sorted(case_file(name).parent.iterdir())
-    with OutputFolder(output, products=[file.name for file in files], overwrite=overwrite):
+    folder = case_file(name).parent
+    files = sorted(str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file())
+    with OutputFolder(output, products=files, overwrite=overwrite):
         for file in files:
-            write_atomically(output / file.name, file.read_bytes())
+            try:
+                (output / file).parent.mkdir(exist_ok=True)
+            except OSError as error:
+                raise InputError(
+                    f"{(output / file).parent}: cannot be made a folder: {error.strerror}"
+                ) from error
+            write_atomically(output / file, (folder / file).read_bytes())
     return output / _CASE

@@ -16,7 +16,7 @@ from numpy import fft
 from petsc4py import PETSc
 
 from fxwave.inverse.misfit import Misfit
-from fxwave.inverse.steps import Step
+from fxwave.inverse.stopping import Step
 
 _HORIZONS = np.arange(1, 11) / 8  # in lengths of the record; the taper begins at 0.7 of a horizon
 _CUTOFFS = (np.inf, *2 ** (-np.arange(9) / 2))  # in mean frequencies of the data

@@ -11,8 +11,7 @@ from fxwave.inverse.continuation import Continuation
 from fxwave.inverse.inner import InnerSolver
 from fxwave.inverse.misfit import Misfit, ResidualNorms
 from fxwave.inverse.operators import Derivative, LinearMap, Operator
-from fxwave.inverse.steps import Step
-from fxwave.inverse.stopping import Round, StoppingPolicy
+from fxwave.inverse.stopping import Round, Step, StoppingPolicy
 from fxwave.inverse.tolerances import ToleranceRule
 
 _OVERFLOW = ResidualNorms(math.inf, math.inf, None, math.inf)

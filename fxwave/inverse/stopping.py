@@ -8,7 +8,6 @@ from typing import Self
 
 from fxwave.inverse.method import Method
 from fxwave.inverse.misfit import Holdout, ResidualNorms
-from fxwave.inverse.steps import Step
 
 # Inner iterations, and outer steps, that may pass without a better prediction of the held-out readings.
 _INNER_PATIENCE, _PATIENCE = 3, 2
@@ -19,9 +18,8 @@ _PILOT_INNER_GAIN, _PILOT_OUTER_GAIN = 0.04, 0.15  # its first round only has to
 _PILOT_INNER = 25  # and takes no further outer step after so many inner iterations
 _NEAR_NOISE = (0.03, 0.15)  # the share by which a score may exceed it, for many and for few held-out readings
 _PLATEAU = 5  # inner iterations for which CG may rest, far above the noise, before it gains again
-_SHARPER_GAIN = (
-    1.003  # each round sharpens the edges, which turns a smooth change into terraces for almost no gain
-)
+# Each round sharpens the edges, which turns a smooth change into terraces for almost no gain.
+_SHARPER_GAIN = 1.003
 _WINDOW_INNER = 3
 _SURVEY_INNER = 15
 _UPDATE_GAIN = 0.1  # an update goes on while an outer step gains so much
@@ -43,6 +41,17 @@ class Reason(StrEnum):
     @property
     def is_regular(self) -> bool:
         return self in (Reason.DISCREPANCY, Reason.HELD_OUT)
+
+
+@dataclass(frozen=True)
+class Step:
+    """A run starts with a step of no inner iterations, which records the first guess."""
+
+    residual: ResidualNorms
+    tolerance: float | None = None
+    inner: int = 0
+    is_focused: bool = False  # whether it fitted only early times or low frequencies
+    shortfall: float = 0.0  # the share by which its score exceeds the one that the linearisation promised
 
 
 @dataclass

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from fxwave.inverse.steps import Step
+from fxwave.case.presets import GAMMA, MU_MAX, MU_START
+from fxwave.inverse.stopping import Step
 
 ToleranceRule = Callable[[Sequence[Step]], float]
 
@@ -12,7 +13,7 @@ def constant(mu: float) -> ToleranceRule:
 
 
 def adaptive(
-    *, target: float, start: float = 0.7, gamma: float = 0.9, highest: float = 0.99
+    *, target: float, start: float = MU_START, gamma: float = GAMMA, highest: float = MU_MAX
 ) -> ToleranceRule:
     """Rieder's rule: tighten while the inner iterations get no longer, and never solve far past the target."""
 

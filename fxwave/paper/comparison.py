@@ -14,7 +14,7 @@ from fxwave.paper.table import Column, StudyTable
 Row = dict[str, Any]
 
 
-def _percent(fraction: float) -> str:
+def _table_cell(fraction: float) -> str:
     return f"{100 * fraction:.2f}"
 
 
@@ -27,17 +27,17 @@ _WARNINGS = Column("warnings", "warnings")
 _ERRORS = (
     *_CASE,
     Column("noise", "ε", "{:g}".format),
-    Column("error_l2", "L²", _percent),
-    Column("published_l2", "paper", _percent),
-    Column("error_h2", "H²", _percent),
-    Column("published_h2", "paper", _percent),
+    Column("error_l2", "L²", _table_cell),
+    Column("published_l2", "paper", _table_cell),
+    Column("error_h2", "H²", _table_cell),
+    Column("published_h2", "paper", _table_cell),
     Column("outer_iterations", "steps", str),
     Column("sweeps", "sweeps", str),
-    Column("auto_l2", "auto L²", _percent),
+    Column("auto_l2", "auto L²", _table_cell),
     Column("auto_ratio", "auto/paper", _number),
     _WARNINGS,
 )
-_LEVELS = tuple(Column(f"error_l2_at_{noise:g}", f"{noise:g}", _percent) for noise in NOISE_LEVELS)
+_LEVELS = tuple(Column(f"error_l2_at_{noise:g}", f"{noise:g}", _table_cell) for noise in NOISE_LEVELS)
 _ORDERS = (
     *_CASE,
     *_LEVELS,

@@ -10,6 +10,7 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import LogLocator
 from matplotlib.tri import Triangulation
 
+from fxwave.case.phrases import percent
 from fxwave.paper.archive import Archive
 from fxwave.paper.orders import decays, series
 from fxwave.paper.plan import FIELD, NOISE_LEVELS, PICTURED, POTENTIALS, Run
@@ -95,7 +96,7 @@ def _chart(axes: Axes, title: str, ticks: Sequence[float]) -> None:
     axes.set(title=title, xlabel="noise ε", ylabel="relative error")
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))
-    axes.yaxis.set_major_formatter(lambda fraction, _: f"{100 * fraction:.3g} %")
+    axes.yaxis.set_major_formatter(lambda fraction, _: percent(fraction))
     axes.legend(loc="lower right")
 
 

@@ -1,15 +1,16 @@
 """The finite-element interpolant of vertex values, at any points."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from fxwave.case.meshes.pull_back import pull_back
 from fxwave.results.cells import SHAPES, CellShape
 from fxwave.results.record import Grid
 
 _SLACK = 1e-8  # How far outside a cell a point may lie, in units of that cell.
-_NEWTON_STEPS = 12
 _BATCH = 8192  # Points located at once. It bounds the memory for their candidate cells.
 
 
@@ -75,14 +76,8 @@ def _basis_at_origin(shape: CellShape, corners: np.ndarray) -> tuple[np.ndarray,
     """For cells (n, vertices, dim): their basis functions at x = 0, and whether they hold that point."""
     corners = corners / np.abs(corners).max(axis=(1, 2), keepdims=True)
     reference = np.tile(shape.corners.mean(axis=0), (len(corners), 1))
-    active = np.arange(len(corners))
-    for _ in range(1 if shape.is_simplex else _NEWTON_STEPS):
-        basis, gradients = _basis(shape, reference[active])
-        jacobian = corners[active].transpose(0, 2, 1) @ gradients
-        jacobian[np.linalg.det(jacobian) == 0] = np.eye(corners.shape[2])
-        step = np.linalg.solve(jacobian, (basis[:, None] @ corners[active]).transpose(0, 2, 1))[..., 0]
-        reference[active] = np.clip(reference[active] - step, -0.5, 1.5)
-        active = active[np.abs(step).max(axis=1) > _SLACK]
+    tolerance = np.inf if shape.is_simplex else _SLACK  # one step inverts an affine map
+    reference, _ = pull_back(functools.partial(_basis, shape), corners, 0 * reference, reference, tolerance)
     basis, _ = _basis(shape, reference)
     miss = np.abs(basis[:, None] @ corners).max(axis=(1, 2))
     return basis, (basis.min(axis=1) >= -_SLACK) & (miss <= _SLACK)

@@ -1,4 +1,4 @@
-"""Named points as VTK XML poly data."""
+"""Named points as VTK XML poly data. PyVista refuses names beyond ASCII, and takes half a second to import."""
 
 from collections.abc import Iterable
 from xml.etree.ElementTree import Element, SubElement, indent, tostring

@@ -6,7 +6,7 @@ In the paper's letters, Φ = Ψ S and Φ' = Ψ L_c M_c. Here M_c is `Scattering`
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 from mpi4py import MPI
@@ -15,11 +15,20 @@ from petsc4py import PETSc
 from fxwave.runtime.ranks import all_are_here
 from fxwave.wave.ensemble import STEPS_BETWEEN_LOOKS, Ensemble
 from fxwave.wave.material.weight_map import WeightMap, Weights
-from fxwave.wave.sensing.observation import Observation
 from fxwave.wave.stepping.history import History, Storage
-from fxwave.wave.stepping.march import AdjointWave, Forcing, March, backwards, forwards
+from fxwave.wave.stepping.march import AdjointWave, Forcing, Load, March, backwards, forwards
 from fxwave.wave.stepping.scattering import Scattering
 from fxwave.wave.stepping.stepper import Stepper
+
+Waves = Iterable[tuple[int, np.ndarray]]
+
+
+class Observation(Protocol):
+    """Ψ, for one discretisation."""
+
+    def read(self, waves: Waves) -> PETSc.Vec: ...
+
+    def transpose(self, data: PETSc.Vec) -> Load: ...
 
 
 class SweepCounter:

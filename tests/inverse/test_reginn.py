@@ -16,8 +16,7 @@ from fxwave.inverse.inner import conjugate_gradients, landweber
 from fxwave.inverse.misfit import Holdout, Misfit, ResidualNorms
 from fxwave.inverse.operators import Composition
 from fxwave.inverse.reginn import Reginn
-from fxwave.inverse.steps import Step
-from fxwave.inverse.stopping import Reason, Round, StoppingPolicy
+from fxwave.inverse.stopping import Reason, Round, Step, StoppingPolicy
 from fxwave.inverse.transform import Range, Transform
 
 RANDOM = np.random.default_rng(0)

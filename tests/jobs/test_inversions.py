@@ -75,7 +75,18 @@ def test_a_coarse_model_is_named_and_not_fitted(preset, overrides, advice):
     summary = invert(f"inversion.preset={preset}", *overrides).summary
     assert (summary["converged"], summary["stop_reason"]) == (False, "model_error")
     assert advice in summary["warnings"][0]
-    assert summary["error_l2"] <= 1
+    # The run stops at twice the model error. Fitting on turns that error into a potential, unnoticed.
+    assert (
+        summary["target"] == pytest.approx(2 * summary["model_error"], rel=0.05) and summary["target"] > 0.1
+    )
+    fitted = invert(
+        f"inversion.preset={preset}",
+        *overrides,
+        "inversion.check_model=false",
+        "inversion.max_outer=4",
+        "inversion.rounds=1",
+    )
+    assert fitted.summary["error_l2"] > max(2, 2 * summary["error_l2"])
 
 
 def test_the_model_error_is_close_to_the_true_one():
@@ -159,10 +170,11 @@ def test_priors_help_where_their_assumptions_hold():
         ["inversion.alpha=0", "inversion.beta=0"],
     ],
 )
-def test_variants_of_the_papers_method_converge_to_something_else(keys):
+def test_variants_of_the_papers_method_find_the_potential_by_another_way(keys):
     paper, variant = simulated("data.noise=0.03"), simulated("data.noise=0.03", *keys)
-    assert variant.summary["converged"]
-    assert 1e-3 < distance(paper, variant) < 1
+    assert variant.summary["converged"] and variant.summary["residual"] <= 0.06
+    print("ERR", keys, paper.summary["error_l2"], variant.summary["error_l2"])
+    assert variant.summary["error_l2"] < 0.6 and distance(paper, variant) > 1e-3
 
 
 def test_a_tight_memory_budget_changes_no_result(capsys):

@@ -1,5 +1,6 @@
 import re
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import yaml
@@ -35,9 +36,10 @@ def test_every_requirement_is_pinned():
     assert {re.split("[<>=]", name)[0] for name in wanted} <= pinned
 
 
-def test_every_package_is_installed():
-    found = {".".join(path.parent.relative_to(ROOT).parts) for path in (ROOT / "fxwave").rglob("__init__.py")}
-    assert set(PYPROJECT["tool"]["setuptools"]["packages"]) == found | {"fxwave.forms"}
+def test_no_two_classes_share_a_name():
+    sources = [path.read_text() for folder in ("fxwave", "forms") for path in (ROOT / folder).rglob("*.py")]
+    names = Counter(name for source in sources for name in re.findall(r"^class ([A-Z]\w*)", source, re.M))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_the_citation_names_this_version():

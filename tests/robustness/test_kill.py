@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 import shutil
 import signal
 import time
@@ -12,6 +13,8 @@ import h5py
 import pytest
 from launch import fxwave, started
 from tiny import difference, settings, write_case
+
+from fxwave.results.checkpoint import read_header
 
 KILLS = int(os.environ.get("FXWAVE_TEST_KILLS", "2"))
 AUTO = settings("inversion.preset=auto", "inversion.rounds=2", "inversion.max_inner=3", "inversion.lower=0")
@@ -61,8 +64,7 @@ def test_a_killed_run_resumes_to_the_same_result(undisturbed, seed):
     (reference, lines), chance = undisturbed, random.Random(seed)
     line, delay, ranks = chance.randint(0, lines), chance.uniform(0, 0.03), 2 - seed % 2
     with started("-m", "fxwave", *command("case.toml", "out-1"), ranks=ranks) as process:
-        for _ in range(line):
-            process.stdout.readline()
+        seen = [process.stdout.readline() for _ in range(line)]
         time.sleep(delay)
         kill_with_descendants(process)
 
@@ -71,10 +73,16 @@ def test_a_killed_run_resumes_to_the_same_result(undisturbed, seed):
     for whole in Path("out-1").glob("*.h5"):
         h5py.File(whole).close()
     shutil.copytree("out-1", "out-2")
+    saved = 0
+    if "checkpoint.h5" in left:
+        saved = sum(len(entry["steps"][1:]) for entry in read_header(Path("out-1/checkpoint.h5"))["rounds"])
+    assert saved >= sum(bool(re.match(r"  round \d+, step +[1-9]", text)) for text in seen), (
+        "a reported step is lost"
+    )
     for now in (1, 2):
         done = fxwave(*command("case.toml", f"out-{now}"), "--resume", ranks=now)
         assert done.returncode == 0, done.stderr
-        assert ("Resuming" in done.stdout) or line < lines / 2
+        assert re.findall(r"Resuming after (\d+)", done.stdout) == [str(saved)] * (saved > 0)
         assert not list(Path(f"out-{now}").glob(".*"))
         gap = difference(f"out-{now}", reference)
         print(f"\nkilled after line {line} of {lines}, leaving {left}; {ranks} → {now} ranks: {gap:.1e}")

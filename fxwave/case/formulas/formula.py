@@ -3,8 +3,7 @@
 import numpy as np
 
 from fxwave import limits
-from fxwave.case.formulas.parser import parse
-from fxwave.case.formulas.tokens import FormulaError
+from fxwave.case.formulas.parser import FormulaError, parse
 from fxwave.case.formulas.tree import Variables
 from fxwave.case.phrases import counted, quoted
 from fxwave.errors import InputError

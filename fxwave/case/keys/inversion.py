@@ -6,6 +6,7 @@ from pydantic import Field
 
 from fxwave import limits
 from fxwave.case.keys.base import Expression, Table
+from fxwave.case.presets import GAMMA, MAX_OUTER, MU_MAX
 
 
 class Inversion(Table):
@@ -41,11 +42,11 @@ class Inversion(Table):
     """The rule for the inner tolerances μ: Rieder's, as in the paper, or `mu_start` throughout."""
     mu_start: float | None = Field(default=None, gt=0, lt=1)
     """The first inner tolerance."""
-    mu_max: float = Field(default=0.99, gt=0, lt=1)
+    mu_max: float = Field(default=MU_MAX, gt=0, lt=1)
     """The bound on the adaptive tolerances."""
-    gamma: float = Field(default=0.9, gt=0, le=1)
+    gamma: float = Field(default=GAMMA, gt=0, le=1)
     """The factor by which the adaptive rule tightens the tolerance."""
-    max_outer: int = Field(default=100, ge=0)
+    max_outer: int = Field(default=MAX_OUTER, ge=0)
     """The most outer steps in a round."""
     max_inner: int | None = Field(default=None, ge=1)
     """The most inner iterations in an outer step."""

@@ -19,10 +19,8 @@ SPEED_DRIFT = "speed"
 CARRIED = {"speed": SPEED_DRIFT, "density": "gain"}
 """The nuisance that a uniform change of an unknown is the same as."""
 _FAR = 0.5  # a residual from which the prediction is too far off to tell a gain: any smaller one would fit better
-_EARLY, _STEADY = (
-    0.15,
-    0.4,
-)  # of a trace's energy, and the share of their effect by which gains may differ there
+# Of a trace's energy, and the share of their effect by which gains may differ there.
+_EARLY, _STEADY = 0.15, 0.4
 _FLOOR = 2e-3  # of the data; no reading or channel is blamed for less
 
 

@@ -32,10 +32,8 @@ _FEWEST, _PLENTY = 5, 24  # independent traces: to vouch for a change in time, a
 _ITERATIONS, _PATIENCE = 12, 3  # of CG in a fold
 _PREDICTED = 0.2  # the share of its effect on the held-out traces, in energy, that a change must predict
 _SIGMAS = 4.5  # and by so much beyond chance
-_STATIC_ITERATIONS, _STATIC_HOPE = (
-    4,
-    0.25,
-)  # a static change that then misses more of the effect is not pursued
+# A static change that then misses more of the effect is not pursued.
+_STATIC_ITERATIONS, _STATIC_HOPE = 4, 0.25
 _AS_WELL = (0.08, 0.5)  # of the effect and of the residual; a static change may miss the lesser
 _AT_NOISE, _ABOVE_NOISE = 1.2, 1.4
 # What is left beyond the noise matters from this share of the change's effect, and from this share of the data.

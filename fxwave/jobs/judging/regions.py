@@ -16,10 +16,8 @@ from fxwave.jobs.judging.linearised import Linearised, linearised_at, systematic
 from fxwave.wave.operator import WaveOperator
 from fxwave.wave.sensing.sensors import SensorData
 
-_FAINTEST, _CLUTTER = (
-    0.15,
-    8.0,
-)  # a region exceeds this share of the largest change, and this times the median one
+# A region exceeds this share of the largest change, and this times the median one.
+_FAINTEST, _CLUTTER = 0.15, 8.0
 _HALO = 0.5  # a region that is fainter than so much of one within its diameter is that one's ringing
 _CORE = 0.8  # of its peak; the mean above that is its depth
 _SIGMAS = 5.0

@@ -23,9 +23,8 @@ from fxwave.wave.inputs import Inputs
 from fxwave.wave.material.medium import Samples, speed_range
 from fxwave.wave.sensing.sensors import SensorData
 
-_REACH = (
-    0.2  # wavelengths, to which a point may be moved along each axis, with the nudge of a difference quotient
-)
+# Wavelengths, to which a point may be moved along each axis, with the nudge of a difference quotient.
+_REACH = 0.2
 _SILENT = 1e-4  # of a signal's energy, up to which it has not begun
 
 

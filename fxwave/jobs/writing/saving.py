@@ -11,8 +11,7 @@ from fxwave.elements.unknowns import Unknowns
 from fxwave.errors import InputError
 from fxwave.inverse.misfit import ResidualNorms
 from fxwave.inverse.rounds import State
-from fxwave.inverse.steps import Step
-from fxwave.inverse.stopping import Reason, Round
+from fxwave.inverse.stopping import Reason, Round, Step
 from fxwave.jobs.inverting.drift import Drift
 from fxwave.jobs.inverting.problem import InverseProblem
 from fxwave.jobs.preparing.resolving import Resolved

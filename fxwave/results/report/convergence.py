@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from fxwave.case.phrases import percent
 from fxwave.results.report.style import BLUE, MUTED, RED, as_chart, new_figure
 
 
@@ -33,7 +34,7 @@ def convergence_figure(history: Sequence[dict[str, Any]], target: float | None) 
     axes.set_ylim(low / 1.3, high * 1.3)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7) if high < 30 * low else (1,)))
-    axes.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g} %")
+    axes.yaxis.set_major_formatter(lambda value, _: percent(value))
     axes.yaxis.set_minor_formatter(NullFormatter())
     as_chart(axes)
     figure.legend(loc="outside upper center", ncols=4)

@@ -9,7 +9,7 @@ from fxwave.elements.random import rank_order, uniform
 from fxwave.elements.vertices import Vertices
 from fxwave.elements.windows import hat_weights, trapezoid
 from fxwave.wave.ensemble import Ensemble
-from fxwave.wave.sensing.observation import Waves
+from fxwave.wave.operator import Waves
 from fxwave.wave.stepping.march import Load
 from fxwave.wave.stepping.stepper import Stepper
 

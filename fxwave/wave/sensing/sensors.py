@@ -13,8 +13,8 @@ from fxwave.case.tables.readings import Readings
 from fxwave.elements.random import rank_order, uniform
 from fxwave.elements.windows import hat_weights
 from fxwave.wave.ensemble import Ensemble
+from fxwave.wave.operator import Waves
 from fxwave.wave.sensing.cones import Cones
-from fxwave.wave.sensing.observation import Waves
 from fxwave.wave.stepping.dispersion import DispersionTransform
 from fxwave.wave.stepping.march import Load
 from fxwave.wave.stepping.stepper import Stepper
