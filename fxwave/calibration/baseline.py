@@ -20,12 +20,13 @@ from fxwave.calibration.sampling import TimeGrid, delayed, filtered
 from fxwave.calibration.traces import ROLES, TraceIndex, indicator, rms
 
 PROBE = 0.05  # the phase, in radians, by which a difference quotient moves the latest wave
+# These were chosen on the simulated laboratories of scripts/validate.py, unless a comment derives them.
 _RESPONSE = (-3, 6)  # its span around the delay, in periods
 _POSITION_SPREAD, _FARTHEST = 0.02, 0.125  # of a shift, in wavelengths
 _LEAST_EFFECT = 0.003  # of the readings, for a group of parameters to be kept
 # Changes of the wave: that end the fit, and that call for new difference quotients.
 _SETTLED, _STALE = 0.002, 0.08
-_MOST_STEPS, _CHEAP_STEPS = 10, 3  # with a sweep each, and without; the fits tried take up to five and two
+_MOST_STEPS, _CHEAP_STEPS = 10, 3  # with a sweep each, and without
 _WAVE = ("speed", "damping", "added damping", "positions")
 
 

@@ -11,10 +11,11 @@ from fxwave.calibration.traces import ROLES, TraceIndex
 Channel = tuple[str, int]
 """A role, "source" or "sensor", and a number."""
 
+# These were chosen on the simulated laboratories of scripts/validate.py, unless a comment derives them.
 _AUDIBLE = 0.1  # of the typical trace; weaker ones are not judged
 _DEAD = 0.08  # of the size that a channel should have
 _ALIKE = 0.8  # the correlation that the other channels must reach before one is blamed
-_UNLIKE = 4.0  # times their shortfall from 1, and at least:
+_UNLIKE = 4.0  # times their shortfall from 1
 _LEAST_SHORTFALL = 0.5  # a channel that holds less than half of its wave is left out
 _BETTER = 2.0  # by which a swap must cut the shortfall of both; the fit may have moved them, so not by more
 

@@ -5,6 +5,7 @@ import numpy as np
 from fxwave.calibration.screening import MEDIAN_TO_SIGMA
 from fxwave.calibration.traces import NOISE_GAIN, ROLES, TraceIndex, group_medians, rms
 
+# These were chosen on the simulated laboratories of scripts/validate.py, unless a comment derives them.
 _QUIET = 1e-6  # of a trace's energy, up to which the wave has not arrived
 _FEWEST_QUIET = 30  # which tell a level to 13 %
 _OUTLIER = 6.0  # standard deviations, beyond which a reading's weight falls as its inverse square

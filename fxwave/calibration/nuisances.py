@@ -15,6 +15,7 @@ from fxwave.calibration.noise import variance_per_freedom
 from fxwave.calibration.regression import Amounts, Columns, Regression, beyond_chance
 from fxwave.calibration.traces import TraceIndex, indicator, rms
 
+# These were chosen on the simulated laboratories of scripts/validate.py, unless a comment derives them.
 _NEWTON_STEPS = 3  # each squares the error: 0.3, 0.05, 0.001
 _LONGEST_STEP = 0.7  # of the logarithm of a gain
 _LEAST_EFFECT = 1e-3  # of the data

@@ -19,6 +19,7 @@ from fxwave.calibration.screening import clipped, spikes
 from fxwave.calibration.traces import ROLES, TraceIndex, rms
 from fxwave.case.tables.readings import Readings
 
+# These were chosen on the simulated laboratories of scripts/validate.py, unless a comment derives them.
 # A baseline cancels the model's error but for that share of the change, so a smaller misfit is not worth a sweep.
 _GOOD_ENOUGH = 0.012
 _ASTRAY = 0.7  # a misfit from which a fit tells nothing

@@ -4,13 +4,14 @@ import numpy as np
 
 from fxwave.calibration.traces import TraceIndex, group_medians, rms
 
+# These were chosen on the simulated laboratories of scripts/validate.py, unless a comment derives them.
 _FEWEST_CLIPPED = 3  # a symmetric peak has two equal readings
 _PILE_UP = 3.0  # times as many readings as on the next levels; a smooth peak puts at most 2.4 times there
 # Of its range, by which a trace jumps onto a limit. A wave that levels off creeps up to its plateau.
 _STEEP = 0.02
 _REACH = 4  # readings on either side that are a reading's surroundings
-_ISOLATED = 5.0  # times those surroundings. Among twelve million Gaussian readings, none is also above:
-_SIGMAS = 6.0
+_ISOLATED = 5.0  # times those surroundings
+_SIGMAS = 6.0  # which Gaussian noise passes twice in a billion readings
 MEDIAN_TO_SIGMA = 1.4826  # for the size of Gaussian noise
 
 

@@ -18,6 +18,7 @@ from petsc4py import PETSc
 from fxwave.inverse.misfit import Misfit
 from fxwave.inverse.stopping import Step
 
+# These were chosen on the cases of docs/validation.md, and on others with random layouts.
 _HORIZONS = np.arange(1, 11) / 8  # in lengths of the record; the taper begins at 0.7 of a horizon
 _CUTOFFS = (np.inf, *2 ** (-np.arange(9) / 2))  # in mean frequencies of the data
 _CONFIRMED = 0.25  # the data must hold this much of a predicted wave, which allows a phase error of 75°

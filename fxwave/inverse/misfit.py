@@ -8,7 +8,7 @@ from petsc4py import PETSc
 
 from fxwave.inverse.operators import LinearMap, Operator
 
-_FEW = 40
+_FEW = 40  # held-out readings that tell a residual to about a tenth
 # By so many variances of a reading, one estimate must beat another for that to be more than chance.
 _EVIDENCE = 4.0
 

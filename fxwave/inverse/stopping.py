@@ -9,6 +9,7 @@ from typing import Self
 from fxwave.inverse.method import Method
 from fxwave.inverse.misfit import Holdout, ResidualNorms
 
+# These were chosen on the cases of docs/validation.md, and on others with random layouts.
 # Inner iterations, and outer steps, that may pass without a better prediction of the held-out readings.
 _INNER_PATIENCE, _PATIENCE = 3, 2
 # A thrifty run wants more than any gain: so much from those inner iterations, and from an outer step.
@@ -21,7 +22,7 @@ _PLATEAU = 5  # inner iterations for which CG may rest, far above the noise, bef
 # Each round sharpens the edges, which turns a smooth change into terraces for almost no gain.
 _SHARPER_GAIN = 1.003
 _WINDOW_INNER = 3
-_SURVEY_INNER = 15
+_SURVEY_INNER = 15  # it keeps the first round short, and an update
 _UPDATE_GAIN = 0.1  # an update goes on while an outer step gains so much
 _DIVERGENCE = 3.0  # times the least residual so far
 _STALL_STEPS, _STALL_GAIN = 5, 1e-3
@@ -86,12 +87,19 @@ class StoppingPolicy:
     inner_gain: float = 0.0
     near_noise: float = 0.0
     is_pilot: bool = False
+    pilot_inner: int | None = None  # in place of max_inner
     is_update: bool = False
 
     def for_round(self, number: int) -> Self:
         """Counted from 1."""
         if self.is_thrifty and number == 1 < self.max_rounds:
-            return replace(self, is_pilot=True, inner_gain=_PILOT_INNER_GAIN, near_noise=_NEAR_NOISE[1])
+            return replace(
+                self,
+                is_pilot=True,
+                max_inner=self.pilot_inner or self.max_inner,
+                inner_gain=_PILOT_INNER_GAIN,
+                near_noise=_NEAR_NOISE[1],
+            )
         return self
 
     def for_surveys(self, *, is_update: bool) -> Self:
@@ -99,12 +107,12 @@ class StoppingPolicy:
 
         An update needs one short round, since the last result has shaped the priors and explains the earlier surveys.
         """
-        policy = (
-            replace(self, inner_gain=_INNER_GAIN, max_inner=min(self.max_inner, _SURVEY_INNER))
-            if self.is_thrifty
-            else self
-        )
-        return replace(policy, max_rounds=1, is_update=self.is_thrifty) if is_update else policy
+        policy = replace(self, max_rounds=1) if is_update else self
+        if not self.is_thrifty:
+            return policy
+        short = min(self.max_inner, _SURVEY_INNER)
+        policy = replace(policy, inner_gain=_INNER_GAIN, pilot_inner=short)
+        return replace(policy, max_inner=short, is_update=True) if is_update else policy
 
     def for_window(self) -> Self:
         """A window of the data has no held-out readings to tell when CG begins to fit what is out of phase."""
@@ -145,11 +153,7 @@ class StoppingPolicy:
         if self.is_pilot and sum(step.inner for step in steps[1:]) >= _PILOT_INNER:
             return True
         if self.is_update:
-            return not _gained(scores, 1, _UPDATE_GAIN) or (
-                len(steps) > 1
-                and last.residual.fitted > (last.tolerance or 0) * steps[-2].residual.fitted
-                and last.inner < self.max_inner
-            )
+            return not _gained(scores, 1, _UPDATE_GAIN) or (len(steps) > 1 and not self._was_cut_short(steps))
         # Giving up far above a stated noise would be a failure, so there a small gain will do.
         is_far = self.noise is not None and scores[-1] > _UNEXPLAINED * self.noise
         gain = _PILOT_OUTER_GAIN if self.is_pilot else _STALL_GAIN if is_far else _OUTER_GAIN
@@ -158,11 +162,14 @@ class StoppingPolicy:
         # Bounds that cut into a step leave work for another, if enough readings are held out to see it.
         if not self.is_pilot and last.shortfall > self.inner_gain and _gained(scores, 1, self.inner_gain):
             return False
-        has_met_tolerance = last.residual.fitted < (last.tolerance or 0) * steps[-2].residual.fitted
+        return self.is_pilot or not self._was_cut_short(steps) or not _gained(scores, 1, gain)
+
+    def _was_cut_short(self, steps: Sequence[Step]) -> bool:
+        """Whether the last inner iteration ended by its tolerance or its limit, and not for lack of gain."""
+        last = steps[-1]
         return (
-            self.is_pilot
-            or not (has_met_tolerance or last.inner >= self.max_inner)
-            or not _gained(scores, 1, gain)
+            last.residual.fitted < (last.tolerance or 0) * steps[-2].residual.fitted
+            or last.inner >= self.max_inner
         )
 
     def _is_near_noise(self, score: float) -> bool:

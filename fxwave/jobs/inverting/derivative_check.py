@@ -14,7 +14,7 @@ from fxwave.jobs.inverting.solving import priors_of
 from fxwave.jobs.job import Job
 from fxwave.wave.operator import WaveOperator
 
-_DOT_GAP, _LEAST_ORDER = 1e-7, 1.8
+_DOT_GAP, _LEAST_ORDER = 1e-7, 1.8  # ten times what the solves leave, and the theory's 2 less a margin
 _TAYLOR_EFFECT = 0.02  # the share by which the test's largest step changes the data
 _CONE_DIRECTIONS = 3
 _LARGEST_CONTRAST = 0.5  # of a positive coefficient, which a step must leave positive

@@ -18,6 +18,7 @@ from fxwave.wave.sensing.sensors import SensorData
 SPEED_DRIFT = "speed"
 CARRIED = {"speed": SPEED_DRIFT, "density": "gain"}
 """The nuisance that a uniform change of an unknown is the same as."""
+# These were chosen on the simulated laboratories of scripts/validate.py, unless a comment derives them.
 _FAR = 0.5  # a residual from which the prediction is too far off to tell a gain: any smaller one would fit better
 # Of a trace's energy, and the share of their effect by which gains may differ there.
 _EARLY, _STEADY = 0.15, 0.4

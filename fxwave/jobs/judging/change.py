@@ -27,7 +27,8 @@ from fxwave.jobs.preparing.calibrating import trace_index
 from fxwave.wave.operator import WaveOperator
 from fxwave.wave.sensing.sensors import SensorData
 
-_FOLDS = 4
+# These were chosen on the simulated laboratories of scripts/validate.py, unless a comment derives them.
+_FOLDS = 4  # three quarters of the traces still see most of a change
 _FEWEST, _PLENTY = 5, 24  # independent traces: to vouch for a change in time, and for one fold to be enough
 _ITERATIONS, _PATIENCE = 12, 3  # of CG in a fold
 _PREDICTED = 0.2  # the share of its effect on the held-out traces, in energy, that a change must predict
@@ -35,7 +36,7 @@ _SIGMAS = 4.5  # and by so much beyond chance
 # A static change that then misses more of the effect is not pursued.
 _STATIC_ITERATIONS, _STATIC_HOPE = 4, 0.25
 _AS_WELL = (0.08, 0.5)  # of the effect and of the residual; a static change may miss the lesser
-_AT_NOISE, _ABOVE_NOISE = 1.2, 1.4
+_AT_NOISE, _ABOVE_NOISE = 1.2, 1.4  # times a noise level that is itself known to some 10 %
 # What is left beyond the noise matters from this share of the change's effect, and from this share of the data.
 _MATERIAL, _LEAST_STRUCTURE = 0.15, 0.003
 

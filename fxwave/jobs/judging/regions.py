@@ -16,11 +16,12 @@ from fxwave.jobs.judging.linearised import Linearised, linearised_at, systematic
 from fxwave.wave.operator import WaveOperator
 from fxwave.wave.sensing.sensors import SensorData
 
+# These were chosen on the example corroding-panel and the surveys in the tests.
 # A region exceeds this share of the largest change, and this times the median one.
 _FAINTEST, _CLUTTER = 0.15, 8.0
 _HALO = 0.5  # a region that is fainter than so much of one within its diameter is that one's ringing
 _CORE = 0.8  # of its peak; the mean above that is its depth
-_SIGMAS = 5.0
+_SIGMAS = 5.0  # noise passes it once in three million times
 _MOST = 12  # candidates; each takes a sweep
 
 

@@ -14,7 +14,7 @@ from fxwave.jobs.preparing.inspection import Findings
 from fxwave.wave.accuracy.model_error import ModelError
 
 LACKS_MEMORY = "With more memory (parallel.memory), fxwave would have chosen a finer resolution."
-_UNDERSTATED = 1.2
+_UNDERSTATED = 1.2  # times the stated noise
 
 _ADVICE = {
     Reason.STALLED: "Check data.noise, the positions, the signal, the medium, the unknowns and their bounds.",
@@ -113,7 +113,7 @@ def _notes(job: Job, problem: InverseProblem, state: State, residual: float) -> 
             "only early times or low frequencies."
         )
     if missing := resolved.model.data_space.missing:
-        notes.append(f"{missing:,} missing readings were left out of the fit.")
+        notes.append(f"Left out: {counted(missing, 'missing reading')}.")
     if inputs.readings and inputs.sensors:
         for role, names, used in (
             ("source", inputs.sources.names, inputs.readings.source),

@@ -34,8 +34,8 @@ from fxwave.wave.sensing.field_file import field_times, read_field
 # method that fits for as long as held-out readings gain needs the tighter one.
 _GOAL, _TIGHT_GOAL = 0.4, 0.2
 _ATTEMPTS = 4
-_USUAL_EFFECT = 0.3
-_OTHER_UNIT = 1.5
+_USUAL_EFFECT = 0.3  # of a change on the data, where they are simulated
+_OTHER_UNIT = 1.5  # as in calibration/procedure.py
 _READINGS_A_LONG_STEP = 4  # simulated by default, about as densely as plain steps would
 
 

@@ -31,14 +31,22 @@ def calibration_tables(summary: dict[str, Any]) -> dict[str, list[tuple[str, str
         "delay": fitted["delay"] or None,
         "largest shift": max(shifts, default=None),
         **{name: percent(fitted[name]) for name in ("offsets", "leak") if fitted[name] > 1e-6},
-        "drift": fitted["drift"],
+        **{f"drift of the {key}": _span(factors) for key, factors in (fitted["drift"] or {}).items()},
         "baseline misfit": {key: percent(share) for key, share in (fitted["baseline_misfit"] or {}).items()},
         "with the unknown": ", ".join(fitted["with_the_unknown"]) or None,
     }
-    repaired = {"left out": summary["excluded"]} | {
-        key: fitted[key] for key in ("reversed", "swapped", "weights")
+    repaired = {f"{role} left out": own or None for role, own in summary["excluded"].items()}
+    for key, word in (("reversed", "reversed"), ("swapped", "swapped"), ("weights", "counted less")):
+        repaired |= {f"{role} {word}": own for role, own in fitted[key].items()}
+    return {
+        "Fitted": list(_rows(numbers)),
+        "Left out or repaired": list(_rows(repaired)) or [("nothing", "")],
     }
-    return {"Fitted": list(_rows(numbers)), "Left out or repaired": list(_rows(repaired))}
+
+
+def _span(factors: float | list[float]) -> str:
+    ends = sorted({min(factors), max(factors)}) if isinstance(factors, list) else [factors]
+    return " to ".join(percent(factor - 1) for factor in ends)
 
 
 def _rows(value: Any, *keys: str) -> Iterator[tuple[str, str]]:

@@ -116,8 +116,8 @@ def gains_figure(summary: dict[str, Any], sources: Layout, sensors: Layout) -> F
     ):
         values = np.array([gains[role].get(name, np.nan) for name in layout.names])
         axes.bar(range(len(values)), values, color=np.where(values < 0, RED, "#9aa5b1"))
-        left_out = [layout.names.index(name) for name in summary["excluded"][role]]
-        axes.plot(left_out, np.zeros(len(left_out)), "x", color=RED, clip_on=False)
+        for name in summary["excluded"][role]:
+            axes.plot(layout.names.index(name), 0, "x", color=RED, clip_on=False)
         as_chart(axes)
         _name_ticks(axes.xaxis, role[:-1], layout.names, most=30, rotation=90)
     figure.axes[0].set_ylabel("gain")

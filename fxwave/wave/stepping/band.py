@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-SIGNAL_SAMPLES = 2**14
+SIGNAL_SAMPLES = 2**14  # sixteen a period for a thousand periods
 _ENERGY = (0.5, 0.9, 0.995)
 _FEWEST_PERIODS = 2.0  # in an experiment
 
