@@ -1,6 +1,6 @@
 """Draws the pictures of the README and the gallery from a folder of results, each named after its example.
 
-    .venv/bin/python scripts/pictures.py RESULTS
+.venv/bin/python scripts/pictures.py RESULTS
 """
 
 import sys
@@ -17,10 +17,18 @@ PICTURES = Path(__file__).parents[1] / "docs" / "pictures"
 DRAWN = ([0, 50, 70, 90, 140], [48, 24.5, 82, 48])  # the microstrip's sections, in mm and Ω
 
 
-def draw_map(axes: Axes, result: fxwave.Result, values: np.ndarray, limits: tuple[float, float], title: str) -> object:
-    cells = result.cells if result.cells.shape[1] == 3 else np.vstack([result.cells[:, :3], result.cells[:, [0, 2, 3]]])
+def draw_map(
+    axes: Axes, result: fxwave.Result, values: np.ndarray, limits: tuple[float, float], title: str
+) -> object:
+    cells = (
+        result.cells
+        if result.cells.shape[1] == 3
+        else np.vstack([result.cells[:, :3], result.cells[:, [0, 2, 3]]])
+    )
     axes.set(title=title, aspect=1, xlim=(0, result.points[:, 0].max()), ylim=(0, result.points[:, 1].max()))
-    return axes.tripcolor(*result.points.T, cells, values, shading="gouraud", cmap="RdBu_r", vmin=limits[0], vmax=limits[1])
+    return axes.tripcolor(
+        *result.points.T, cells, values, shading="gouraud", cmap="RdBu_r", vmin=limits[0], vmax=limits[1]
+    )
 
 
 def around_median(values: np.ndarray) -> tuple[float, float]:
@@ -41,9 +49,13 @@ def film(result: fxwave.Result) -> None:
 
 
 def oscilloscope_panel(result: fxwave.Result) -> None:
-    figure, (traces, plate) = plt.subplots(1, 2, figsize=(10, 3.1), layout="constrained", width_ratios=(1.1, 1))
+    figure, (traces, plate) = plt.subplots(
+        1, 2, figsize=(10, 3.1), layout="constrained", width_ratios=(1.1, 1)
+    )
     for state, colour in (("intact", "#9aa5b1"), ("damaged", "#b3261e")):
-        table = np.genfromtxt(examples.case_file("oscilloscope-panel").parent / state / "T3.csv", delimiter=",", skip_header=2)
+        table = np.genfromtxt(
+            examples.case_file("oscilloscope-panel").parent / state / "T3.csv", delimiter=",", skip_header=2
+        )
         traces.plot(table[:, 0], table[:, 8], color=colour, linewidth=1, label=state)
     traces.set(title="In: 132 traces like this one (simulated)", xlabel="t / µs", ylabel="volts")
     traces.legend()
@@ -56,7 +68,9 @@ def oscilloscope_panel(result: fxwave.Result) -> None:
 
 def microstrip(result: fxwave.Result) -> None:
     _, (traces, line) = plt.subplots(1, 2, figsize=(10, 2.8), layout="constrained")
-    table = np.genfromtxt(examples.case_file("microstrip").with_name("data.csv"), delimiter=",", skip_header=1)
+    table = np.genfromtxt(
+        examples.case_file("microstrip").with_name("data.csv"), delimiter=",", skip_header=1
+    )
     for column, label in ((2, "reflected"), (3, "transmitted")):
         traces.plot(*table[: len(table) // 2, [1, column]].T, linewidth=1, label=label)
     traces.set(title="In: four measured traces, of which two are shown", xlabel="t / ns")
@@ -70,5 +84,7 @@ def microstrip(result: fxwave.Result) -> None:
 
 if __name__ == "__main__":
     for folder in sorted(Path(sys.argv[1]).iterdir()):
-        {"oscilloscope-panel": oscilloscope_panel, "microstrip": microstrip}.get(folder.name, film)(fxwave.Result(folder))
+        {"oscilloscope-panel": oscilloscope_panel, "microstrip": microstrip}.get(folder.name, film)(
+            fxwave.Result(folder)
+        )
         plt.savefig(PICTURES / f"{folder.name}.png", dpi=90)

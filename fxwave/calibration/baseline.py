@@ -214,6 +214,8 @@ class _Fit:
         self, amounts: Amounts, linear: _Linearised, groups: list[str]
     ) -> tuple[Amounts, list[str]]:
         """Without the groups that explain too little."""
+        if not groups:
+            return amounts, groups
         regression, target, residual, weights = self._regression(amounts, linear, groups)
         noise = self._bench.noise and self._bench.noise / abs(self._scale)
         variance, per_freedom = variance_per_freedom(self._index, residual, weights, noise)

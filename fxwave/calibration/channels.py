@@ -47,7 +47,7 @@ def channel_faults(
     if not is_judged.any():
         return faults
     ratios = heard / np.where(is_judged, expected, np.inf)
-    usual = np.quantile(ratios[is_judged], 0.75)
+    usual = np.quantile(ratios[is_judged], 0.9)
 
     for role in ROLES[::-1]:
         channels = index.channel_of_trace[role]

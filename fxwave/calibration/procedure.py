@@ -55,6 +55,9 @@ class Calibrated:
     deviations: Deviations  # at the time of the data
     amplification: Amplification
     drift: float = 1.0  # the factor on the speed since the baseline that the deviations include
+    gain_drift: np.ndarray | float = (
+        1.0  # a gross factor since the baseline, by survey, which the readout includes
+    )
     delay: float = 0.0  # of the first match
     misfits: tuple[float, float] | None = None  # of the baseline, before and after
 
@@ -82,7 +85,9 @@ def calibrate(readout: Readout, model: Model, parts: Collection[str], baseline_n
     weights = readout["factor"] / amplification.scale
     after = _misfit(weights * readout["baseline"], weights * readout["wave"])
     calibration = Calibrated(readout, deviations, amplification, delay=delay, misfits=(before, after))
-    return _with_drift(calibration, model) if "drift" in parts else calibration
+    if "drift" not in parts:
+        return calibration
+    return _with_drift(replace(calibration, gain_drift=_without_range_switch(readout)), model)
 
 
 def _without_baseline(readout: Readout, parts: Collection[str]) -> Calibrated:
@@ -90,19 +95,42 @@ def _without_baseline(readout: Readout, parts: Collection[str]) -> Calibrated:
     if "screening" in parts:
         readout.drop(spikes(readout.index, readout["data"]) & _are_huge(readout["data"]), "spikes")
         _screen_channels(readout, "stated")
-    index, scale = readout.index, 1.0
-    data, stated = index.centred(readout["data"]), index.centred(readout["stated"])
-    is_early = index.running_share(stated) < 0.5
-    heard, expected = (index.rms(values * is_early) for values in (data, stated))
-    if "gains" in parts and (audible := (expected > 0.1 * np.median(expected)) & (heard > 0)).any():
-        size = float(np.median(heard[audible] / expected[audible]))
-        likeness = np.vdot(data / rms(data), stated / rms(stated)) / len(data)
-        scale = (size if not 1 / _GROSS < size < _GROSS else 1) * (-1 if likeness < -0.8 else 1)
+    index, data = readout.index, readout["data"]
+    scale = _gross_factor(index, data, readout["stated"]) if "gains" in parts else 1.0
     readout.columns |= {"factor": np.full(len(data), scale), "added": np.zeros(len(data))}
     if "screening" in parts:
         readout.drop(spikes(index, readout["data"], scale * readout["stated"]), "spikes")
     _into_the_models_unit(readout, ["data"])
     return Calibrated(readout, Deviations(), _uniform(index, scale))
+
+
+def _gross_factor(index: TraceIndex, values: np.ndarray, reference: np.ndarray) -> float:
+    """By which the first arrivals exceed the reference's, or 1 if a change of the specimen could do as much."""
+    values, reference = index.centred(values), index.centred(reference)
+    is_early = index.running_share(reference) < 0.5
+    heard, expected = (index.rms(own * is_early) for own in (values, reference))
+    if not (audible := (expected > 0.1 * np.median(expected)) & (heard > 0)).any():
+        return 1.0
+    size = float(np.median(heard[audible] / expected[audible]))
+    likeness = np.vdot(values / rms(values), reference / rms(reference)) / len(values)
+    return (size if not 1 / _GROSS < size < _GROSS else 1) * (-1 if likeness < -0.8 else 1)
+
+
+def _without_range_switch(readout: Readout) -> np.ndarray:
+    """Takes a gross factor since the baseline out of each survey, and returns those."""
+    surveys = readout.index.readings.surveys
+    bounds = np.searchsorted(surveys, np.arange(surveys.max() + 2))
+    factors = np.array(
+        [
+            _gross_factor(readout.index.take(own), readout["data"][own], readout["baseline"][own])
+            if own.stop > own.start
+            else 1
+            for own in itertools.starmap(slice, itertools.pairwise(bounds))
+        ]
+    )
+    readout.columns |= {name: factors[surveys] * readout[name] for name in ("factor", "added")}
+    readout.columns["data"] = (readout["raw"] - readout["added"]) / readout["factor"]
+    return factors
 
 
 def _fitted_baseline(
@@ -121,11 +149,13 @@ def _fitted_baseline(
             replace(plain, amplification=_uniform(bench.index, scale)),
             _misfit(bench.values, scale * stated),
         )
-    if left <= enough:
+    if left <= enough or not stated.any():
         return plain, 0.0
 
     freedom = model.freedom()
     speed, wave, start = _searched_speed(bench, "speed" in freedom.groups)
+    if not start.coherence:  # as with one reading a trace
+        return plain, 0.0
     fit = fit_baseline(bench, freedom, start, speed, wave)
     for _ in range(_REPAIRS if "screening" in parts else 0):
         faults = _baseline_faults(bench, fit)

@@ -33,6 +33,12 @@ class Readout:
     def __getitem__(self, name: str) -> np.ndarray:
         return self.columns[name]
 
+    def lost_channels(self) -> list[Channel]:
+        """Those that are left out of every survey."""
+        return sorted(
+            (role, number) for role, number in self.repairs.left_out if number not in self.index.channel[role]
+        )
+
     def drop(self, bad: np.ndarray, reason: str | None = None) -> None:
         """Without a reason the readings are not counted. All of them are never bad: the judge would then be."""
         if bad.any() and not bad.all():
@@ -51,6 +57,9 @@ class Readout:
                 values = np.where(within & (index.channel[role] == number), -values, values)
             self.columns[name] = values
             is_bad |= np.isnan(values)
+        repairs.readings.update(
+            {"of swapped channels with different times": int(is_bad.sum())} if is_bad.any() else {}
+        )
         for role, number in faults.left_out:
             is_bad |= within & (index.channel[role] == number)
         repairs.left_out |= faults.left_out

@@ -29,7 +29,7 @@ class TraceIndex:
         self.order = np.lexsort((self.time, self.trace))
         """Trace by trace, each in the order of time."""
 
-    def take(self, chosen: np.ndarray) -> "TraceIndex":
+    def take(self, chosen: np.ndarray | slice) -> "TraceIndex":
         return TraceIndex(self.readings.take(chosen), self.size["source"], self.size["sensor"], self.period)
 
     def sums(self, values: np.ndarray) -> np.ndarray:

@@ -160,7 +160,7 @@ def _read_tables(
     sensors = read_points(case.sensors.positions, dimension=dimension, role="sensor", plane=plane)
     table, end = case.data, case.time.end
     if not (table.file or table.surveys) or (
-        simulating and (case.sensors.times or (case.truth and case.truth.surveys))
+        simulating and ((case.sensors.times and not table.surveys) or (case.truth and case.truth.surveys))
     ):
         return sources, sensors, None
     read = read_surveys if table.surveys else read_measurement

@@ -1,6 +1,7 @@
 """Whole runs on the readings of imperfect laboratories."""
 
 import json
+import re
 from pathlib import Path
 
 import launch
@@ -59,7 +60,8 @@ def test_an_unchanged_specimen_gives_no_change_and_a_report_that_says_what_was_d
 
 
 def test_a_static_change_is_returned_as_one_with_all_its_rows():
-    result = invert(simulate({"scale": 1e-6, "gain_drift": 0.03}, STILL), STILL)
+    result = invert(simulate({"scale": 1e-6, "gain_drift": 4.0}, STILL), STILL)
+    assert result.summary["calibration"]["drift"]["gain"] == pytest.approx(5, rel=0.01)
     assert (result.summary["change"], result.summary["warnings"]) == ("static", [])
     assert len(result.potential) == len(result.times) > 1
     assert np.ptp(result.potential, axis=0).max() < 1e-9 and result.summary["error_l2"] < 0.15
@@ -154,6 +156,29 @@ def test_the_microstrip_with_its_drawn_sections_gets_no_potential_in_time_vouche
         fxwave.load_case(examples.case_file("microstrip"), overrides), "out", report=False
     ).summary
     assert summary["change"] == "undecided" and summary["warnings"]
+
+
+def test_a_blank_baseline_is_refused_and_screening_can_stand_alone():
+    settings = [
+        "inversion.preset=auto",
+        "inversion.max_outer=0",
+        "data.file=lab/data.csv",
+        "data.baseline=lab/baseline.csv",
+    ]
+    fxwave.simulate(fxwave.load_case(tiny.write_case(), ["faults.gains=0.2"]), "lab")
+    off = [
+        f"calibration.{key}=false"
+        for key in ("gains", "offsets", "leak", "response", "speed", "damping", "positions")
+    ]
+    found = fxwave.reconstruct(fxwave.load_case("case.toml", settings + off), "out", report=False).summary[
+        "calibration"
+    ]
+    assert found["scale"] == 1 and found["baseline_misfit"]["after"] > 0.05
+    Path("lab/baseline.csv").write_text(
+        re.sub(r"^(\d,[^,]+).*", r"\1,0,0,0,0", Path("lab/baseline.csv").read_text(), flags=re.M)
+    )
+    with pytest.raises(fxwave.InputError, match=r"baseline\.csv: every reading is zero"):
+        fxwave.reconstruct(fxwave.load_case("case.toml", settings), "blank")
 
 
 def test_simulate_needs_no_truth_but_reconstruct_needs_data():

@@ -34,6 +34,7 @@ def listed(*rows):
 def test_dates_count_in_days_from_the_first_in_any_order():
     surveys = listed("2026-03-02T18:00,b.csv", "2026-02-27,a.csv")
     assert [(survey.time, survey.file.name) for survey in surveys] == [(0, "a.csv"), (3.75, "b.csv")]
+    assert [survey.time for survey in listed("20260331,a.csv", "20260401,b.csv")] == [0, 1]
 
 
 @pytest.mark.parametrize(
@@ -92,6 +93,39 @@ def test_two_ranks_agree_with_one_however_they_share_the_surveys(groups):
     )
     assert done.returncode in (0, 3), done.stderr
     assert tiny.difference("out", "one") < 1e-6
+
+
+def in_unit(path, unit, factor, noise=0.0):
+    """With a row of units, and with samples before the trigger."""
+    header, rows = path.read_text().splitlines()[0], np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2)
+    early = np.column_stack(
+        [np.full(80, rows[0, 0]), np.linspace(-1, -0.1, 80), np.random.default_rng(0).normal(size=(80, 4))]
+    )
+    early[:, 2:] *= noise * rows[:, 2:].std()
+    rows = np.vstack([early, rows]) * [1, 1, *[factor] * 4]
+    np.savetxt(
+        path,
+        rows,
+        fmt=["%d", *["%.9g"] * 5],
+        delimiter=",",
+        header=f"{header}\n,{f',({unit})' * 4}",
+        comments="",
+    )
+
+
+def test_surveys_in_other_units_and_with_other_noise_join_a_run():
+    case = line_case("inversion.max_outer=1", "data.noise=")
+    rows = Path("lab/surveys.csv").read_text().splitlines()
+    in_unit(Path("lab/survey-1.csv"), "V", 1, noise=0.01)
+    in_unit(Path("lab/survey-2.csv"), "mV", 1000, noise=0.05)
+    for count in (1, 2):
+        Path("lab/surveys.csv").write_text("\n".join(rows[: count + 1]))
+        result = fxwave.reconstruct(case, "out", resume=True, report=False)
+        assert len(result.times) == count and result.summary["residual"] < 0.5
+    in_unit(Path("lab/survey-3.csv"), "Pa", 1)
+    Path("lab/surveys.csv").write_text("\n".join(rows[:4]))
+    with pytest.raises(fxwave.InputError, match=r'survey-3\.csv: its unit "Pa"'):
+        fxwave.reconstruct(case, "out", resume=True)
 
 
 def test_a_replaced_damaged_or_dropped_survey_is_named_and_nothing_is_lost():

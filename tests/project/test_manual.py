@@ -69,7 +69,9 @@ def test_the_rehearsal_shows_its_faults():
 @pytest.mark.slow
 def test_the_gallery():
     follow(ROOT / "docs/gallery.md")
-    found = {path.parent.name: json.loads(path.read_text()) for path in Path("results").glob("*/summary.json")}
+    found = {
+        path.parent.name: json.loads(path.read_text()) for path in Path("results").glob("*/summary.json")
+    }
     for name, most in {"hotspot": 0.15, "bench": 0.25, "plate-with-hole": 0.25}.items():
         assert (found[name]["change"], found[name]["error_l2"] < most) == ("varying", True)
     assert found["microstrip"]["change"] == "static"

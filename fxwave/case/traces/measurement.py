@@ -52,6 +52,8 @@ class Measurement:
     left_out: dict[str, int]  # samples of the data, by reason
     noise: dict[str, float]  # what the pre-trigger samples show for the keys `noise` and `baseline_noise`
     notes: list[str]
+    unit: str = ""  # of the readings, if the files name one
+    time_unit: str = ""
     surveys: list[Survey] = field(default_factory=list)
 
 
@@ -109,7 +111,10 @@ def read_measurement(
     left_out = {reason: data.left_out[reason] for reason in _REASONS if data.left_out[reason]}
     notes = describe_left_out(left_out)
     notes += [f"Left out: channels that are no sensor, {listed(data.spare)}."] * bool(data.spare)
-    return Measurement(kept, baseline, files, left_out, noise, notes + _unit_notes(table, time_unit, units))
+    unit = parse_unit(units[0]).base if len(units) > 1 else "".join(units)
+    return Measurement(
+        kept, baseline, files, left_out, noise, notes + _unit_notes(table, time_unit, units), unit, time_unit
+    )
 
 
 def describe_left_out(counts: dict[str, int]) -> list[str]:

@@ -1,8 +1,10 @@
 """Repeated surveys of one specimen: their list, and their readings as one measurement."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,6 +18,7 @@ from fxwave.case.schema import Data
 from fxwave.case.tables.points import Points
 from fxwave.case.tables.readings import Readings
 from fxwave.case.tables.sheet import open_sheet
+from fxwave.case.tables.units import parse_unit
 from fxwave.case.traces.measurement import Measurement, Survey, describe_left_out, read_measurement
 from fxwave.errors import InputError
 
@@ -43,7 +46,8 @@ def read_survey_list(path: Path) -> list[Survey]:
     if len({date.tzinfo is None for date in dates}) > 1:
         raise InputError(f"{path}: only some of the dates name their time zone")
     dates = [date.replace(tzinfo=date.tzinfo or UTC) for date in dates]
-    times = [(date - min(dates)).total_seconds() / _DAY for date in dates] or moments
+    origin = min(dates, default=datetime.min)
+    times = [(date - origin).total_seconds() / _DAY for date in dates] or moments
 
     surveys: dict[float, Survey] = {}
     for row, (label, time, file) in enumerate(zip(labels, times, files, strict=True)):
@@ -71,6 +75,7 @@ def read_surveys(
         )
         for survey in surveys
     ]
+    parts = _in_one_unit(parts)
     if (count := sum(len(part.readings.time) for part in parts)) > limits.READINGS:
         raise InputError(
             f"{table.surveys}: {counted(count, 'reading')} are more than the limit of {limits.READINGS:,}"
@@ -96,18 +101,52 @@ def read_surveys(
         left_out,
         noise,
         describe_left_out(left_out) + list(dict.fromkeys(notes)),
+        parts[0].unit,
+        parts[0].time_unit,
         [replace(survey, paths=part.files["data.file"]) for survey, part in zip(surveys, parts, strict=True)],
     )
 
 
+def _in_one_unit(parts: list[Measurement]) -> list[Measurement]:
+    """Units that differ by a prefix become the unit without one."""
+    first = parts[0]
+    for part in parts:
+        for own, other, is_same in (
+            (part.unit, first.unit, parse_unit(part.unit).base == parse_unit(first.unit).base),
+            (part.time_unit, first.time_unit, parse_unit(part.time_unit) == parse_unit(first.time_unit)),
+        ):
+            if own and other and not is_same:
+                raise InputError(
+                    f"{part.files['data.file'][0]}: its unit {quoted(own)} differs from {quoted(other)} in "
+                    f"{first.files['data.file'][0].name}, and fxwave cannot convert it"
+                )
+    if len({parse_unit(part.unit) for part in parts if part.unit}) < 2:
+        return parts
+
+    def converted(part: Measurement) -> Measurement:
+        unit = parse_unit(part.unit)
+        readings = replace(part.readings, value=unit.factor * part.readings.value)
+        baseline = None if part.baseline is None else unit.factor * part.baseline
+        notes = [note for note in part.notes if not note.startswith("The readings are in")]
+        return replace(
+            part,
+            readings=readings,
+            baseline=baseline,
+            unit=unit.base,
+            notes=[*notes, f"Surveys were converted to {unit.base}."],
+        )
+
+    return [converted(part) if part.unit else part for part in parts]
+
+
 def _moment(label: str, place: str) -> float | datetime:
+    with suppress(ValueError):
+        if re.match(r"\d{4}-\d|(19|20)\d{6}(T|$)", label):  # 20260330 is a date too
+            return datetime.fromisoformat(label)
     try:
         number = float(label.replace(",", "."))
     except ValueError:
-        try:
-            return datetime.fromisoformat(label)
-        except ValueError:
-            number = math.nan
+        number = math.nan
     if not math.isfinite(number):
         raise InputError(
             f"{place}: the time {quoted(label)} is neither a number nor a date such as 2026-03-01T14:30"

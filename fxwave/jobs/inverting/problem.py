@@ -48,6 +48,10 @@ class InverseProblem:
     is_unresolved: bool  # whether the model is known to be too coarse before the inversion starts
     shows_model_error: bool  # whether, besides, the data lie nearer to a finer model
     parts: frozenset[str]  # of the calibration
+    whole_stop: StoppingPolicy  # for a run from the first guess, which an update is not
+
+    def afresh(self, *, is_static: bool) -> "InverseProblem":
+        return replace(self, stop=self.whole_stop, method=replace(self.method, is_static=is_static))
 
     def data_at(
         self, coefficients: PETSc.Vec, predict: Callable[[], PETSc.Vec] | None = None
@@ -147,10 +151,21 @@ def pose(job: Job, resolved: Resolved, *, calibrates: bool = True, is_update: bo
         shows_model_error=shows_model_error,
         corrects_data=resolved.resolution.has_fine_model,
     )
-    stop = stop.for_surveys(is_update=is_update) if job.inputs.surveys else stop
+    whole_stop = stop
+    if job.inputs.surveys:
+        stop, whole_stop = (stop.for_surveys(is_update=own) for own in (is_update, False))
     parts = frozenset(calibrated_parts(job.case) if calibrates else ())
     return InverseProblem(
-        resolved, observed, method, transform, holdout, stop, is_unresolved, shows_model_error, parts
+        resolved,
+        observed,
+        method,
+        transform,
+        holdout,
+        stop,
+        is_unresolved,
+        shows_model_error,
+        parts,
+        whole_stop,
     )
 
 

@@ -75,7 +75,9 @@ def assess(job: Job, problem: InverseProblem, operator: WaveOperator, judgement:
     fitted = (instrument.linearize(fine)[0] if instrument else fine) + (observed.measured - data)
     factors = {
         "speed": np.exp(amounts.get(SPEED_DRIFT, np.zeros(1))) * drift.factors("speed"),
-        "gain": np.exp(amounts.get("gain", np.zeros(1))) / drift.factors("density"),
+        "gain": np.exp(amounts.get("gain", np.zeros(1)))
+        / drift.factors("density")
+        * (resolved.calibration.gain_drift if resolved.calibration else 1),
     }
     result = drift.removed(result)
     errors = {

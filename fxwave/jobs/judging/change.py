@@ -4,6 +4,7 @@ A wrong model is smooth in time, so it predicts single held-out readings from th
 predicts whole traces that it was not fitted to. That is tested on the problem linearised at the result.
 """
 
+import copy
 import itertools
 import math
 from dataclasses import dataclass, replace
@@ -100,7 +101,7 @@ def judge_change(job: Job, problem: InverseProblem, operator: WaveOperator, stat
 
     left, varying_size, static = fit.residual, fit.size(), State(Drift(problem, state.result).start())
     del fit, whole_change
-    still = replace(problem, method=replace(problem.method, is_static=True))
+    still = problem.afresh(is_static=True)
     with inversion_of(job, still, operator, "trying a static change") as inversion:
         for _ in inversion.run(static):
             pass
@@ -113,7 +114,18 @@ def judge_change(job: Job, problem: InverseProblem, operator: WaveOperator, stat
     is_as_good = missed <= floor or (noise is not None and fit.size() < _AT_NOISE * noise)
     if missed > floor and trial.predicts(fit, fit.residual, left, floor):
         return varying
-    return replace(found, change=Change.STATIC, state=static, is_refuted=False) if is_as_good else found
+    if not is_as_good:
+        return found
+    if not is_real:  # it may have been the freedom in time that spoilt the prediction
+        whole_change = fit.residual + fit.jacobian(fit.x)
+        is_real = trial.traces > 2 and trial.of(still).predicts(
+            fit, whole_change, fit.residual, systematic_error(problem)
+        )
+    return (
+        replace(found, change=Change.STATIC, state=static, is_refuted=False)
+        if is_real
+        else replace(found, state=static)
+    )
 
 
 class _Trial:
@@ -123,6 +135,12 @@ class _Trial:
         self.margin = problem.holdout.margin if problem.holdout else 1.01
         with priors_of(self._model, problem.method) as priors:
             self._scales = balanced_scales(self._model, operator, problem.transform, priors)
+
+    def of(self, problem: InverseProblem) -> "_Trial":
+        """With the priors of another problem."""
+        trial = copy.copy(self)
+        trial._problem = problem
+        return trial
 
     def predicts(self, fit: Linearised, effect: PETSc.Vec, left: PETSc.Vec, floor: float) -> bool:
         """Whether a change that is fitted to this effect on some traces predicts it on the others.

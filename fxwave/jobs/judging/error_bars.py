@@ -38,7 +38,7 @@ def error_bar(
     if judgement.noise:  # a fit absorbs some of the noise
         level = max(level, judgement.noise * problem.observed.norm * (judgement.noise < 1.2 * fit.size()))
     del fit
-    method = replace(problem.method, is_static=judgement.change == Change.STATIC)
+    problem = problem.afresh(is_static=judgement.change == Change.STATIC)
     mean, squares = model.unknowns.zeros(), model.unknowns.zeros()
     for draw in range(draws):
         noise = space.noise(_FIRST_SEED + job.case.data.seed % 2**32 + draw)
@@ -46,7 +46,7 @@ def error_bar(
             noise.array_w[:] /= np.sqrt(gram(space.distribute(np.ones(space.count))).array_r.clip(1e-4))
         data = exact + level / gram(noise).dot(noise) ** 0.5 * noise
         again, state = (
-            replace(problem, observed=replace(problem.observed, data=data), method=method),
+            replace(problem, observed=replace(problem.observed, data=data)),
             State(model.unknowns.zeros()),
         )
         with inversion_of(job, again, operator, f"drawing error bars, {draw + 1} of {draws}") as inversion:

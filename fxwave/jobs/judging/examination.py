@@ -92,11 +92,13 @@ def _describe_instrument(
             findings.notes.append(f"Fitted along with the unknown: {', '.join(fitted)}.")
         if calibration.amplification.scale == 1 and abs(gain).max() > 0.03:
             findings.notes.append(describe_scale(1 + float(np.median(gain))))
-    elif abs(speed).max() > 2e-4 or abs(gain).max() > 3e-3:
+    if (calibration.misfits or len(job.inputs.surveys) > 1) and (
+        abs(speed).max() > 2e-4 or abs(gain).max() > 3e-3
+    ):
         largest = [100 * own[np.abs(own).argmax()] for own in (speed, gain)]
+        since = ("baseline" if calibration.misfits else "first survey") + ", at most" * (len(speed) > 1)
         findings.notes.append(
-            f"Drift since the baseline{', at most' * (len(speed) > 1)}: {largest[0]:+.2g} % in speed and "
-            f"{largest[1]:+.2g} % in gain."
+            f"Drift since the {since}: {largest[0]:+.2g} % in speed and {largest[1]:+.2g} % in gain."
         )
 
 

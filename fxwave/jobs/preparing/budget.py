@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from fxwave import limits
 from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.keys.sizes import parse_bytes
+from fxwave.case.schema import calibrated_parts
 from fxwave.elements.specimen import Specimen
 from fxwave.errors import InputError
 from fxwave.inverse.inner import REMEMBERED_VALUES
@@ -21,10 +22,11 @@ from fxwave.wave.stepping.dispersion import stretched_clock
 from fxwave.wave.stepping.history import Storage, storages
 from fxwave.wave.surveys import KEPT_SURVEYS
 
-_PROCESS = 175 * 2**20
+_PROCESS = 175 * 2**20  # Python with DOLFINx and PETSc loaded
 _CELL = (150, 200, 330)  # the mesh with its facets and spaces, by dimension
-_LAYERS = 40
-_USUAL_INNER = 25
+_LAYERS = 40  # in time, of the edge prior's weights; see TimeSmoother.layers
+_USUAL_INNER = 25  # iterations, whose images CG remembers
+_CALIBRATION_ARRAYS = 30  # eleven columns of the readout, nine of its index, and the nuisances' matrices
 # The coefficients of each weight inside the cells, and whether it belongs to the mass or the damping matrix.
 _TERMS = {("potential",): False, ("density", "speed"): False, ("damping",): True, ("density",): True}
 _ARRAYS_A_WEIGHT = 4  # its change, its slope, the change in a linearised sweep, and the transform's slope
@@ -115,6 +117,8 @@ class Budget:
             inner.cells + fine_cells * (resolution.subdivisions > 1)
         )
         lasting = meshes + model_bytes(inner) + 4 * data
+        if self._inputs.readings and calibrated_parts(case):  # every rank has them for all readings
+            lasting += _CALIBRATION_ARRAYS * data * self._ensemble.world.size
         building = (
             36 * highest.tensors + 12 * highest.weights + (model_bytes(highest) if highest != inner else 0)
         )

@@ -15,6 +15,7 @@ from fxwave.calibration.traces import ROLES, TraceIndex, rms
 from fxwave.case.schema import Initial, calibrated_parts
 from fxwave.case.tables.readings import Readings
 from fxwave.elements.locate import Locator
+from fxwave.errors import InputError
 from fxwave.jobs.job import Job
 from fxwave.jobs.preparing.resolving import Resolved, build, medium_error
 from fxwave.runtime.ranks import directed_by_root
@@ -35,6 +36,7 @@ def calibrated(job: Job, resolved: Resolved) -> tuple[Job, Resolved]:
         return job, resolved
     job.monitor.stage("calibrating")
     measurement, grid = inputs.measurement, _grid(inputs)
+    _require_signals(inputs)
     readings, stated = measurement.readings, space.collect(resolved.at_medium[resolved.resolution.fine])
     columns = {"data": readings.value, "stated": stated, "drive": drive_of(inputs, readings)}
     columns |= {} if measurement.baseline is None else {"baseline": measurement.baseline}
@@ -79,6 +81,17 @@ def drive_of(inputs: Inputs, readings: Readings) -> np.ndarray:
     before, now, after = (inputs.signals((times + shift).clip(0, end)) for shift in (-step, 0, step))
     terms = np.stack([now, (after - before) / 0.02], axis=-1) / (np.abs(now).max() or 1)
     return terms[rows, readings.source]
+
+
+def _require_signals(inputs: Inputs) -> None:
+    """Nothing can be calibrated on a blank record."""
+    assert inputs.measurement
+    readings, baseline = inputs.measurement.readings, inputs.measurement.baseline
+    blank = [] if baseline is None or baseline.any() else [inputs.measurement.files["data.baseline"][0]]
+    sizes = np.bincount(readings.surveys, np.abs(readings.value))
+    blank += [survey.paths[0] for survey, size in zip(inputs.surveys, sizes, strict=False) if not size]
+    if blank:
+        raise InputError(f"{blank[0]}: every reading is zero")
 
 
 def _grid(inputs: Inputs) -> TimeGrid:

@@ -23,21 +23,23 @@ def describe_calibration(inputs: Inputs, calibration: Calibrated | None) -> Find
     if calibration is None:
         return findings
     repairs, table = calibration.readout.repairs, calibration_table(inputs, calibration)
+    lost = calibration.readout.lost_channels()
+    reasons = {
+        channel: why + " in some surveys" * (channel not in lost) for channel, why in repairs.left_out.items()
+    }
     for role in ROLES:
         names, problems = inputs.points[role].names, []
-        for reason in dict.fromkeys(repairs.left_out.values()):
-            own = [names[n] for (kind, n), why in repairs.left_out.items() if (kind, why) == (role, reason)]
+        for reason in dict.fromkeys(reasons.values()):
+            own = [names[number] for (kind, number), why in reasons.items() if (kind, why) == (role, reason)]
             problems += [f"{_are(role, own)} {reason}, and left out"] * bool(own)
         if own := table["reversed"][f"{role}s"]:
             problems.append(f"{_are(role, own)} wired the wrong way round, which is repaired")
         problems += [
             f"{_are(role, pair)} swapped, which is repaired" for pair in table["swapped"][f"{role}s"]
         ]
-        count = sum(kind == role for kind, _ in repairs.channels)
         # Faults are found by comparing a channel with the others, and a lost one leaves its region unseen.
-        if count > _MANY_FAULTY * len(names) and (
-            role == "sensor" or any(kind == role for kind, _ in repairs.left_out)
-        ):
+        mended = set() if role == "source" else set(repairs.channels) - repairs.left_out.keys()
+        if (count := sum(kind == role for kind, _ in (*lost, *mended))) > _MANY_FAULTY * len(names):
             findings.warnings.append(
                 f"{'. '.join(problems)}. That is {count} of only {counted(len(names), role)}, so check the wiring "
                 "and the positions before you rely on the result."
@@ -110,7 +112,9 @@ def calibration_table(inputs: Inputs, calibration: Calibrated) -> dict[str, Any]
         "response": deviations.response
         and {key: own.tolist() for key, own in vars(deviations.response).items()},
         "shifts": {f"{role}s": by_name(role, shifts) for role, shifts in deviations.shifts.items()},
-        "drift": {"speed": calibration.drift, "gain": 1.0} if calibration.misfits else None,
+        "drift": {"speed": calibration.drift, "gain": 1.0}
+        if calibration.misfits or len(inputs.surveys) > 1
+        else None,
         "baseline_misfit": calibration.misfits
         and dict(zip(("before", "after"), calibration.misfits, strict=True)),
     }
@@ -118,7 +122,7 @@ def calibration_table(inputs: Inputs, calibration: Calibrated) -> dict[str, Any]
 
 def excluded_table(inputs: Inputs, calibration: Calibrated | None, outliers: int = 0) -> dict[str, Any]:
     repairs = calibration.readout.repairs if calibration else None
-    left_out = sorted(repairs.left_out) if repairs else []
+    left_out = calibration.readout.lost_channels() if calibration else []
     overloads = inputs.measurement.left_out.get("overload", 0) if inputs.measurement else 0
     return {
         **{

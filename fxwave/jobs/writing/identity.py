@@ -62,6 +62,9 @@ def fingerprint(case: Case, sums: dict[str, str]) -> dict[str, Any]:
         "data.surveys",
         *(("truth", "faults", "sensors.times") if case.data.file or case.data.surveys else ()),
     )
+    idle += ("data.noise", "data.baseline_noise") * bool(
+        case.data.surveys
+    )  # each new survey may show another level
     given = case.model_dump(mode="json", exclude_defaults=True)
     keys = {dotted(key): value for key, value in leaves(given)} | sums
     if (names := list(unknowns_of(case))) != ["potential"]:  # their tables may be empty

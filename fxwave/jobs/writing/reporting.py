@@ -136,7 +136,7 @@ def _calibration(job: Job, problem: InverseProblem, assessment: Assessment) -> d
             .mean(axis=0)
         )
         for name, factor in zip(points.names, np.exp(logs), strict=True):
-            if not table["drift"] and name in table["gains"][f"{role}s"]:
+            if not table["baseline_misfit"] and name in table["gains"][f"{role}s"]:
                 table["gains"][f"{role}s"][name] *= float(factor)
     weights = {
         f"{role}s": {job.inputs.points[role].names[n]: float(own[n]) for n in np.flatnonzero(own < 1)}
