@@ -138,7 +138,7 @@ class InverseProblem:
 
 def pose(job: Job, resolved: Resolved, *, calibrates: bool = True, is_update: bool = False) -> InverseProblem:
     method, transform = method_of(job, resolved), transform_of(job.case, resolved.model)
-    observed, holdout = observe(job, resolved), _holdout(job, resolved.model, method.holdout)
+    observed, holdout = observe(job, resolved), hold_out(resolved.model, method.holdout, job.case.data.seed)
     error = resolved.expected_error.total if resolved.expected_error else 0.0
     limit = tolerable_error(method, observed.noise)
     is_unresolved = resolved.baseline is None and limit is not None and error > limit
@@ -210,11 +210,11 @@ def observe(job: Job, resolved: Resolved) -> Observed:
     return Observed(measured, data, norm, noise)
 
 
-def _holdout(job: Job, model: ForwardModel, share: float) -> Holdout | None:
+def hold_out(model: ForwardModel, share: float, seed: int) -> Holdout | None:
     if share == 0:
         return None
-    mask, readings = model.data_space.holdout_keys(job.case.data.seed) < share, model.data_space.count
-    count = job.ensemble.world.allreduce(int(np.count_nonzero(mask)))
+    mask, readings = model.data_space.holdout_keys(seed) < share, model.data_space.count
+    count = model.experiment.ensemble.world.allreduce(int(np.count_nonzero(mask)))
     if not 0 < count < readings:
         raise InputError(
             f"inversion.holdout: {readings} readings are too few to hold {share:.0%} out. "

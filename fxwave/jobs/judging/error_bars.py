@@ -1,6 +1,7 @@
 """The spread that the noise gives a result, by a parametric bootstrap: the fit plus fresh noise is inverted again.
 
-It includes what the noise does to the stop and to the reweighted priors. It leaves out the priors' bias.
+It includes what the noise does to the stop and to the reweighted priors, with other readings held out in each draw.
+It leaves out the priors' bias.
 """
 
 from dataclasses import replace
@@ -10,7 +11,7 @@ from petsc4py import PETSc
 
 from fxwave.inverse.rounds import State
 from fxwave.jobs.inverting.drift import Drift
-from fxwave.jobs.inverting.problem import InverseProblem
+from fxwave.jobs.inverting.problem import InverseProblem, hold_out
 from fxwave.jobs.inverting.solving import inversion_of
 from fxwave.jobs.job import Job
 from fxwave.jobs.judging.change import Change, Judgement
@@ -41,12 +42,13 @@ def error_bar(
     problem = problem.afresh(is_static=judgement.change == Change.STATIC)
     mean, squares = model.unknowns.zeros(), model.unknowns.zeros()
     for draw in range(draws):
-        noise = space.noise(_FIRST_SEED + job.case.data.seed % 2**32 + draw)
+        seed = _FIRST_SEED + job.case.data.seed % 2**32 + draw
+        noise, holdout = space.noise(seed), hold_out(model, problem.method.holdout, seed)
         if isinstance(space, SensorData):  # a reading that counts less is that much noisier
             noise.array_w[:] /= np.sqrt(gram(space.distribute(np.ones(space.count))).array_r.clip(1e-4))
         data = exact + level / gram(noise).dot(noise) ** 0.5 * noise
         again, state = (
-            replace(problem, observed=replace(problem.observed, data=data)),
+            replace(problem, observed=replace(problem.observed, data=data), holdout=holdout),
             State(model.unknowns.zeros()),
         )
         with inversion_of(job, again, operator, f"drawing error bars, {draw + 1} of {draws}") as inversion:
