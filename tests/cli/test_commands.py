@@ -9,6 +9,8 @@ from tiny import RECONSTRUCT, contents, run, settings, summary, the_message
 
 from fxwave import __version__, reconstruct
 
+pytestmark = pytest.mark.slow
+
 MESH = Path(__file__).parents[2] / "meshes" / "plate-with-hole.msh"
 
 

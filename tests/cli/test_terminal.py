@@ -7,6 +7,8 @@ from fxwave.cli import terminal
 from fxwave.cli.terminal import Terminal
 from fxwave.jobs.monitor import Progress
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def _ordinary_environment(monkeypatch):

@@ -164,6 +164,7 @@ def test_balanced_priors_do_not_depend_on_the_units_of_an_unknown():
     assert (directions[0] - directions[1]).norm() < 1e-12 * directions[0].norm()
 
 
+@pytest.mark.slow
 def test_all_of_this_on_two_ranks():
     done = launch.python(
         "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", __file__, "-k", "not two_ranks", ranks=2

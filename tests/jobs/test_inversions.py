@@ -10,6 +10,8 @@ import pytest
 import fxwave
 from fxwave import examples
 
+pytestmark = pytest.mark.slow
+
 LINE = examples.case_file("line")
 COARSE = ["mesh.cells=32", "mesh.degree=2", "time.step=0.0025"]
 NUMBERS = itertools.count()

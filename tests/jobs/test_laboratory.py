@@ -27,6 +27,7 @@ def run_folder(name, *overrides):
     ).summary
 
 
+@pytest.mark.slow
 def test_every_fault_at_once_is_measured_and_the_change_is_found():
     faults = LABORATORY | {"reversed": ["5"], "dead": ["9"]}
     result = invert(simulate(faults, MOVING), MOVING)
@@ -47,6 +48,7 @@ def test_every_fault_at_once_is_measured_and_the_change_is_found():
     assert np.abs([found["shifts"]["sensors"][str(n + 1)] - shifts[n] for n in range(8)]).max() < 1e-3
 
 
+@pytest.mark.slow
 def test_an_unchanged_specimen_gives_no_change_and_a_report_that_says_what_was_done():
     case = case_for(simulate(LABORATORY | {"swapped": ["2", "7"], "speed": 0.94}, seed=1))
     result = fxwave.reconstruct(case, "out")
@@ -59,6 +61,7 @@ def test_an_unchanged_specimen_gives_no_change_and_a_report_that_says_what_was_d
     )
 
 
+@pytest.mark.slow
 def test_a_static_change_is_returned_as_one_with_all_its_rows():
     result = invert(simulate({"scale": 1e-6, "gain_drift": 4.0}, STILL), STILL)
     assert result.summary["calibration"]["drift"]["gain"] == pytest.approx(5, rel=0.01)
@@ -67,6 +70,7 @@ def test_a_static_change_is_returned_as_one_with_all_its_rows():
     assert np.ptp(result.potential, axis=0).max() < 1e-9 and result.summary["error_l2"] < 0.15
 
 
+@pytest.mark.slow
 def test_gains_and_offsets_are_fitted_without_a_baseline():
     data = simulate({"scale": 30.0, "gains": 0.15, "offsets": 0.1}, STILL)
     summary = invert(data, STILL, baseline=False, unknown={"potential": {"static": True}}).summary
@@ -74,6 +78,7 @@ def test_gains_and_offsets_are_fitted_without_a_baseline():
     assert {"sensor gains", "trace offsets"} <= set(summary["calibration"]["with_the_unknown"])
 
 
+@pytest.mark.slow
 def test_a_change_of_another_coefficient_is_not_vouched_for():
     data = simulate({}, {"speed": f"1 - 0.1*{SPOT}"})
     summary = invert(data, unknown={"damping": {"static": True}}).summary
@@ -84,11 +89,13 @@ def test_a_change_of_another_coefficient_is_not_vouched_for():
     )
 
 
+@pytest.mark.slow
 def test_a_baseline_that_the_model_cannot_explain_is_named():
     summary = invert(simulate({}), boundary={"default": "fixed"}, inversion={"max_outer": 1}).summary
     assert "misses the baseline" in summary["warnings"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", [{"calibration": {"enabled": False}}, {"inversion": {"preset": "paper"}}])
 def test_calibration_can_be_off(table):
     changes = table | {"inversion": {"max_outer": 0, "rounds": 1} | table.get("inversion", {})}
@@ -96,6 +103,7 @@ def test_calibration_can_be_off(table):
     assert (summary["calibration"], summary["change"]) == ({}, "undecided")
 
 
+@pytest.mark.slow
 def test_check_compares_the_model_with_the_data_alike_on_one_rank_and_two():
     case = case_for(simulate({"scale": 850.0, "speed": 1.02, "delay": 0.1, "reversed": ["3"]}))
     Path("case.json").write_text(json.dumps(dump_case(case)))
@@ -116,6 +124,7 @@ def test_check_compares_the_model_with_the_data_alike_on_one_rank_and_two():
         assert (float(scale), float(delay)) == pytest.approx((850, 0.1), rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("overrides", "fault"),
     [
@@ -128,6 +137,7 @@ def test_a_faulty_one_of_five_sensors_is_named_and_mended(overrides, fault):
     assert fault in summary["warnings"][0] and summary["error_l2"] < 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("file", "factor"), [("data.csv", 2), ("huge.csv", 1e7)])
 def test_the_unit_of_readings_without_a_baseline_is_named(file, factor):
     summary = run_folder("gain-no-baseline", f"data.file={file}")

@@ -66,6 +66,7 @@ def line_case(*overrides):
     return fxwave.load_case("case.toml", settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_the_derivative_of_all_surveys_passes_its_dot_and_taylor_tests(ranks):
     unknowns = ["unknown.potential.static=false", "unknown.speed.static=false", "unknown.density.static=true"]
@@ -84,6 +85,7 @@ def test_each_survey_is_a_static_experiment_of_its_own_sources():
     np.testing.assert_allclose(predicted[3], alone, atol=1e-8 * np.abs(alone).max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("groups", [1, 2])
 def test_two_ranks_agree_with_one_however_they_share_the_surveys(groups):
     settings = line("inversion.max_outer=3", "inversion.tau=1")
@@ -146,6 +148,7 @@ def test_a_replaced_damaged_or_dropped_survey_is_named_and_nothing_is_lost():
         assert tiny.contents() == before
 
 
+@pytest.mark.slow
 def test_a_growing_flaw_is_one_region_and_a_new_survey_goes_on_from_the_last_result():
     surveys = simulate(DRIFTING, GROWING | {"surveys": DAYS, "shots": 2})
     rows = surveys.read_text().splitlines()
@@ -166,6 +169,7 @@ def test_a_growing_flaw_is_one_region_and_a_new_survey_goes_on_from_the_last_res
     assert json.loads(Path("out/summary.json").read_text())["surveys"] == [str(float(day)) for day in DAYS]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["speed", "damping"])
 def test_surveys_of_an_unchanged_specimen_with_drift_show_no_region(name):
     summary = invert(

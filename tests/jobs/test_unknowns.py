@@ -10,6 +10,8 @@ import pytest
 import fxwave
 from fxwave import examples
 
+pytestmark = pytest.mark.slow
+
 NUMBERS = itertools.count()
 SPOT = "bump(abs(x - 0.55) / 0.25)"
 

@@ -60,6 +60,7 @@ def test_finished_runs_take_little_room(finished):
     assert sum(file.stat().st_size for file in finished[0].rglob("*") if file.is_file()) < 50_000
 
 
+@pytest.mark.slow
 def test_an_interrupted_study_goes_on_where_it_stopped_on_two_ranks(finished, copy):
     shutil.rmtree(copy / "runs" / LAST)
     (copy / "grid.csv").unlink()

@@ -12,6 +12,8 @@ from fxwave.algebra import kernels
 from fxwave.errors import OutputError
 from fxwave.runtime import cache
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def places(tmp_path, monkeypatch):

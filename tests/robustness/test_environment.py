@@ -7,6 +7,8 @@ import pytest
 from launch import python
 from tiny import RECONSTRUCT, difference, run, settings, summary, the_message
 
+pytestmark = pytest.mark.slow
+
 STACK = "import fxwave.runtime.stack, dolfinx, numpy; from petsc4py import PETSc\n"
 
 

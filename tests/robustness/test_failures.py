@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from tiny import RECONSTRUCT, contents, run, settings, the_message
 
+pytestmark = pytest.mark.slow
+
 BAD_INPUT = {
     "unknown key": (["mesh.cels=3"], "cells"),
     "sensor outside": (["sensors.positions=[[0.5], [1.5]]"], "outside the mesh"),

@@ -16,6 +16,8 @@ from tiny import difference, settings, write_case
 
 from fxwave.results.checkpoint import read_header
 
+pytestmark = pytest.mark.slow
+
 KILLS = int(os.environ.get("FXWAVE_TEST_KILLS", "2"))
 AUTO = settings("inversion.preset=auto", "inversion.rounds=2", "inversion.max_inner=3", "inversion.lower=0")
 

@@ -7,6 +7,8 @@ from tiny import RECONSTRUCT, run, summary, the_message
 from fxwave.errors import InputError
 from fxwave.runtime.launcher import refuse_foreign_launcher
 
+pytestmark = pytest.mark.slow
+
 ALONE, PAIR = SimpleNamespace(size=1), SimpleNamespace(size=2)
 SBATCH = {"SLURM_NTASKS": "8", "SLURM_NPROCS": "8", "SLURM_PROCID": "0"}
 SRUN = SBATCH | {"SLURM_STEP_NUM_TASKS": "8"}

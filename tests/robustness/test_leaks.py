@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from launch import python
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="measures memory through /proc")
 @pytest.mark.parametrize("groups", [1, 2])

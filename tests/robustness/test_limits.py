@@ -3,6 +3,8 @@
 import pytest
 from tiny import RECONSTRUCT, run, settings, the_message
 
+pytestmark = pytest.mark.slow
+
 CAPS = """
 import resource
 resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))

@@ -10,6 +10,8 @@ import fxwave
 from fxwave.jobs import reconstruct as reconstruct_job
 from fxwave.jobs import simulate as simulate_job
 
+pytestmark = pytest.mark.slow
+
 FILL_THE_DISK = """
 import resource
 from fxwave.jobs import %s as module

@@ -3,9 +3,12 @@ import json
 
 import h5py
 import numpy as np
+import pytest
 from tiny import RECONSTRUCT, difference, run, settings
 
 import fxwave
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_result_records_what_made_it_and_its_case_makes_it_again():

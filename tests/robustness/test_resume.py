@@ -10,6 +10,8 @@ from tiny import RECONSTRUCT, contents, difference, run, settings, summary, the_
 import fxwave
 from fxwave.jobs.writing.saving import Checkpoint
 
+pytestmark = pytest.mark.slow
+
 AUTO = [
     *("inversion.preset=auto", "inversion.rounds=2", "inversion.holdout=0.2", "inversion.lower=0"),
     *("inversion.tau=40", "data.noise=0.003", "truth.degree=3", "mesh.cells=", "time.step="),

@@ -9,6 +9,8 @@ from tiny import RECONSTRUCT, driver, run, summary, the_message
 
 from fxwave.results.checkpoint import read_header
 
+pytestmark = pytest.mark.slow
+
 # After the first outer step, the last rank says who it is and waits until the signal has come.
 WAIT = """
 import time

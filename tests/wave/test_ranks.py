@@ -4,6 +4,9 @@ import shutil
 from pathlib import Path
 
 import launch
+import pytest
+
+pytestmark = pytest.mark.slow
 
 HERE = Path(__file__).parent
 
