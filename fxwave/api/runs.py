@@ -44,7 +44,10 @@ def simulate(
     mesh: Mesh | None = None,
     comm: MPI.Intracomm | None = None,
 ) -> Path:
-    """Simulate data and waves from the case's [truth] into the folder `output`, and return the data file."""
+    """Simulate data and waves from the case's [truth] into the folder `output`, and return the data file.
+
+    For surveys, that is their list.
+    """
     inputs, own = prepare(case, mesh, comm, simulating=True)
     return simulate_job.simulate(inputs, Path(output), Monitor(), own=own, overwrite=overwrite)
 

@@ -22,6 +22,7 @@ from fxwave.errors import InputError
 from fxwave.jobs import check as check_job
 from fxwave.jobs import reconstruct as reconstruct_job
 from fxwave.jobs import simulate as simulate_job
+from fxwave.jobs.simulate_surveys import SURVEY_LIST
 from fxwave.results.report.page import PAGE, write_report
 from fxwave.runtime.interrupts import interruptible, raise_if_interrupted
 from fxwave.runtime.ranks import on_root
@@ -68,7 +69,8 @@ def simulate(case: Path, overrides: Sequence[str], output: Path, *, overwrite: b
             _inputs(case, overrides, simulating=True), output, terminal, overwrite=overwrite
         )
         terminal.close()
-        terminal.say(f"The simulated data are in {file}. Open {output / 'waves.vtkhdf'} in ParaView.")
+        waves = "" if file.name == SURVEY_LIST else f" Open {output / 'waves.vtkhdf'} in ParaView."
+        terminal.say(f"The simulated data are in {file}.{waves}")
 
 
 def check(case: Path, overrides: Sequence[str], *, derivatives: bool) -> None:

@@ -23,7 +23,9 @@ Overrides = Annotated[
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in the folder.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
-Resume = Annotated[bool, typer.Option("--resume", help="Go on from the folder's checkpoint, if it has one.")]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Go on from the folder's checkpoint, if any, also with new surveys.")
+]
 
 
 def _print_version(wanted: bool) -> None:
@@ -82,7 +84,7 @@ def demo(
 def simulate(
     case: CaseFile, output: Output, overrides: Overrides = None, overwrite: Overwrite = False
 ) -> None:
-    """Simulate a case's data and waves from its true coefficients."""
+    """Simulate a case's data or surveys from its truth, or else its medium, with any faults that it names."""
     from fxwave.cli import actions
 
     actions.simulate(case, overrides or (), output, overwrite=overwrite)
@@ -99,7 +101,7 @@ def check(
         ),
     ] = False,
 ) -> None:
-    """Validate a case, and predict its resolution, memory and time."""
+    """Validate a case, compare its model with its data, and predict its resolution, memory and time."""
     from fxwave.cli import actions
 
     actions.check(case, overrides or (), derivatives=derivatives)

@@ -1,4 +1,4 @@
-"""Validates a case, predicts what it will cost, and tests its derivative."""
+"""Validates a case, compares it with its data, predicts what it will cost, and tests its derivative."""
 
 import itertools
 import time

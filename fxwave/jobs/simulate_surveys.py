@@ -23,7 +23,7 @@ from fxwave.runtime.ranks import on_root
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.sensing.sensors import SensorData
 
-_LIST, _BASELINE = "surveys.csv", "baseline.csv"
+SURVEY_LIST, _BASELINE = "surveys.csv", "baseline.csv"
 
 
 def simulate_surveys(
@@ -40,7 +40,7 @@ def simulate_surveys(
     laboratory = SimulatedLaboratory(case.faults or Faults(), inputs.points, case.data.seed)
     stated = replace(inputs, measurement=None, unknowns={})
     folder = OutputFolder(
-        output, products=(_LIST, _BASELINE, *names, *series_files("truth")), overwrite=overwrite
+        output, products=(SURVEY_LIST, _BASELINE, *names, *series_files("truth")), overwrite=overwrite
     )
     latest = stated.deviating(laboratory.deviations(BASELINE)).for_survey(times[-1])
     with claimed(inputs.comm, folder), start_job(latest, monitor, own_mesh=own, inverting=False) as job:
@@ -70,10 +70,10 @@ def simulate_surveys(
         for number, (name, time, schedule) in enumerate(zip(names, times, schedules, strict=True)):
             write(name, schedule, laboratory.moment_of_survey(number), time)
         rows = "".join(f"{time!r},{name}\n" for time, name in zip(times, names, strict=True))
-        on_root(inputs.comm, lambda: write_atomically(output / _LIST, f"time,file\n{rows}"))
+        on_root(inputs.comm, lambda: write_atomically(output / SURVEY_LIST, f"time,file\n{rows}"))
         on_root(inputs.comm, lambda: write_layout(output, *layouts(inputs)))
         write_truth(output, resolved.model.experiment, np.array(times))
-    return output / _LIST
+    return output / SURVEY_LIST
 
 
 def _schedule(inputs: Inputs, whole: Readings, number: int) -> Readings:
