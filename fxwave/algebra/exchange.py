@@ -15,7 +15,7 @@ from mpi4py import MPI
 from fxwave.algebra.kernels import BATCH, ffi, kernels, pointer
 from fxwave.runtime import shared_memory
 
-TAG = 7401
+TAG = 7401  # any MPI tag
 _HEAD = 128  # bytes for the counter, apart from the rows
 Borders = dict[int, slice]
 """For each neighbour, its part of the list of shared rows."""

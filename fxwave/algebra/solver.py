@@ -11,7 +11,7 @@ from fxwave.algebra.shell import AssembledCopy, BlockMatrix
 from fxwave.errors import InputError, SolverError
 
 _POLYNOMIAL_CONDITION = 300  # beyond it, the polynomial costs more than a factorisation
-_SPECTRUM_MARGIN = 1.02
+_SPECTRUM_MARGIN = 1.02  # Lanczos nears the ends of the spectrum from within
 _POLYNOMIAL_PASSES, _WIDENINGS = 30, 4  # more passes show that it aims at too narrow a spectrum
 _LOOSE, _UNCHECKED_SOLVES = 1e-6, 7
 _HUGE = 1e100  # leaves room for the squares in inner products

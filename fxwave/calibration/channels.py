@@ -98,7 +98,9 @@ def exchanged(index: TraceIndex, values: np.ndarray, first: Channel, second: Cha
     role, (one, other) = first[0], (first[1], second[1])
     own, rest = index.channel[role], index.channel[ROLES[role == "source"]]
     _, moments = np.unique(index.time, return_inverse=True)
-    keys = (index.readings.surveys.astype(np.int64) * (rest.max() + 1) + rest) * (moments.max() + 1) + moments
+    keys = (index.readings.survey_index.astype(np.int64) * (rest.max() + 1) + rest) * (
+        moments.max() + 1
+    ) + moments
     ones, others = np.flatnonzero(own == one), np.flatnonzero(own == other)
     _, from_ones, from_others = np.intersect1d(keys[ones], keys[others], return_indices=True)
     result = values.copy()

@@ -40,7 +40,7 @@ class Setting:
 def _by_survey(
     setting: Setting, groups: np.ndarray | int, count: int, values: np.ndarray | float = 1
 ) -> Columns:
-    surveys = setting.index.readings.surveys
+    surveys = setting.index.readings.survey_index
     return indicator(surveys * count + groups, (surveys.max() + 1) * count, values)
 
 

@@ -118,7 +118,7 @@ def _gross_factor(index: TraceIndex, values: np.ndarray, reference: np.ndarray) 
 
 def _without_range_switch(readout: Readout) -> np.ndarray:
     """Takes a gross factor since the baseline out of each survey, and returns those."""
-    surveys = readout.index.readings.surveys
+    surveys = readout.index.readings.survey_index
     bounds = np.searchsorted(surveys, np.arange(surveys.max() + 2))
     factors = np.array(
         [
@@ -238,8 +238,8 @@ def _screen(readout: Readout, reference: str) -> None:
 
 def _screen_channels(readout: Readout, reference: str) -> None:
     readout.columns["is spike"] = spikes(readout.index, readout["data"])
-    for survey in np.unique(readout.index.readings.surveys):
-        within = readout.index.readings.surveys == survey
+    for survey in np.unique(readout.index.readings.survey_index):
+        within = readout.index.readings.survey_index == survey
         is_sound = within & ~readout["is spike"]
         index, expected = readout.index.take(is_sound), readout[reference][is_sound]
         faults = channel_faults(

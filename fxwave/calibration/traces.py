@@ -22,7 +22,9 @@ class TraceIndex:
         self.readings, self.time, self.period = readings, readings.time, period
         self.channel = {"source": readings.source, "sensor": readings.sensor}
         self.size = {"source": sources, "sensor": sensors}
-        keys = (readings.surveys.astype(np.int64) * sources + readings.source) * sensors + readings.sensor
+        keys = (
+            readings.survey_index.astype(np.int64) * sources + readings.source
+        ) * sensors + readings.sensor
         distinct, self.trace = np.unique(keys, return_inverse=True)
         self.count, self.lengths = len(distinct), np.bincount(self.trace)
         self.channel_of_trace = {"source": distinct // sensors % sources, "sensor": distinct % sensors}

@@ -5,6 +5,7 @@ import json
 import os
 import shlex
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from fxwave.cli.session import end_if_untrusted, session
@@ -158,6 +159,12 @@ def _inputs(case: Path, overrides: Sequence[str], *, simulating: bool = False) -
         except InputError:
             if not simulating:
                 raise
-            return load_case(case, [*overrides, "data.file=", "data.baseline="])  # they may be yet to make
+        # The files may be yet to make.
+        with suppress(InputError):
+            return load_case(case, [*overrides, "data.baseline="])
+        lacking = load_case(case, [*overrides, "data.file=", "data.baseline=", "data.surveys="])
+        if not (lacking.truth and lacking.truth.surveys):  # nothing else tells the slow times
+            return load_case(case, [*overrides, "data.file=", "data.baseline="])
+        return lacking
 
     return read_inputs(_alone(load), _WORLD, simulating=simulating)

@@ -42,7 +42,7 @@ def fxwave(
 ) -> None:
     """Reconstruct coefficients of (ρ u')' + ν u' - div(ρ v² ∇u) + c u = f from measurements of the wave.
 
-    Each command runs alone or under mpirun. Exit status: 0 done, 2 bad input, 3 a result that must not be
+    Each command runs alone or under mpirun. Exit status: 0 done, 1 failure, 2 bad input, 3 a result that must not be
     trusted.
     """
 
@@ -84,7 +84,7 @@ def demo(
 def simulate(
     case: CaseFile, output: Output, overrides: Overrides = None, overwrite: Overwrite = False
 ) -> None:
-    """Simulate a case's data or surveys from its truth, or else its medium, with any faults that it names."""
+    """Simulate a case's data or surveys from its truth, or else its medium. A faults table adds a laboratory's errors."""
     from fxwave.cli import actions
 
     actions.simulate(case, overrides or (), output, overwrite=overwrite)
@@ -101,7 +101,7 @@ def check(
         ),
     ] = False,
 ) -> None:
-    """Validate a case, compare its model with its data, and predict its resolution, memory and time."""
+    """Validate a case, screen and calibrate its data, and predict its resolution, memory and time."""
     from fxwave.cli import actions
 
     actions.check(case, overrides or (), derivatives=derivatives)

@@ -22,8 +22,7 @@ _PLATEAU = 5  # inner iterations for which CG may rest, far above the noise, bef
 # Each round sharpens the edges, which turns a smooth change into terraces for almost no gain.
 _SHARPER_GAIN = 1.003
 _WINDOW_INNER = 3
-_SURVEY_INNER = 15  # it keeps the first round short, and an update
-_UPDATE_GAIN = 0.1  # an update goes on while an outer step gains so much
+_SURVEY_INNER = 15  # it keeps the first round short
 _DIVERGENCE = 3.0  # times the least residual so far
 _STALL_STEPS, _STALL_GAIN = 5, 1e-3
 _DOUBT = 4.0  # standard deviations by which a held-out residual must undercut the noise to prove overfitting
@@ -88,7 +87,7 @@ class StoppingPolicy:
     near_noise: float = 0.0
     is_pilot: bool = False
     pilot_inner: int | None = None  # in place of max_inner
-    is_update: bool = False
+    outer_gain: float = _OUTER_GAIN
 
     def for_round(self, number: int) -> Self:
         """Counted from 1."""
@@ -102,17 +101,17 @@ class StoppingPolicy:
             )
         return self
 
-    def for_surveys(self, *, is_update: bool) -> Self:
-        """They hold out so many readings that any gain is significant, and a sweep is long.
-
-        An update needs one short round, since the last result has shaped the priors and explains the earlier surveys.
-        """
-        policy = replace(self, max_rounds=1) if is_update else self
+    def for_surveys(self) -> Self:
+        """They hold out so many readings that any gain is significant, and a sweep is long."""
         if not self.is_thrifty:
-            return policy
-        short = min(self.max_inner, _SURVEY_INNER)
-        policy = replace(policy, inner_gain=_INNER_GAIN, pilot_inner=short)
-        return replace(policy, max_inner=short, is_update=True) if is_update else policy
+            return self
+        return replace(self, inner_gain=_INNER_GAIN, pilot_inner=min(self.max_inner, _SURVEY_INNER))
+
+    def for_update(self, share: float) -> Self:
+        """One round, since the last result has shaped the priors. Only this share of the readings has much to gain."""
+        return replace(
+            self, max_rounds=1, inner_gain=share * self.inner_gain, outer_gain=share * self.outer_gain
+        )
 
     def for_window(self) -> Self:
         """A window of the data has no held-out readings to tell when CG begins to fit what is out of phase."""
@@ -152,11 +151,9 @@ class StoppingPolicy:
         scores, last = [step.residual.score for step in steps], steps[-1]
         if self.is_pilot and sum(step.inner for step in steps[1:]) >= _PILOT_INNER:
             return True
-        if self.is_update:
-            return not _gained(scores, 1, _UPDATE_GAIN) or (len(steps) > 1 and not self._was_cut_short(steps))
         # Giving up far above a stated noise would be a failure, so there a small gain will do.
         is_far = self.noise is not None and scores[-1] > _UNEXPLAINED * self.noise
-        gain = _PILOT_OUTER_GAIN if self.is_pilot else _STALL_GAIN if is_far else _OUTER_GAIN
+        gain = _PILOT_OUTER_GAIN if self.is_pilot else _STALL_GAIN if is_far else self.outer_gain
         if not self._is_near_noise(scores[-1] / (1.1 if self.is_pilot else 1)) or len(steps) == 1:
             return not _gained(scores, _PATIENCE, gain)
         # Bounds that cut into a step leave work for another, if enough readings are held out to see it.

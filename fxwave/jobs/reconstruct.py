@@ -130,7 +130,11 @@ def _prepare(
     if checkpoint.calibrates:
         job, resolved = calibrated(job, resolved)
     found += describe_calibration(job.inputs, resolved.calibration)
-    return job, pose(job, resolved, calibrates=checkpoint.calibrates, is_update=checkpoint.is_update), found
+    return (
+        job,
+        pose(job, resolved, calibrates=checkpoint.calibrates, new_surveys=checkpoint.new_surveys),
+        found,
+    )
 
 
 def _invert(

@@ -79,7 +79,7 @@ def simulate_surveys(
 def _schedule(inputs: Inputs, whole: Readings, number: int) -> Readings:
     """That of the survey's file, or else every so-manyth source by turns, so that each survey sees all around."""
     if inputs.readings:
-        return replace(inputs.readings.take(inputs.readings.surveys == number), survey=None)
+        return replace(inputs.readings.take(inputs.readings.survey_index == number), survey=None)
     count = len(inputs.sources.names)
     turns = -(-count // ((inputs.case.truth and inputs.case.truth.shots) or count))
     return whole.take(whole.source % turns == number % turns)

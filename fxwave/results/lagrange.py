@@ -75,7 +75,7 @@ def _inner_nodes(corners: np.ndarray, degree: int, simplex: bool) -> np.ndarray:
 
 
 def _simplices_of_a_cube(dimension: int) -> list[np.ndarray]:
-    """Kuhn's simplices, sheared so that their shifted copies tile the reference simplex."""
+    """Freudenthal's simplices, sheared so that their shifted copies tile the reference simplex."""
     shear = np.eye(dimension, dtype=int) - np.eye(dimension, k=-1, dtype=int)
     simplices = []
     for steps in permutations(shear):

@@ -27,7 +27,7 @@ class Result:
     """A reconstruction, from an output folder or its result.h5. Fields are read when first used."""
 
     times: NDArray[np.float64]
-    """The N times."""
+    """The N times; with surveys, their slow times."""
     points: NDArray[np.float64]
     """The K vertices, (K, dim)."""
     cells: NDArray[np.int64]

@@ -57,7 +57,7 @@ class Predictions:
             return self, 1.0
         last = range(len(inputs.surveys) - _SAMPLED, len(inputs.surveys))
         self._sample = self._sample or Predictions(self.model, self.coefficients, last)
-        return self._sample, float(np.mean(inputs.readings.surveys >= last.start))
+        return self._sample, float(np.mean(inputs.readings.survey_index >= last.start))
 
     def at(self, coefficients: PETSc.Vec) -> "Predictions":
         """Those of other coefficients, unless they are the same."""

@@ -66,7 +66,7 @@ class Inputs:
         """Of a block that holds the sources of any one survey."""
         assert self.readings
         count = len(self.sources.names)
-        shots = np.unique(self.readings.surveys * count + self.readings.source)
+        shots = np.unique(self.readings.survey_index * count + self.readings.source)
         return padded(int(np.bincount(shots // count).max()))
 
     @property

@@ -4,8 +4,10 @@ Each group of ranks takes every so-manyth survey and marches only that survey's 
 waves for the derivative and the others march theirs again, so memory does not grow with their number.
 """
 
+import itertools
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Self
 
@@ -43,10 +45,12 @@ class SurveyOperator:
             data_space,
         )
         self._build, self._counter, self._count = build, counter, len(unknowns.times)
-        self._bounds = np.searchsorted(data_space.schedule.surveys, np.arange(self._count + 1))
+        self._bounds = np.searchsorted(data_space.schedule.survey_index, np.arange(self._count + 1))
         self._kept: OrderedDict[int, tuple[WaveOperator, WaveDerivative]] = OrderedDict()
         self._linearised: tuple[PETSc.Vec, PETSc.Vec, SurveyDerivative] | None = None
         self._is_backwards, self._is_open = False, True
+        self.window: Collection[int] = range(self._count)
+        """The surveys that an update may change. The derivative is 0 for the others."""
         self.storage, self.rtol, self.derivative_rtol = Storage(stepper.steps + 1), rtol, 0.0
 
     def __call__(
@@ -54,19 +58,31 @@ class SurveyOperator:
     ) -> PETSc.Vec:
         """With `only`, the other surveys read 0."""
 
-        def predict(survey: int) -> PETSc.Vec | None:
-            if only is not None and survey not in only:
-                return None
+        def predict(survey: int) -> PETSc.Vec:
             return (operator := self.of_survey(survey))(self.row(operator, coefficients, survey), rtol=rtol)
 
-        return self._readings(predict)
+        return self._readings(predict, range(self._count) if only is None else only)
 
     def linearize(self, coefficients: PETSc.Vec) -> tuple[PETSc.Vec, "SurveyDerivative"]:
+        before, point = self._linearised, coefficients.copy()
         self.release()
-        point = coefficients.copy()
-        predicted = self._readings(lambda survey: self._linearize(point, survey))
+        if before and len(self.window) < self._count:
+            predicted = self._readings(lambda survey: self._linearize(point, survey), self.window)
+            is_outside = ~np.isin(self._space.schedule.survey_index, list(self.window))
+            predicted += before[1] * self._space.distribute(is_outside)
+        else:
+            predicted = self._readings(lambda survey: self._linearize(point, survey), range(self._count))
         self._linearised = point, predicted.copy(), SurveyDerivative(self)
         return predicted, self._linearised[2]
+
+    @contextmanager
+    def restricted_to(self, window: Collection[int]) -> Iterator[None]:
+        """Within the block, the coefficients of the other surveys must stay as they are."""
+        self.window = window
+        try:
+            yield
+        finally:
+            self.window = range(self._count)
 
     def relinearize(self, coefficients: PETSc.Vec) -> tuple[PETSc.Vec, "SurveyDerivative"]:
         if self._linearised and self._linearised[0].equal(coefficients):
@@ -112,7 +128,7 @@ class SurveyOperator:
             operator, derivative = self._derivative(asking, survey)
             return derivative(self.row(operator, change, survey))
 
-        return self._readings(predict)
+        return self._readings(predict, self.window)
 
     def _transpose(self, asking: "SurveyDerivative", data: PETSc.Vec) -> PETSc.Vec:
         readings, gradient, unknowns = self._space.collect(data), self._unknowns.zeros(), self._unknowns
@@ -126,7 +142,7 @@ class SurveyOperator:
                     0
                 ]
 
-        self._each(add)
+        self._each(add, self.window)
         self.ensemble.across.Allreduce(MPI.IN_PLACE, gradient.array_w)
         return gradient
 
@@ -147,33 +163,36 @@ class SurveyOperator:
         self._kept[survey] = operator, derivative
         return predicted
 
-    def _readings(self, predict: Callable[[int], PETSc.Vec | None]) -> PETSc.Vec:
+    def _readings(self, predict: Callable[[int], PETSc.Vec], surveys: Collection[int]) -> PETSc.Vec:
         readings = np.zeros(self._space.count)
 
         def fill(survey: int) -> None:
-            if (own := predict(survey)) is not None:
-                readings[self._span(survey)][slice(*own.getOwnershipRange())] = own.array_r
+            own = predict(survey)
+            readings[self._span(survey)][slice(*own.getOwnershipRange())] = own.array_r
 
-        self._each(fill)
+        self._each(fill, surveys)
         self.ensemble.world.Allreduce(MPI.IN_PLACE, readings)
         return self._space.distribute(readings)
 
-    def _each(self, task: Callable[[int], None]) -> None:
-        """All groups take the same number of turns, after each of which a failure or a signal reaches them all."""
+    def _each(self, task: Callable[[int], None], surveys: Collection[int]) -> None:
+        """All groups take the same number of turns, after each of which a failure or a signal reaches them all.
+
+        They go there and back by turns, so that a pass begins with the waves that the last one left.
+        """
         self.require_open()
         self.ensemble.collect_garbage()
         self._counter.sweeps += 1
-        for done, survey in enumerate(surveys := list(self._turns())):
-            self._counter.report(done / len(surveys))
-            with collective_errors(self.ensemble.across):
-                if survey < self._count and self._bounds[survey] < self._bounds[survey + 1]:
-                    task(survey)
-
-    def _turns(self) -> Iterator[int]:
-        """There and back by turns, so that a pass begins with the waves that the last one left."""
         groups, self._is_backwards = self.ensemble.groups, not self._is_backwards
-        for first in range(0, self._count, groups)[:: -1 if self._is_backwards else 1]:
-            yield first + self.ensemble.across.rank
+        shares = [
+            sorted((own for own in surveys if own % groups == group), reverse=self._is_backwards)
+            for group in range(groups)
+        ]
+        for done, turn in enumerate(turns := list(itertools.zip_longest(*shares))):
+            self._counter.report(done / len(turns))
+            with collective_errors(self.ensemble.across):
+                survey = turn[self.ensemble.across.rank]
+                if survey is not None and self._bounds[survey] < self._bounds[survey + 1]:
+                    task(survey)
 
     def _span(self, survey: int) -> slice:
         return slice(*self._bounds[survey : survey + 2])

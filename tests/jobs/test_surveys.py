@@ -45,6 +45,7 @@ def test_dates_count_in_days_from_the_first_in_any_order():
         (["2026-01-01T10:00Z,a.csv", "2026-01-02,b.csv"], "time zone"),
         (["1 March,a.csv"], "neither a number nor a date"),
         (["nan,a.csv"], "neither a number nor a date"),
+        (['"1,500",a.csv'], "decimals or thousands"),
         (["1,"], "names no file"),
     ],
 )
@@ -153,14 +154,15 @@ def test_a_growing_flaw_is_one_region_and_a_new_survey_goes_on_from_the_last_res
     surveys = simulate(DRIFTING, GROWING | {"surveys": DAYS, "shots": 2})
     rows = surveys.read_text().splitlines()
     surveys.write_text("\n".join(rows[:-1]))
-    first = fxwave.reconstruct(
+    earlier = fxwave.reconstruct(
         case_for(surveys, GROWING, faults=DRIFTING, **SPEED), "out", report=False
-    ).summary
+    ).speed
     surveys.write_text("\n".join(rows))
     result = fxwave.reconstruct(case_for(surveys, GROWING, faults=DRIFTING, **SPEED), "out", resume=True)
     summary, [region] = result.summary, result.summary["regions"]
     assert result.times.tolist() == DAYS and (summary["change"], summary["warnings"]) == ("varying", [])
-    assert summary["error_l2"] < 0.3 and summary["sweeps"] < first["sweeps"] / 2
+    assert summary["error_l2"] < 0.2
+    np.testing.assert_allclose(result.speed[:4], earlier[:4], rtol=1e-9)
     assert region["centre"] == pytest.approx([0.6, 0.45], abs=0.02) and region["first_survey"] == 3
     assert region["growth"]["depth"] == pytest.approx([0, 0, -0.005, -0.015, -0.045, -0.055], abs=0.012)
     assert region["size"] == pytest.approx(0.26, rel=0.25)  # where a bump has half its height

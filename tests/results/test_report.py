@@ -20,7 +20,7 @@ from fxwave.results.report.extent import extent
 from fxwave.results.report.page import REPORT_FILES, write_report
 from fxwave.results.report.specimen import DrawnSpecimen
 from fxwave.results.report.traces import Fit
-from fxwave.results.report.verdict import judge
+from fxwave.results.report.verdict import verdict_text
 from fxwave.results.resultfile import write_result
 
 BARE = {"fields": ["potential"], "sensors": None, "traces": None, "history": []}
@@ -204,7 +204,7 @@ def test_the_outline_has_the_outer_facets_only(cell_type, facets):
 
 def test_an_inverse_crime_is_named_once_and_is_no_warning():
     for notes in ([], ["This run is an inverse crime."]):
-        verdict = judge(SUMMARY | {"inverse_crime": True, "notes": notes})
+        verdict = verdict_text(SUMMARY | {"inverse_crime": True, "notes": notes})
         assert verdict.trusted
         assert ["inverse crime" in note for note in verdict.notes] == [True]
 

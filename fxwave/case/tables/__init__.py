@@ -1,0 +1,1 @@
+"""Tables of points, signals and readings, as people save them."""

@@ -17,7 +17,7 @@ MARK_NAMES = {".": "decimal point", ",": "decimal comma"}
 # Typeset minus signs and the exponent of Fortran.
 PLAIN = str.maketrans("−–—d", "---e")
 # 1,234 is one and a bit in Berlin and a thousand and more in London.
-TWO_READINGS = re.compile(r"\s*[-+−]?[1-9]\d{0,2}[.,]\d{3}\s*")
+AMBIGUOUS = re.compile(r"\s*[-+−]?[1-9]\d{0,2}[.,]\d{3}\s*")
 # Separators of thousands that cannot be decimal marks: spaces, apostrophes, or a sign that another follows.
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([\s'’])|([.,])(?=\d{3}[.,]))\d{3}(?:(?:\1|\2)\d{3})*(?:[.,]\d+)?")
 
@@ -70,7 +70,7 @@ class NumberReader:
         for index, cell in enumerate(cells):
             if mark not in cell:
                 continue
-            if not TWO_READINGS.fullmatch(cell):
+            if not AMBIGUOUS.fullmatch(cell):
                 self._proven[mark] = Witness(place(index), cell)
                 return
             if mark not in self._doubtful:

@@ -103,7 +103,7 @@ def _padded(points: list[list[float]], dimension: int, where: str) -> np.ndarray
 def _from_table(
     path: Path, dimension: int, role: str, plane: Mapping[int, float]
 ) -> tuple[Points, list[int]]:
-    """With the axes that the table has."""
+    """The points, and the axes that the table has."""
     own = [axis for number, axis in enumerate(AXES) if number not in plane][:dimension]
     name_headings = ("name", role, f"{role} name", f"{role}_name", "id", f"{role} id", f"{role}_id", "label")
 

@@ -26,10 +26,10 @@ class Readings:
     survey: np.ndarray | None = None
     """The number of each reading's survey, if there are several. The readings are then sorted by it first."""
     weight: np.ndarray | None = None
-    """In the misfit, if they differ."""
+    """Each reading's weight in the misfit, or None if all count alike."""
 
     @property
-    def surveys(self) -> np.ndarray:
+    def survey_index(self) -> np.ndarray:
         return np.zeros(len(self.time), int) if self.survey is None else self.survey
 
     def take(self, chosen: np.ndarray | slice) -> "Readings":

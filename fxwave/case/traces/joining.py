@@ -17,7 +17,7 @@ _CREDIBLE = (1e-6, 0.5)  # below, the traces were simulated or padded; above, th
 
 
 def joined(parts: Sequence[Entries], sources: Sequence[str], sensors: Sequence[str], end: float) -> Readings:
-    """With those before t = 0 and those that are missing. The order of files, rows and columns does not matter."""
+    """All samples as one sorted list, including missing ones and those before t = 0, whatever their order."""
     ends = np.cumsum([part.value.size for part in parts])
     if ends[-1] > limits.READINGS:
         raise InputError(

@@ -58,7 +58,7 @@ class Measurement:
 
 
 @dataclass
-class _Record:
+class FileSet:
     """The data or the baseline."""
 
     paths: list[Path]
@@ -75,7 +75,7 @@ def read_measurement(
     sensors: Points,
     end: float,
     longest_step: Callable[[], float] | None = None,
-    shared: dict[str, _Record] | None = None,
+    shared: dict[str, FileSet] | None = None,
 ) -> Measurement:
     """Dense traces are thinned to `longest_step`, if there is one. Surveys keep their baseline in `shared`."""
     given = {
@@ -128,11 +128,11 @@ def _read(
     sensors: Points,
     end: float,
     longest_step: Callable[[], float] | None,
-) -> _Record:
+) -> FileSet:
     """File by file, so that only one is held at its full length."""
     files = data_files(given, sources.names, sensors.names, all_fire=table.surveys is None)
     expected = Expected(Names(sources.names, "source"), Names(sensors.names, "sensor"))
-    record, slack = _Record([file.path for file in files]), TIME_ROUNDING * end
+    record, slack = FileSet([file.path for file in files]), TIME_ROUNDING * end
     for file in files:
         _, recordings = read_recordings(file.path, expected)
         linked, spare = link(recordings, file, expected, table)
@@ -158,7 +158,7 @@ def _read(
 
 
 def _split(
-    samples: Readings, record: _Record, table: Data, sources: Points, sensors: Points
+    samples: Readings, record: FileSet, table: Data, sources: Points, sensors: Points
 ) -> tuple[Readings, Readings]:
     """Those before the experiment, and those that are fitted."""
     is_early, is_missing = samples.time < 0, np.isnan(samples.value)
@@ -173,7 +173,7 @@ def _split(
     return samples.take(is_early & ~is_missing), within
 
 
-def _require_mapped_channels(record: _Record, table: Data) -> None:
+def _require_mapped_channels(record: FileSet, table: Data) -> None:
     mapped, channels = Names(list(table.channels), "channel"), list(dict.fromkeys(record.channels))
     used = {mapped.find_heading(name) for name in channels}
     for index, (channel, sensor) in enumerate(table.channels.items()):
@@ -183,7 +183,7 @@ def _require_mapped_channels(record: _Record, table: Data) -> None:
             )
 
 
-def _require_overlap(record: _Record, table: Data, end: float, unit: str) -> None:
+def _require_overlap(record: FileSet, table: Data, end: float, unit: str) -> None:
     """Times in another unit than the case's end almost at once, or go on a thousand times too long."""
     first, last = record.span
     within = np.unique(

@@ -31,7 +31,7 @@ _SEGY_SUFFIXES = (".sgy", ".segy")  # it has no signature
 
 
 def read_recordings(path: Path, expected: Expected) -> tuple[str, list[Recording]]:
-    """With the name of the format. Any failure is an InputError."""
+    """The name of the format, and the file's recordings. Any failure is an InputError."""
     with np.errstate(all="ignore"):
         kind, recordings = _read(path, expected)
     if not (recordings := [recording for recording in recordings if recording.values.size]):

@@ -10,7 +10,7 @@ from fxwave.case.tables.names import clean_name, split_unit
 from fxwave.case.tables.units import is_time_unit, parse_unit
 
 TIME, INDEX, UNNAMED = "time", "sample", "\0"
-"""The headings that `scope_header` gives to such columns."""
+"""The headings that `scope_layout` gives to such columns."""
 
 _TIME_WORDS = (
     "time",

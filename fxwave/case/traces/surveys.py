@@ -8,18 +8,18 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from fxwave import limits
 from fxwave.case.phrases import counted, quoted
 from fxwave.case.schema import Data
+from fxwave.case.tables.decimals import AMBIGUOUS
 from fxwave.case.tables.points import Points
 from fxwave.case.tables.readings import Readings
 from fxwave.case.tables.sheet import open_sheet
 from fxwave.case.tables.units import parse_unit
-from fxwave.case.traces.measurement import Measurement, Survey, describe_left_out, read_measurement
+from fxwave.case.traces.measurement import FileSet, Measurement, Survey, describe_left_out, read_measurement
 from fxwave.errors import InputError
 
 _TIME, _FILE = ("time", "date", "day", "t"), ("file", "filename", "path")
@@ -35,6 +35,8 @@ def read_survey_list(path: Path) -> list[Survey]:
         expected="time,file",
     )
     columns = [sheet.column(*_TIME), sheet.column(*_FILE)]
+    if None in columns:
+        raise InputError(f"{sheet.place}: the list of surveys needs the columns time and file")
     body = sheet.read(
         labels=[column for column in columns if column is not None], numbers=[], most_rows=limits.SURVEYS
     )
@@ -68,7 +70,7 @@ def read_surveys(
 ) -> Measurement:
     assert table.surveys
     surveys = read_survey_list(table.surveys)
-    cache: dict[str, Any] = {}
+    cache: dict[str, FileSet] = {}
     parts = [
         read_measurement(
             table.model_copy(update={"file": survey.file}), sources, sensors, end, longest_step, cache
@@ -109,16 +111,13 @@ def read_surveys(
 
 def _in_one_unit(parts: list[Measurement]) -> list[Measurement]:
     """Units that differ by a prefix become the unit without one."""
-    first = parts[0]
-    for part in parts:
-        for own, other, is_same in (
-            (part.unit, first.unit, parse_unit(part.unit).base == parse_unit(first.unit).base),
-            (part.time_unit, first.time_unit, parse_unit(part.time_unit) == parse_unit(first.time_unit)),
-        ):
-            if own and other and not is_same:
+    for key, kind in (("unit", lambda unit: parse_unit(unit).base), ("time_unit", parse_unit)):
+        named = [(getattr(part, key), part.files["data.file"][0]) for part in parts if getattr(part, key)]
+        for unit, path in named:
+            if kind(unit) != kind(named[0][0]):
                 raise InputError(
-                    f"{part.files['data.file'][0]}: its unit {quoted(own)} differs from {quoted(other)} in "
-                    f"{first.files['data.file'][0].name}, and fxwave cannot convert it"
+                    f"{path}: its unit {quoted(unit)} differs from {quoted(named[0][0])} in {named[0][1].name}, "
+                    "and fxwave cannot convert it"
                 )
     if len({parse_unit(part.unit) for part in parts if part.unit}) < 2:
         return parts
@@ -143,6 +142,10 @@ def _moment(label: str, place: str) -> float | datetime:
     with suppress(ValueError):
         if re.match(r"\d{4}-\d|(19|20)\d{6}(T|$)", label):  # 20260330 is a date too
             return datetime.fromisoformat(label)
+    if "," in label and AMBIGUOUS.fullmatch(label):
+        raise InputError(
+            f"{place}: the comma in {quoted(label)} may mark decimals or thousands; write the time without it"
+        )
     try:
         number = float(label.replace(",", "."))
     except ValueError:

@@ -42,7 +42,7 @@ class Instrument:
 
     def amounts(self, predicted: PETSc.Vec) -> Amounts:
         """The gains of the channels are relative to their median, which counts as the common gain."""
-        amounts, surveys = self.reading(predicted).amounts, self.space.schedule.surveys.max() + 1
+        amounts, surveys = self.reading(predicted).amounts, self.space.schedule.survey_index.max() + 1
         for name in {f"{role} gains" for role in ROLES} & amounts.keys():
             logs = amounts[name].reshape(surveys, -1)
             middle = np.array([np.median(own[own != 0]) if own.any() else 0 for own in logs])
@@ -155,7 +155,7 @@ def _candidates(
     calibration: Calibrated, parts: Collection[str], barred: Collection[str]
 ) -> dict[str, Nuisance]:
     readout = calibration.readout
-    has_baseline, surveys = "baseline" in readout.columns, readout.index.readings.surveys
+    has_baseline, surveys = "baseline" in readout.columns, readout.index.readings.survey_index
     if has_baseline and "drift" not in parts:
         return {}
     setting = Setting(readout.index, readout["drive"][:, 0])

@@ -49,9 +49,12 @@ class InverseProblem:
     shows_model_error: bool  # whether, besides, the data lie nearer to a finer model
     parts: frozenset[str]  # of the calibration
     whole_stop: StoppingPolicy  # for a run from the first guess, which an update is not
+    window: tuple[int, ...] = ()  # the surveys that an update may change, if not all
 
     def afresh(self, *, is_static: bool) -> "InverseProblem":
-        return replace(self, stop=self.whole_stop, method=replace(self.method, is_static=is_static))
+        return replace(
+            self, stop=self.whole_stop, window=(), method=replace(self.method, is_static=is_static)
+        )
 
     def data_at(
         self, coefficients: PETSc.Vec, predict: Callable[[], PETSc.Vec] | None = None
@@ -79,7 +82,7 @@ class InverseProblem:
             return data
         instrument, inputs = self.instrument(data, predicted), model.experiment.inputs
         assert instrument
-        space, surveys = instrument.space, instrument.space.schedule.surveys
+        space, surveys = instrument.space, instrument.space.schedule.survey_index
         for survey, drift in enumerate(instrument.reading(predicted).amounts.get(SPEED_DRIFT, ())):
             if abs(drift) * inputs.band.upper * inputs.case.time.end < _LINEAR_PHASE:
                 continue
@@ -136,7 +139,9 @@ class InverseProblem:
         )
 
 
-def pose(job: Job, resolved: Resolved, *, calibrates: bool = True, is_update: bool = False) -> InverseProblem:
+def pose(
+    job: Job, resolved: Resolved, *, calibrates: bool = True, new_surveys: Collection[int] = ()
+) -> InverseProblem:
     method, transform = method_of(job, resolved), transform_of(job.case, resolved.model)
     observed, holdout = observe(job, resolved), hold_out(resolved.model, method.holdout, job.case.data.seed)
     error = resolved.expected_error.total if resolved.expected_error else 0.0
@@ -151,9 +156,11 @@ def pose(job: Job, resolved: Resolved, *, calibrates: bool = True, is_update: bo
         shows_model_error=shows_model_error,
         corrects_data=resolved.resolution.has_fine_model,
     )
-    whole_stop = stop
-    if job.inputs.surveys:
-        stop, whole_stop = (stop.for_surveys(is_update=own) for own in (is_update, False))
+    whole_stop = stop.for_surveys() if job.inputs.surveys else stop
+    # The neighbours of a new survey have gained a neighbour to borrow from. A static unknown concerns all.
+    count, window = len(job.inputs.surveys), {own + shift for own in new_surveys for shift in (-1, 0, 1)}
+    window &= set() if any(resolved.model.unknowns.static.values()) else set(range(count))
+    stop = whole_stop.for_update(len(new_surveys) / count) if new_surveys else whole_stop
     parts = frozenset(calibrated_parts(job.case) if calibrates else ())
     return InverseProblem(
         resolved,
@@ -166,6 +173,7 @@ def pose(job: Job, resolved: Resolved, *, calibrates: bool = True, is_update: bo
         shows_model_error,
         parts,
         whole_stop,
+        tuple(sorted(window)),
     )
 
 

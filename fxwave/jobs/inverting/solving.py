@@ -1,17 +1,18 @@
 """Puts the operator, the priors and REGINN together for a posed problem."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 from petsc4py import PETSc
 
+from fxwave.elements.unknowns import Unknowns
 from fxwave.inverse import tolerances
 from fxwave.inverse.continuation import Continuation
 from fxwave.inverse.inner import INNER_SOLVERS
 from fxwave.inverse.method import Method
 from fxwave.inverse.misfit import Misfit
-from fxwave.inverse.operators import Composition
+from fxwave.inverse.operators import Composition, LinearMap
 from fxwave.inverse.priors import Priors
 from fxwave.inverse.reginn import Reginn
 from fxwave.inverse.rounds import Rounds
@@ -25,6 +26,7 @@ from fxwave.jobs.preparing.resolving import Resolved
 from fxwave.wave.accuracy.resolution import Level
 from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.operator import WaveOperator
+from fxwave.wave.surveys import SurveyOperator
 
 
 @contextmanager
@@ -69,6 +71,7 @@ def inversion_of(
         job.monitor.stage(stage)
         drift = Drift(problem, estimate)
         riesz = drift.conditioned(priors.riesz(scales, drift.flaws or None))
+        riesz = _within(riesz, model.unknowns, problem.window) if problem.window else riesz
         whole = Composition(misfit.instrument, forward) if misfit.instrument else forward
         if isinstance(misfit.instrument, Instrument) and misfit.instrument.has_noisy_channels:
             stop = replace(stop, target=None)  # the stated noise is mostly theirs
@@ -91,6 +94,17 @@ def inversion_of(
         assert instrument
         return problem.misfit(data, instrument), instrument.linearize(predicted)[0]
 
-    with priors_of(model, method) as priors:
+    with priors_of(model, method) as priors, ExitStack() as stack:
         scales = balanced_scales(model, operator, transform, priors)
+        if problem.window and isinstance(operator, SurveyOperator):
+            operator.release()
+            stack.enter_context(operator.restricted_to(problem.window))
         yield Rounds(transform, correct, solver, stop, lambda estimate: Drift(problem, estimate).start())
+
+
+def _within(riesz: LinearMap, unknowns: Unknowns, window: Collection[int]) -> LinearMap:
+    """The prior of these surveys alone."""
+    mask = unknowns.zeros()
+    for name in unknowns.names:
+        unknowns.write(mask, name)[list(window)] = 1
+    return lambda gradient: mask * riesz(mask * gradient)

@@ -34,8 +34,8 @@ _FEWEST, _PLENTY = 5, 24  # independent traces: to vouch for a change in time, a
 _ITERATIONS, _PATIENCE = 12, 3  # of CG in a fold
 _PREDICTED = 0.2  # the share of its effect on the held-out traces, in energy, that a change must predict
 _SIGMAS = 4.5  # and by so much beyond chance
-# A static change that then misses more of the effect is not pursued.
-_STATIC_ITERATIONS, _STATIC_HOPE = 4, 0.25
+# A static change is not pursued if so many iterations from the mean in time do not near this share of the effect.
+_STATIC_ITERATIONS, _STATIC_HOPE = 8, 0.12
 _AS_WELL = (0.08, 0.5)  # of the effect and of the residual; a static change may miss the lesser
 _AT_NOISE, _ABOVE_NOISE = 1.2, 1.4  # times a noise level that is itself known to some 10 %
 # What is left beyond the noise matters from this share of the change's effect, and from this share of the data.
@@ -96,7 +96,7 @@ def judge_change(job: Job, problem: InverseProblem, operator: WaveOperator, stat
         if is_real and trial.traces >= _FEWEST
         else replace(found, is_doubtful=True)
     )
-    if trial.least_static_miss(fit, _STATIC_HOPE * effect) > _STATIC_HOPE * effect:
+    if not trial.may_be_static(fit, max(_STATIC_HOPE * effect, fit.size() / 2)):
         return varying
 
     left, varying_size, static = fit.residual, fit.size(), State(Drift(problem, state.result).start())
@@ -174,8 +174,8 @@ class _Trial:
                     break
         return False
 
-    def least_static_miss(self, fit: Linearised, enough: float) -> float:
-        """How much more of the data a static change leaves, after a few iterations from the mean in time."""
+    def may_be_static(self, fit: Linearised, enough: float) -> bool:
+        """Whether a static change could leave no more of the data than `enough`, beyond what the fit leaves."""
         unknowns, swing = self._model.unknowns, fit.x.copy()
         for name in unknowns.names:
             unknowns.write(swing, name)[:] -= unknowns.read(fit.x, name).mean(axis=0)
@@ -185,12 +185,11 @@ class _Trial:
             steps = conjugate_gradients(fit.jacobian, priors.riesz(self._scales), fit.misfit.gram, residual)
             while enough < misses[-1] and len(misses) <= _STATIC_ITERATIONS and (step := next(steps, None)):
                 misses.append(_excess(fit.size(step[1]), fit.size()))
-                # CG slows down, so what this rate does not reach in twice the iterations is out of reach.
-                if len(misses) > 2 and misses[-1] * (misses[-1] / misses[-3]) ** _STATIC_ITERATIONS > enough:
-                    break
-        return (
-            misses[-1] if len(misses) <= _STATIC_ITERATIONS else misses[-1] * (misses[-1] / misses[-3]) ** 2
-        )
+                # CG slows down, so what four more iterations at this rate do not reach is out of reach.
+                is_clear = len(misses) > (2 if misses[-1] > 2 * enough else 3)
+                if is_clear and misses[-1] * (misses[-1] / misses[-3]) ** 2 > enough:
+                    return False
+        return True
 
 
 def _unchanged_residual(problem: InverseProblem) -> float:

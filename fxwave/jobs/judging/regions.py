@@ -130,7 +130,7 @@ def _growth(
     change = unknowns.zeros()
     unknowns.write(change, name)[:] = shape
     effect = fit.jacobian(change)
-    weighted, numbers = space.collect(fit.misfit.gram(effect)), space.schedule.surveys
+    weighted, numbers = space.collect(fit.misfit.gram(effect)), space.schedule.survey_index
     energy, overlap = (
         np.bincount(numbers, weighted * space.collect(own), len(surveys)) for own in (effect, fit.residual)
     )

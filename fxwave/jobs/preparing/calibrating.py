@@ -88,7 +88,7 @@ def _require_signals(inputs: Inputs) -> None:
     assert inputs.measurement
     readings, baseline = inputs.measurement.readings, inputs.measurement.baseline
     blank = [] if baseline is None or baseline.any() else [inputs.measurement.files["data.baseline"][0]]
-    sizes = np.bincount(readings.surveys, np.abs(readings.value))
+    sizes = np.bincount(readings.survey_index, np.abs(readings.value))
     blank += [survey.paths[0] for survey, size in zip(inputs.surveys, sizes, strict=False) if not size]
     if blank:
         raise InputError(f"{blank[0]}: every reading is zero")

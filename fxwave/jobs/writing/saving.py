@@ -42,8 +42,10 @@ class Checkpoint:
         self.earlier, self.may_start_again = Effort(), True
         self.calibrates = True
         """A run that began without a calibration goes on without one."""
-        self.gained, self.is_update = 0, False
-        """The surveys that are new since the checkpoint, and whether the run goes on from one with fewer."""
+        self.gained = 0
+        """How many surveys the checkpoint lacks."""
+        self.new_surveys: list[int] = []
+        """The numbers of those that an update has yet to fit, also if it was interrupted."""
         self.resolution: tuple[Resolution, int] | None = None
         """With the number of intervals. A run goes on at these, whatever fxwave would choose now."""
         if self._header is not None:
@@ -58,7 +60,16 @@ class Checkpoint:
                 self.resolution = Resolution.from_table(table), int(table["intervals"])
                 self.may_start_again = bool(self._header.get("may_start_again"))
                 self.calibrates = bool(self._header.get("calibrates"))
-                self.is_update = bool(self.gained or self._header.get("is_update"))
+                is_finished = self._header["rounds"][-1]["residual"] is not None
+                pending = [] if is_finished and self.gained else self._header.get("new_surveys", [])
+                # A first run that has not finished goes on with all its surveys.
+                if self.gained and not (is_finished or pending):
+                    pending = [own.name for own in inputs.surveys]
+                self.new_surveys = [
+                    number
+                    for number, own in enumerate(inputs.surveys)
+                    if own.name in pending or SURVEY_KEY + own.name not in then
+                ]
             if self.gained:
                 self.earlier, self.may_start_again = Effort(), False
 
@@ -110,7 +121,9 @@ class Checkpoint:
             "effort": asdict(effort),
             "may_start_again": self.may_start_again,
             "calibrates": self.calibrates,
-            "is_update": self.is_update,
+            "new_surveys": [
+                resolved.model.experiment.inputs.surveys[number].name for number in self.new_surveys
+            ],
         }
         streams = {
             name: slices(unknowns.vertices, unknowns.read(vectors[name]))

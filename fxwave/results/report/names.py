@@ -1,4 +1,4 @@
-"""The names of an unknown's figures, which are also those of their files."""
+"""The names of an unknown's figures, which are also those of their files. They need no Matplotlib to be known."""
 
 
 def film_names(unknown: str) -> dict[str, str]:

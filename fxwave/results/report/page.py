@@ -7,7 +7,7 @@ from fxwave.results.files import write_atomically
 from fxwave.results.report.names import film_names
 from fxwave.results.report.regions import region_tables
 from fxwave.results.report.settings import calibration_tables, settings_tables
-from fxwave.results.report.verdict import judge
+from fxwave.results.report.verdict import verdict_text
 from fxwave.results.resultfile import open_result
 
 PAGE = "report.html"
@@ -41,12 +41,13 @@ def write_report(folder: Path, *, images: bool = False, animation: bool = False)
         folder, record = result.path.parent, result.record()
         figures = Figures(result, record)
         films, first = figures.draw(), figures.first_frame
-        captions = [f"t = {t:.4g}" for t in figures.times]
+        clock = "slow time" if "surveys" in record.summary else "t ="
+        captions = [f"{clock} {t:.4g}" for t in figures.times]
         page = templates.get_template("page.html").render(
             name=folder.resolve().name,
             record=record,
             unknowns=figures.unknowns,
-            verdict=judge(record.summary),
+            verdict=verdict_text(record.summary),
             films={name: film.for_page() for name, film in films.items()},
             captions=captions,
             first=first,

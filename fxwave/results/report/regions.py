@@ -7,14 +7,14 @@ from matplotlib.figure import Figure
 
 from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.phrases import percent
-from fxwave.results.report.style import as_chart, label_axis, new_figure
+from fxwave.results.report.style import GREY, as_chart, label_axis, new_figure
 
 
 def region_tables(summary: dict[str, Any]) -> dict[str, list[tuple[str, str]]]:
     return {
         f"Region {number}: {region['unknown']}": [
             ("centre", f"({', '.join(f'{x:.4g}' for x in region['centre'])})"),
-            ("diameter", f"{region['size']:.3g}"),
+            ("size (diameter)", f"{region['size']:.3g}"),
             ("depth", percent(region["depth"]) if _is_relative(region) else f"{region['depth']:.3g}"),
             (
                 "first seen",
@@ -35,7 +35,7 @@ def growth_figure(regions: list[dict[str, Any]], times: np.ndarray) -> Figure:
         axes.errorbar(times, depths, 2 * bars, marker="o", markersize=3, capsize=2, label=f"region {number}")
         axes.set_ylabel(f"change of the {region['unknown']}" + " (%)" * _is_relative(region))
     for axes in panels.values():
-        axes.axhline(0, color="#9aa5b1", linewidth=0.8)
+        axes.axhline(0, color=GREY, linewidth=0.8)
         label_axis(axes.xaxis, "slow time", times)
         axes.legend()
         as_chart(axes)

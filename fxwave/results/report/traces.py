@@ -12,7 +12,7 @@ from PIL import Image
 from fxwave.results.record import Layout, Traces
 from fxwave.results.report.colours import misfit_scale
 from fxwave.results.report.film import Film, PicturePanel
-from fxwave.results.report.style import INK, RED, as_chart, label_axis, new_figure, short
+from fxwave.results.report.style import GREY, INK, RED, as_chart, label_axis, new_figure, short
 
 _DENSE = 150  # Readings in a trace, beyond which single dots cannot be told apart.
 
@@ -77,7 +77,7 @@ class Fit:
                 label="before calibration",
             )
         if len(readings) > _DENSE:
-            axes.plot(time, measured, color="#9aa5b1", linewidth=2.2, label="measured", rasterized=True)
+            axes.plot(time, measured, color=GREY, linewidth=2.2, label="measured", rasterized=True)
             axes.plot(time, fitted, color=RED, linewidth=0.8, label="fitted", rasterized=True)
         else:
             axes.plot(
@@ -115,7 +115,7 @@ def gains_figure(summary: dict[str, Any], sources: Layout, sensors: Layout) -> F
         figure.subplots(1, 2, sharey=True, width_ratios=widths), layouts.items(), strict=True
     ):
         values = np.array([gains[role].get(name, np.nan) for name in layout.names])
-        axes.bar(range(len(values)), values, color=np.where(values < 0, RED, "#9aa5b1"))
+        axes.bar(range(len(values)), values, color=np.where(values < 0, RED, GREY))
         for name in summary["excluded"][role]:
             axes.plot(layout.names.index(name), 0, "x", color=RED, clip_on=False)
         as_chart(axes)

@@ -36,18 +36,18 @@ class UnknownFigures:
         is_uniform = self._medium is None or (result.is_static(self._medium) and np.ptp(medium) == 0)
         self._level = float(medium[0]) if is_uniform else 0.0
         self._label = name if is_uniform else f"{name} − medium"
-        self._surveys = {
+        self._extents = {
             field: extent(self._shown(field, t) - self._level for t in result.times)
             for field in self._fields.values()
         }
-        self.strongest_step = self._surveys[name].strongest_step
-        self.sections = specimen.sections(through=self._most_notable_point(self._surveys[name].mean_size))
+        self.strongest_step = self._extents[name].strongest_step
+        self.sections = specimen.sections(through=self._most_notable_point(self._extents[name].mean_size))
 
     def films(self) -> dict[str, Film]:
         names, specimen, line = self.film_names, self._specimen, self.sections[0]
         low, high = (
-            min(own.low for own in self._surveys.values()),
-            max(own.high for own in self._surveys.values()),
+            min(own.low for own in self._extents.values()),
+            max(own.high for own in self._extents.values()),
         )
         scale, films = change_scale(low, high, self._label, self._level), {}
         if specimen.dimension > 1:
@@ -70,7 +70,7 @@ class UnknownFigures:
         )
 
     def isosurfaces(self) -> Isosurfaces:
-        levels = {field: own.half_peaks() for field, own in self._surveys.items()}
+        levels = {field: own.half_peaks() for field, own in self._extents.items()}
         return Isosurfaces(self._result.path, levels, self._steps, self._medium)
 
     def isosurface_films(self, isosurfaces: Isosurfaces) -> dict[str, Film]:
@@ -78,7 +78,7 @@ class UnknownFigures:
         for title, field in self._fields.items() if frames else ():
             levels = (
                 f"{self._label} = {self._level + level:.{3 + bool(self._level)}g}"
-                for level in self._surveys[field].half_peaks()
+                for level in self._extents[field].half_peaks()
             )
             pictures[", ".join([title, *levels])] = frames[field]
         return {self.film_names["isosurface"]: picture_film(pictures)} if pictures else {}

@@ -43,7 +43,7 @@ class VerdictText:
     key_figures: list[KeyFigure]
 
 
-def judge(summary: dict[str, Any]) -> VerdictText:
+def verdict_text(summary: dict[str, Any]) -> VerdictText:
     warnings, notes = summary.get("warnings") or [], summary.get("notes") or []
     if summary.get("inverse_crime") and not any("inverse crime" in note.lower() for note in notes):
         notes = [_INVERSE_CRIME, *notes]

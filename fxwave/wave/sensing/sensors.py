@@ -76,7 +76,8 @@ class SensorData:
         schedule, world = self.schedule, self.ensemble.world
         times, row = np.unique(schedule.time, return_inverse=True)
         pairs, trace = np.unique(
-            (schedule.surveys * self.ensemble.source_count + schedule.source) * (schedule.sensor.max() + 1)
+            (schedule.survey_index * self.ensemble.source_count + schedule.source)
+            * (schedule.sensor.max() + 1)
             + schedule.sensor,
             return_inverse=True,
         )
