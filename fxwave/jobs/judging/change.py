@@ -96,7 +96,8 @@ def judge_change(job: Job, problem: InverseProblem, operator: WaveOperator, stat
         if is_real and trial.traces >= _FEWEST
         else replace(found, is_doubtful=True)
     )
-    if not trial.may_be_static(fit, max(_STATIC_HOPE * effect, fit.size() / 2)):
+    hope = max(_STATIC_HOPE * effect, fit.size() / 2)
+    if not trial.may_be_static(fit, hope):
         return varying
 
     left, varying_size, static = fit.residual, fit.size(), State(Drift(problem, state.result).start())
@@ -104,7 +105,10 @@ def judge_change(job: Job, problem: InverseProblem, operator: WaveOperator, stat
     still = problem.afresh(is_static=True)
     with inversion_of(job, still, operator, "trying a static change") as inversion:
         for _ in inversion.run(static):
-            pass
+            # The first round is only a pilot, but later ones gain little on the second.
+            sizes = [own.residual.whole for own in static.rounds if own.residual]
+            if len(sizes) > 1 and _excess(min(sizes), varying_size) > hope:
+                return varying
     assert static.result is not None
     fit, floor = (
         linearised_at(problem, operator, static.result),
