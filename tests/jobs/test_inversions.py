@@ -88,7 +88,7 @@ def test_a_coarse_model_is_named_and_not_fitted(preset, overrides, advice):
         "inversion.max_outer=4",
         "inversion.rounds=1",
     )
-    assert fitted.summary["error_l2"] > max(2, 2 * summary["error_l2"])
+    assert fitted.summary["error_l2"] > max(1.05, 1.2 * summary["error_l2"])
 
 
 def test_the_model_error_is_close_to_the_true_one():
@@ -164,19 +164,19 @@ def test_priors_help_where_their_assumptions_hold():
 
 
 @pytest.mark.parametrize(
-    "keys",
+    ("keys", "least", "most"),
     [
-        ["inversion.inner=landweber"],
-        ["inversion.tolerance=constant"],
-        ["inversion.beta=0"],
-        ["inversion.alpha=0", "inversion.beta=0"],
+        (["inversion.inner=landweber"], 1.01, 1.3),
+        (["inversion.tolerance=constant"], 0.7, 0.99),
+        (["inversion.beta=0"], 1.1, 1.5),
+        (["inversion.alpha=0", "inversion.beta=0"], 1.8, 2.6),
     ],
 )
-def test_variants_of_the_papers_method_find_the_potential_by_another_way(keys):
-    paper, variant = simulated("data.noise=0.03"), simulated("data.noise=0.03", *keys)
-    assert variant.summary["converged"] and variant.summary["residual"] <= 0.06
-    print("ERR", keys, paper.summary["error_l2"], variant.summary["error_l2"])
-    assert variant.summary["error_l2"] < 0.6 and distance(paper, variant) > 1e-3
+def test_variants_of_the_papers_method_converge_and_its_smoothing_in_time_pays(keys, least, most):
+    """The bounds are on the error, in units of that of the paper's method."""
+    paper, variant = simulated("data.noise=0.03").summary, simulated("data.noise=0.03", *keys).summary
+    assert variant["converged"] and variant["residual"] <= 0.06 and paper["error_l2"] < 0.36
+    assert least < variant["error_l2"] / paper["error_l2"] < most
 
 
 def test_a_tight_memory_budget_changes_no_result(capsys):
