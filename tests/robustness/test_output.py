@@ -14,7 +14,7 @@ pytestmark = pytest.mark.slow
 
 FILL_THE_DISK = """
 import resource
-from fxwave.jobs import %s as module
+import fxwave.jobs.%s as module
 before(module, "%s", lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)), call=%d)
 """
 OTHER_TRUTH = "truth.potential=5*x"
@@ -29,7 +29,7 @@ def fail(*arguments, **options):
 
 
 def test_a_full_disk_leaves_the_last_checkpoint():
-    done = run(*RECONSTRUCT, fault=FILL_THE_DISK % ("saving", "write_checkpoint", 3), ranks=2)
+    done = run(*RECONSTRUCT, fault=FILL_THE_DISK % ("writing.saving", "write_checkpoint", 3), ranks=2)
     assert done.statuses == [1, 1]
     assert "checkpoint.h5: cannot be written" in the_message(done)
     assert list(contents()) == ["checkpoint.h5"]
@@ -43,7 +43,7 @@ def test_a_full_disk_leaves_the_last_checkpoint():
 def test_a_full_disk_leaves_the_last_result_with_its_views():
     reconstruct("out", OTHER_TRUTH)
     before = contents()
-    done = run(*RECONSTRUCT, "--overwrite", fault=FILL_THE_DISK % ("reporting", "write_result", 1), ranks=2)
+    done = run(*RECONSTRUCT, "--overwrite", fault=FILL_THE_DISK % ("writing.reporting", "write_result", 1), ranks=2)
     assert done.statuses == [1, 1]
     assert "result.h5: cannot be written" in the_message(done)
     assert contents() | {"checkpoint.h5": None} == before | {"checkpoint.h5": None}
