@@ -25,7 +25,13 @@ def draw_map(
         if result.cells.shape[1] == 3
         else np.vstack([result.cells[:, :3], result.cells[:, [0, 2, 3]]])
     )
-    axes.set(title=title, aspect=1, xlim=(0, result.points[:, 0].max()), ylim=(0, result.points[:, 1].max()))
+    axes.set(
+        title=title,
+        facecolor="#c5ccd4",
+        aspect=1,
+        xlim=(0, result.points[:, 0].max()),
+        ylim=(0, result.points[:, 1].max()),
+    )
     return axes.tripcolor(
         *result.points.T, cells, values, shading="gouraud", cmap="RdBu_r", vmin=limits[0], vmax=limits[1]
     )

@@ -43,7 +43,9 @@ def test_a_full_disk_leaves_the_last_checkpoint():
 def test_a_full_disk_leaves_the_last_result_with_its_views():
     reconstruct("out", OTHER_TRUTH)
     before = contents()
-    done = run(*RECONSTRUCT, "--overwrite", fault=FILL_THE_DISK % ("writing.reporting", "write_result", 1), ranks=2)
+    done = run(
+        *RECONSTRUCT, "--overwrite", fault=FILL_THE_DISK % ("writing.reporting", "write_result", 1), ranks=2
+    )
     assert done.statuses == [1, 1]
     assert "result.h5: cannot be written" in the_message(done)
     assert contents() | {"checkpoint.h5": None} == before | {"checkpoint.h5": None}
