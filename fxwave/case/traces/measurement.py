@@ -213,5 +213,5 @@ def _unit_notes(table: Data, time_unit: str, units: list[str]) -> list[str]:
     if len(units) > 1:
         notes.append(f"Readings in {' and '.join(units)} were converted to {parse_unit(units[0]).base}.")
     elif units:
-        notes.append(f"The readings are in {units[0]}, which is taken as the unit of the wave.")
+        notes.append(f"The readings are in {units[0]}.")
     return notes

@@ -70,8 +70,8 @@ def describe_calibration(inputs: Inputs, calibration: Calibrated | None) -> Find
 
 def describe_scale(scale: float) -> str:
     return (
-        f"The readings are {scale:.3g} times the model's, which is taken as their unit. If they should be in the "
-        "model's, check the amplitude of sources.signal."
+        f"The readings are {scale:.3g} times the model's, as is usual for volts. If they should have the "
+        "model's unit, check the amplitude of sources.signal."
     )
 
 
