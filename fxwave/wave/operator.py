@@ -5,6 +5,7 @@
 In the paper's letters, Φ = Ψ S and Φ' = Ψ L_c M_c. Here M_c is `Scattering` after the weight map's derivative.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol, Self
 
@@ -45,7 +46,32 @@ class SweepCounter:
             yield wave
 
 
-class WaveOperator:
+class StepperOwner(ABC):
+    """An operator for a `with` block, whose end releases its waves and its solver."""
+
+    stepper: Stepper
+    _is_open = True
+
+    @abstractmethod
+    def release(self) -> None:
+        """Free the waves that a derivative holds."""
+
+    def require_open(self) -> None:
+        """PETSc would crash on a solver that has been destroyed."""
+        if not self._is_open:
+            raise RuntimeError("this operator is closed: its `with` block has ended")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        self._is_open = False
+        self.release()
+        if all_are_here(error):
+            self.stepper.close()
+
+
+class WaveOperator(StepperOwner):
     def __init__(
         self,
         ensemble: Ensemble,
@@ -65,7 +91,6 @@ class WaveOperator:
         self._forcing, self._counter = forcing, counter
         self._derivative: WaveDerivative | None = None
         self._room: np.ndarray | None = None
-        self._is_open = True
         self.storage = Storage(stepper.steps + 1)
         """How much of the wave a derivative keeps in memory."""
         self.rtol = rtol
@@ -113,11 +138,6 @@ class WaveOperator:
         self.ensemble.collect_garbage()
         return self._counter.watch(self.ensemble.in_step(waves), self.stepper.steps)
 
-    def require_open(self) -> None:
-        """PETSc would crash on a solver that has been destroyed."""
-        if not self._is_open:
-            raise RuntimeError("this operator is closed: its `with` block has ended")
-
     def inherit(self, other: "WaveOperator") -> None:
         """Take over the memory of another's wave, and so release it."""
         self._room = other._room
@@ -127,15 +147,6 @@ class WaveOperator:
         if self._derivative:
             self._derivative.release()
         self._derivative = self._room = None
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: object, error: object, traceback: object) -> None:
-        self._is_open = False
-        self.release()
-        if all_are_here(error):
-            self.stepper.close()
 
     def _are_those_of(self, coefficients: PETSc.Vec, weights: Weights) -> bool:
         contrasts = self.weight_map.contrasts(coefficients)

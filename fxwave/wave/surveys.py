@@ -9,15 +9,14 @@ from collections import OrderedDict
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Self
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
 from fxwave.elements.unknowns import Unknowns
-from fxwave.runtime.ranks import all_are_here, collective_errors
-from fxwave.wave.operator import SweepCounter, WaveDerivative, WaveOperator
+from fxwave.runtime.ranks import collective_errors
+from fxwave.wave.operator import StepperOwner, SweepCounter, WaveDerivative, WaveOperator
 from fxwave.wave.sensing.sensors import SensorData
 from fxwave.wave.stepping.history import Storage
 from fxwave.wave.stepping.stepper import Stepper
@@ -25,7 +24,7 @@ from fxwave.wave.stepping.stepper import Stepper
 KEPT_SURVEYS = 4  # by each group
 
 
-class SurveyOperator:
+class SurveyOperator(StepperOwner):
     """It has a WaveOperator's interface. One pass through all surveys counts as one sweep."""
 
     def __init__(
@@ -48,7 +47,7 @@ class SurveyOperator:
         self._bounds = np.searchsorted(data_space.schedule.survey_index, np.arange(self._count + 1))
         self._kept: OrderedDict[int, tuple[WaveOperator, WaveDerivative]] = OrderedDict()
         self._linearised: tuple[PETSc.Vec, PETSc.Vec, SurveyDerivative] | None = None
-        self._is_backwards, self._is_open = False, True
+        self._is_backwards = False
         self.window: Collection[int] = range(self._count)
         """The surveys that an update may change. The derivative is 0 for the others."""
         self.storage, self.rtol, self.derivative_rtol = Storage(stepper.steps + 1), rtol, 0.0
@@ -89,10 +88,6 @@ class SurveyOperator:
             return self._linearised[1].copy(), self._linearised[2]
         return self.linearize(coefficients)
 
-    def require_open(self) -> None:
-        if not self._is_open:
-            raise RuntimeError("this operator is closed: its `with` block has ended")
-
     def release(self) -> None:
         for operator, _ in self._kept.values():
             operator.release()
@@ -113,15 +108,6 @@ class SurveyOperator:
                 0 if self._unknowns.static[name] else survey
             ]
         return part
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: object, error: object, traceback: object) -> None:
-        self._is_open = False
-        self.release()
-        if all_are_here(error):
-            self.stepper.close()
 
     def _apply(self, asking: "SurveyDerivative", change: PETSc.Vec) -> PETSc.Vec:
         def predict(survey: int) -> PETSc.Vec:
