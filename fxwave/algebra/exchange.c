@@ -9,7 +9,11 @@ void exchange_start(Exchange *e, const void *block)
 {
     const long size = e->width * (e->is_double ? sizeof(double) : sizeof(float));
     char *outbox = e->outboxes[e->turn % 2];
-    for (long i = 0; i < e->count; i++) memcpy(outbox + i * size, (const char *)block + e->rows[i] * size, size);
+    for (long i = 0; i < e->count; i++) {
+        const char *row = (const char *)block + e->rows[i] * size;
+        /* A fixed size needs no call, whose stores would each wait for the neighbour's cache. */
+        for (long k = 0; k < size; k += sizeof(double)) memcpy(outbox + i * size + k, row + k, sizeof(double));
+    }
     __atomic_store_n(e->published, ++e->turn, __ATOMIC_RELEASE);
 }
 
@@ -29,4 +33,7 @@ void exchange_finish(const Exchange *e, void *block)
         }
         if (e->is_double) ADD_ROWS(double) else ADD_ROWS(float)
     }
+    /* The neighbours have read the other outbox, so its cache lines can come back while the next rows are computed. */
+    const long size = e->count * e->width * (e->is_double ? sizeof(double) : sizeof(float));
+    for (long i = 0; i < size; i += 64) __builtin_prefetch((char *)e->outboxes[e->turn % 2] + i, 1);
 }

@@ -38,7 +38,7 @@ enum { COLUMNS_Doubles = WIDTH, COLUMNS_Reals = REAL_WIDTH, COLUMNS_Batch = WIDT
 #define AT(Vector, block) ROW(Vector, block, row)[left + k]
 
 /* sum = the tile of the matrix, less its diagonal, times x.
-   Loads bound its speed, so one load fetches two columns. They come as 4 × column, which x86 scales to an address
+   Loads bound its speed, so one load fetches two columns. They come as 8 × column, which x86 scales to an address
    within the load itself. */
 #define OFF_DIAGONAL(Vector, sum, p, values, x) UNLESS(0, Vector, sum, p, values, x)
 #define UNLESS(is_diagonal, Vector, sum, p, values, x)                                                     \
@@ -51,7 +51,7 @@ enum { COLUMNS_Doubles = WIDTH, COLUMNS_Reals = REAL_WIDTH, COLUMNS_Batch = WIDT
         for (__auto_type value = values + start; value < values + end; value += SLICE, pairs += SLICE / 2) \
             IN_TILE(Vector) {                                                                              \
                 const uint64_t column = (uint32_t)(pairs[h / 2] >> h % 2 * 32);                            \
-                const char *near = (char *)((Vector *)(x) + left) + column * (PARTS(Vector) * sizeof(Vector) / 4); \
+                const char *near = (char *)((Vector *)(x) + left) + column * (PARTS(Vector) * sizeof(Vector) / 8); \
                 sum[h][k] += value[h] * ((Vector *)near)[k];                                               \
             }                                                                                              \
     }

@@ -11,8 +11,8 @@ from scipy import sparse
 
 from fxwave.algebra.kernels import SLICE, ffi, kernels, pointer
 
-CHUNK = 64 * SLICE
-_COLUMN_FACTOR = 4  # see OFF_DIAGONAL in kernels.c
+CHUNK = 64 * SLICE  # rows by which a wavefront advances: as many as halo.py sorts together
+_COLUMN_FACTOR = 8  # see OFF_DIAGONAL in kernels.c
 
 
 class Pattern:
@@ -42,7 +42,7 @@ class Pattern:
         needed = np.maximum.accumulate(last_columns) // CHUNK + 1
         self.ready = np.searchsorted(needed, np.arange(len(needed) + 1), side="right").astype(np.int32)
         """For each n, how many leading chunks of rows have all their columns within the first n chunks."""
-        # Not the maximum, since the shared rows lie at the far end.
+        # How far to prefetch: somewhat beyond nearly all columns. The few of the shared rows lie at the far end.
         reach = int(1.5 * np.quantile(column - row, 0.95)) if len(row) else 0
         self.c = ffi.new("Pattern *", (self.rows, owned, reach, pointer(self._starts), pointer(self._pairs)))
 

@@ -17,12 +17,13 @@ from fxwave.elements.coupling import Coupling
 from fxwave.elements.gauss_lobatto import GaussLobatto
 from fxwave.elements.lattice import Lattice
 from fxwave.elements.specimen import Specimen, lagrange
+from fxwave.elements.transfer import Transfer
 from fxwave.errors import FormError
 from fxwave.forms.pointwise import pointwise
 from fxwave.runtime.ranks import collective_errors
 
 _ROUNDING = 1e-11  # cells that are this near to rectangular keep the cross
-_PAIRS_AT_ONCE = 2_000_000
+_PAIRS_AT_ONCE = 2_000_000  # keeps the temporary arrays near 100 MB
 
 
 @dataclass(frozen=True)
@@ -44,28 +45,6 @@ class _Product:
     nodes: np.ndarray
     factors: np.ndarray
     axes: tuple[int | None, int | None]
-
-
-class Transfer:
-    """From a function that is linear on a finer mesh to the nodes of each spectral cell."""
-
-    def __init__(self, vertices: np.ndarray, count: int, local: np.ndarray) -> None:
-        """`vertices` are each cell's, out of `count`. `local` is (node, vertex of a cell)."""
-        self._vertices, self._local = vertices, local
-        self.size = len(vertices) * len(local)
-        entries = np.ones(vertices.size), (vertices.ravel(), np.arange(vertices.size))
-        self._sum = sparse.csr_array(entries, shape=(count, vertices.size))
-
-    def __call__(self, values: np.ndarray) -> np.ndarray:
-        """From (knot, vertex) to (knot, node of a cell)."""
-        by_cell = values.take(self._vertices, axis=1).reshape(-1, self._local.shape[1])
-        return (by_cell @ self._local.T).reshape(len(values), self.size)
-
-    def transpose(self, values: np.ndarray) -> np.ndarray:
-        by_cell = (values.reshape(-1, len(self._local)) @ self._local).reshape(
-            len(values), self._vertices.size
-        )
-        return np.ascontiguousarray((self._sum @ by_cell.T).T)
 
 
 class SpectralElements:

@@ -10,7 +10,7 @@ from fxwave.wave.accuracy.resolution import Level
 from fxwave.wave.experiment import DataSpace, Experiment
 from fxwave.wave.operator import WaveOperator
 
-_SAMPLED = 2
+_SAMPLED = 2  # surveys that stand for all in the model error, which hardly differs between them
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Predictions:
         """With `only`, other surveys than those read 0."""
         self.model, self.coefficients, self._only = model, coefficients, only
         self._sample: Predictions | None = None
+        self._others: list[Predictions] = []
         self._known: dict[Level, tuple[PETSc.Vec, float]] = {}
 
     def __getitem__(self, level: Level) -> PETSc.Vec:
@@ -59,6 +60,15 @@ class Predictions:
         self._sample = self._sample or Predictions(self.model, self.coefficients, last)
         return self._sample, float(np.mean(inputs.readings.survey_index >= last.start))
 
-    def at(self, coefficients: PETSc.Vec) -> "Predictions":
-        """Those of other coefficients, unless they are the same."""
-        return self if coefficients.equal(self.coefficients) else Predictions(self.model, coefficients)
+    def at(self, coefficients: PETSc.Vec, *, remember: bool = False) -> "Predictions":
+        """Those of other coefficients, which must not change afterwards.
+
+        Two can be remembered, because a run's result is that of its last round or of the one before.
+        """
+        for known in (self, *self._others):
+            if coefficients.equal(known.coefficients):
+                return known
+        other = Predictions(self.model, coefficients)
+        if remember:
+            self._others = [*self._others[-1:], other]
+        return other

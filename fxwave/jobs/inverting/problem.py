@@ -66,7 +66,7 @@ class InverseProblem:
         resolved, resolution, data = self.resolved, self.resolved.resolution, self.observed.data
         if not resolution.has_fine_model and resolved.calibration is None:
             return data, None
-        predictions = resolved.at_medium.at(coefficients)
+        predictions = resolved.at_medium.at(coefficients, remember=resolution.has_fine_model)
         is_known = resolution.has_fine_model or predictions is resolved.at_medium
         predicted = predictions[resolution.inner] if is_known or not predict else predict()
         if resolution.has_fine_model:

@@ -51,6 +51,12 @@ def assumed_noise(case: Case) -> float:
     return _USUAL_NOISE if case.data.noise is None else max(case.data.noise, _LEAST_NOISE)
 
 
+def first_tolerance(inputs: Inputs) -> float:
+    """The loosest for the solves that the noise should allow."""
+    phase = inputs.band.upper * inputs.case.time.end
+    return min(float(f"{_SOLVER_SHARE * assumed_noise(inputs.case) / phase:.1g}"), _LOOSEST)
+
+
 def first_resolution(
     inputs: Inputs, comm: MPI.Intracomm, own: Specimen | None, *, long_steps: bool = True
 ) -> Resolution:
@@ -104,12 +110,7 @@ def _time_level(inputs: Inputs, free: AutomaticKeys, long_steps: bool) -> Level:
     if undoes is None:
         undoes = free.steps and is_economical and can_undo_dispersion(case)
     undoes &= long_steps
-    rtol = 0.0
-    if free and is_economical and long_steps:
-        rtol = min(
-            float(f"{_SOLVER_SHARE * assumed_noise(case) / (inputs.band.upper * case.time.end):.1g}"),
-            _LOOSEST,
-        )
+    rtol = first_tolerance(inputs) if free and is_economical and long_steps else 0.0
     if case.time.step is not None and (long_steps or not case.time.undo_dispersion):
         return Level(degree, count_steps(case.time.end, case.time.step), undoes, rtol)
     phase = inputs.band.upper * case.time.end

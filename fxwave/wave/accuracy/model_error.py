@@ -5,6 +5,7 @@ from dataclasses import astuple, dataclass, replace
 
 from petsc4py import PETSc
 
+from fxwave.wave.accuracy.first_resolution import first_tolerance
 from fxwave.wave.accuracy.resolution import AutomaticKeys, Level, Resolution, round_steps
 from fxwave.wave.forward_model import Predictions
 
@@ -35,9 +36,10 @@ def refinements(predictions: Predictions, resolution: Resolution) -> list[PETSc.
     does not show what a jump inside a cell costs, but another way to average that cell does.
     """
     inner, fine, experiment = resolution.inner, resolution.fine, predictions.model.experiment
-    rtol = fine.rtol / _TIGHTER or _ESTIMATE_RTOL
+    # A tolerance that has been tightened once leaves this as it is, so that no sweep is made again.
+    enough = min(first_tolerance(experiment.inputs) / _TIGHTER, fine.rtol) or _ESTIMATE_RTOL
 
-    def tightly(level: Level) -> PETSc.Vec:
+    def tightly(level: Level, rtol: float = enough) -> PETSc.Vec:
         return predictions.solved_to(replace(level, rtol=0), rtol)
 
     plain, nothing = replace(fine, steps=inner.steps), predictions.model.data_space.zeros()
@@ -48,7 +50,8 @@ def refinements(predictions: Predictions, resolution: Resolution) -> list[PETSc.
     experiment.forget(mixed)
     time = tightly(replace(inner, steps=2 * fine.steps)) - tightly(replace(inner, steps=fine.steps))
     time.scale(1 / (1 - 2.0 ** -time_order(experiment.case.time.theta)))
-    return [space, time, jumps, tightly(plain) - predictions[plain] if fine.rtol else nothing]
+    solves = tightly(plain, fine.rtol / _TIGHTER) - predictions[plain] if fine.rtol else nothing
+    return [space, time, jumps, solves]
 
 
 def time_order(theta: float) -> int:

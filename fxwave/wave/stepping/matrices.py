@@ -11,6 +11,7 @@ import numpy as np
 
 from fxwave.algebra.kernels import BATCH, block, kernels, pointer
 from fxwave.elements.coupling import Coupling
+from fxwave.elements.transfer import Transferred
 from fxwave.wave.material.known_weights import WeightHistory
 from fxwave.wave.stepping.scheme import Clock, Stencil, total
 
@@ -20,7 +21,7 @@ class Part:
     """What one weight adds to a matrix."""
 
     coupling: Coupling
-    change: np.ndarray | WeightHistory  # (knot, node)
+    change: np.ndarray | Transferred | WeightHistory  # (knot, node)
     stencil: Stencil
 
 

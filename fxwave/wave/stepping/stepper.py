@@ -10,6 +10,7 @@ import numpy as np
 from fxwave.algebra.kernels import block
 from fxwave.algebra.shell import BlockMatrix
 from fxwave.algebra.solver import BlockSolver
+from fxwave.elements.transfer import Transferred
 from fxwave.errors import WaveOverflowError
 from fxwave.forms.linearised import MASS, STIFFNESS
 from fxwave.wave.material.equation import Term
@@ -23,8 +24,8 @@ from fxwave.wave.stepping.scheme import Combination, Scheme, total
 _TOLERANCE = 1e-9
 # The errors of a march and of its transpose match only while B hardly changes. Dot tests are to give 1e-8.
 _TOLERANCE_IF_B_SWINGS = 3e-11
-_NOTCH = 0.01
-_LARGEST_3D_FACTORISATION = 200_000
+_NOTCH = 0.01  # of the spectrum's logarithm; it lengthens the polynomial by 1 %
+_LARGEST_3D_FACTORISATION = 200_000  # unknowns; the fill grows as their power 4/3, to a few GB
 _TOO_NEGATIVE = 0.9  # as −q c / ρ nears 1, B becomes singular
 
 
@@ -102,7 +103,7 @@ class Stepper:
         for term, change in changes.items():
             if term.order in combination:
                 transfer = discretisation.transfers[term.on_boundary]
-                at_nodes = transfer(change) if transfer else change
+                at_nodes = Transferred(transfer, change) if transfer else change
                 parts.append(Part(discretisation.coupling(term), at_nodes, combination[term.order]))
         return parts
 
