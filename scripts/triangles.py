@@ -14,10 +14,10 @@ from fxwave import examples
 from fxwave.algebra.chebyshev import chebyshev_steps
 from fxwave.api.arguments import prepare
 from fxwave.case.meshes import reference
+from fxwave.case.meshes.cuts import Cut, apply_cuts
 from fxwave.case.meshes.data import MeshData
 from fxwave.case.meshes.points import without_stray_points
 from fxwave.case.meshes.raw import Block
-from fxwave.case.meshes.subdivide import Cut, subdivide
 from fxwave.jobs.job import start_job
 from fxwave.jobs.monitor import Monitor
 from fxwave.jobs.preparing.resolving import build_first
@@ -37,7 +37,7 @@ def as_quadrilaterals(mesh: MeshData) -> MeshData:
     cut = Cut(
         Block("triangle", mesh.order, mesh.cells), np.arange(len(mesh.cells)), "quadrilateral", children
     )
-    points, [cells] = subdivide(mesh.points, [cut], [mesh.order])
+    points, [cells] = apply_cuts(mesh.points, [cut], [mesh.order])
     cells = cells.reshape(-1, cells.shape[2])
     return without_stray_points(
         replace(mesh, points=points, cells=cells, cell_type="quadrilateral", cell_groups={}, facet_groups={})

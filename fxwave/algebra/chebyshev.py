@@ -13,7 +13,7 @@ from fxwave.algebra.kernels import SLICE, block, ffi, kernels, pointer, working_
 from fxwave.algebra.pattern import CHUNK
 from fxwave.algebra.shell import BlockMatrix
 
-_MAX_DEGREE = 2000
+_MAX_DEGREE = 2000  # enough for a condition number of 10⁵; it only bounds a runaway
 _ROUNDING_MARGIN = 25  # one pass is trusted with a reduction of so many rounding errors
 _SAFETY = 3  # a near miss would cost a whole pass more
 

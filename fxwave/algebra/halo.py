@@ -90,7 +90,7 @@ class Halo:
         return numbers[:, 0].astype(np.int64)
 
     def exchange(self, block: np.ndarray) -> Exchange:
-        """For blocks like this one."""
+        """The exchange for blocks like this one."""
         kind = (block.shape[1], block.dtype)
         if kind not in self._exchanges:
             self._exchanges[kind] = Exchange(self.comm, self._shared, self._borders, *kind)

@@ -33,12 +33,12 @@ def padded(columns: int) -> int:
 
 
 def working_precision(width: int) -> np.dtype:
-    """Of the preconditioner. Single precision pays only where a row of doubles overflows a register."""
+    """The preconditioner's type. Single precision pays only where a row of doubles overflows a register."""
     return np.dtype(np.float32 if width > 4 else np.float64)
 
 
 def working_width(width: int) -> int:
-    """Of the preconditioner's blocks. Four more columns of zeros can make a row whole, wide vectors."""
+    """The width of the preconditioner's blocks. Four more columns of zeros can make a row whole, wide vectors."""
     return width if working_precision(width) == np.float64 else -(-width // 8) * 8
 
 

@@ -53,7 +53,7 @@ class Pattern:
         return self._row_of_each_value(), columns
 
     def lookup(self) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-        """From rows and columns to where those entries lie among the values. It is large, so drop it soon."""
+        """A map from rows and columns to their places among the values. It is large, so drop it soon."""
         row, column = self.entries()
         places = np.flatnonzero((row != column) | (np.arange(self.size) < self.rows)).astype(np.int32)
         table = sparse.csr_array((places, (row[places], column[places])), shape=(self.rows, self.rows))

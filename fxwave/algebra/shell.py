@@ -23,7 +23,7 @@ class BlockMatrix:
         return shell
 
     def vector(self, array: np.ndarray) -> PETSc.Vec:
-        """On the memory of a block. It and its duplicates have room for ghosts, so products need no copies."""
+        """A vector on the memory of a block. It and its duplicates have room for ghosts, so products need no copies."""
         return PETSc.Vec().createGhostWithArray(
             self._ghosts, array.ravel(), self.sizes, self.width, comm=self.halo.comm
         )

@@ -13,7 +13,9 @@ from fxwave.errors import InputError, SolverError
 _POLYNOMIAL_CONDITION = 300  # beyond it, the polynomial costs more than a factorisation
 _SPECTRUM_MARGIN = 1.02  # Lanczos nears the ends of the spectrum from within
 _POLYNOMIAL_PASSES, _WIDENINGS = 30, 4  # more passes show that it aims at too narrow a spectrum
-_LOOSE, _UNCHECKED_SOLVES = 1e-6, 7
+_LOOSE = 1e-6  # a tolerance that one pass in single precision can meet, about 10 rounding errors
+_UNCHECKED_SOLVES = 7  # after a checked one, which brings the cost of checking down to 4 %
+_LANCZOS_STEPS = 120  # CG needs about 7 √condition for six digits, so this covers _POLYNOMIAL_CONDITION
 _HUGE = 1e100  # leaves room for the squares in inner products
 # Single precision makes the polynomial slightly nonlinear, which other methods would not notice.
 _FLEXIBLE = ("richardson", "fgmres", "fcg", "gcr")
@@ -149,7 +151,7 @@ class BlockSolver:
         lanczos.setOperators(self._shell)
         lanczos.setType("cg")
         lanczos.getPC().setType("jacobi")
-        lanczos.setTolerances(rtol=1e-12, atol=0, max_it=120)
+        lanczos.setTolerances(rtol=1e-12, atol=0, max_it=_LANCZOS_STEPS)
         lanczos.setComputeSingularValues(True)
         lanczos.solve(self._b, self._x)
         highest, lowest = lanczos.computeExtremeSingularValues()

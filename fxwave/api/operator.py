@@ -10,16 +10,16 @@ from dolfinx.mesh import Mesh
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from fxwave.algebra.operators import Derivative, LinearMap
 from fxwave.api.arguments import prepare
 from fxwave.case.schema import Case
-from fxwave.inverse.operators import LinearMap
 from fxwave.jobs.inverting.problem import method_of, observe, transform_of
 from fxwave.jobs.inverting.solving import balanced_scales, budgeted_operator, priors_of
 from fxwave.jobs.job import start_job
 from fxwave.jobs.monitor import Monitor
 from fxwave.jobs.preparing.resolving import resolve
 from fxwave.wave.forward_model import ForwardModel
-from fxwave.wave.operator import WaveDerivative, WaveOperator
+from fxwave.wave.operator import MarchingOperator
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -56,7 +56,7 @@ class ForwardOperator:
     """
 
     def __init__(
-        self, model: ForwardModel, operator: WaveOperator, data: PETSc.Vec, riesz: LinearMap
+        self, model: ForwardModel, operator: MarchingOperator, data: PETSc.Vec, riesz: LinearMap
     ) -> None:
         self._model, self._operator, self._riesz = model, operator, riesz
         self.unknowns: tuple[str, ...] = model.unknowns.names
@@ -119,7 +119,7 @@ class ForwardOperator:
 class Jacobian:
     """Φ'(c). Get one from `ForwardOperator.linearize`."""
 
-    def __init__(self, operator: ForwardOperator, derivative: WaveDerivative) -> None:
+    def __init__(self, operator: ForwardOperator, derivative: Derivative) -> None:
         self._operator, self._derivative = operator, derivative
 
     def __call__(self, change: PETSc.Vec) -> PETSc.Vec:
@@ -143,7 +143,7 @@ class Jacobian:
         return matrix
 
     def as_scipy(self) -> "LinearOperator":
-        """With `matvec` and `rmatvec`. SciPy's solvers are serial, so this needs a single rank."""
+        """An operator with `matvec` and `rmatvec`. SciPy's solvers are serial, so this needs a single rank."""
         from scipy.sparse.linalg import LinearOperator
 
         data, change = self._operator.data.duplicate(), self._operator.coefficients()

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from petsc4py import PETSc
 
+from fxwave.algebra.operators import LinearMap, Operator
 from fxwave.case.presets import MAX_INNER, MAX_OUTER, TAU
 from fxwave.inverse import tolerances
 from fxwave.inverse.inner import conjugate_gradients
 from fxwave.inverse.misfit import Misfit
-from fxwave.inverse.operators import LinearMap, Operator
 from fxwave.inverse.reginn import Reginn
 from fxwave.inverse.stopping import Round, StoppingPolicy
 
@@ -21,7 +21,7 @@ class Solution:
     converged: bool
     stop_reason: str
     residuals: list[float]
-    """Of the first guess and each iterate, relative to the data."""
+    """The residuals of the first guess and each iterate, relative to the data."""
 
 
 def reginn(

@@ -73,7 +73,7 @@ class Bench:
 def fit_baseline(
     bench: Bench, freedom: Freedom, start: Alignment, speed: float, wave: np.ndarray
 ) -> BaselineFit:
-    """From an alignment with the `wave` at that factor on the `speed`. First with all groups, then with fewer."""
+    """Fit all groups of parameters, then fewer. `start` aligns the `wave` at that factor on the `speed`."""
     fit = _Fit(bench, freedom, start)
     amounts, groups = fit.first_amounts(speed), fit.groups
     slopes, is_chosen = fit.slopes(amounts, wave, groups), False
@@ -93,7 +93,7 @@ def fit_baseline(
 
 
 Slopes = dict[str | tuple[str, int], np.ndarray]
-"""Of the traces, by a parameter of the medium, or by moving all channels of a role along an axis."""
+"""The traces' derivatives by a parameter of the medium, or by a move of a role's channels along an axis."""
 
 
 @dataclass(frozen=True)
@@ -162,7 +162,7 @@ class _Fit:
         return amounts
 
     def deviations(self, amounts: Amounts) -> Deviations:
-        """Without the response."""
+        """The deviations that these amounts stand for, but for the response."""
         shifts = np.append(amounts["positions"] * self._freedom.wavelength, 0)
         return Deviations(
             math.exp(amounts["speed"][0]),
@@ -187,7 +187,7 @@ class _Fit:
         return slopes
 
     def improved(self, amounts: Amounts, linear: _Linearised, groups: list[str]) -> Amounts:
-        """By a few steps that take no sweep."""
+        """Improve the amounts by a few steps that take no sweep."""
         if (
             "response" in groups and not amounts["response"].any()
         ):  # nothing else has a slope until the phase is right
@@ -213,7 +213,7 @@ class _Fit:
     def thinned_out(
         self, amounts: Amounts, linear: _Linearised, groups: list[str]
     ) -> tuple[Amounts, list[str]]:
-        """Without the groups that explain too little."""
+        """Drop the groups that explain too little."""
         if not groups:
             return amounts, groups
         regression, target, residual, weights = self._regression(amounts, linear, groups)

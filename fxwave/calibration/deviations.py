@@ -19,7 +19,7 @@ class Response:
 
 @dataclass(frozen=True)
 class Deviations:
-    """Those that change the wave."""
+    """The departures from the case that change the wave."""
 
     speed: float = 1.0  # a factor on that of the medium
     damping: float = 1.0  # likewise
@@ -50,12 +50,12 @@ def transducers(points: Mapping[str, Points]) -> tuple[np.ndarray, dict[str, np.
 
 @dataclass(frozen=True)
 class Amplification:
-    """Those that change only the readings: scale × the source's gain × the sensor's × the wave."""
+    """The departures that change only the readings: scale × the source's gain × the sensor's × the wave."""
 
     scale: float
     gains: dict[str, np.ndarray]  # by role
 
     def relative(self, index: TraceIndex) -> np.ndarray:
-        """For each reading, without the scale."""
+        """The factor on each reading, without the scale."""
         source, sensor = (self.gains[role][index.channel[role]] for role in ROLES)
         return source * sensor

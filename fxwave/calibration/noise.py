@@ -24,7 +24,7 @@ def white_noise(index: TraceIndex, residual: np.ndarray, weights: np.ndarray) ->
 
 
 def quiet_noise(index: TraceIndex, residual: np.ndarray, predicted: np.ndarray) -> float | None:
-    """That of the readings before the wave arrives, which includes noise of any colour."""
+    """The noise of the readings before the wave arrives, which includes noise of any colour."""
     quiet = residual[index.running_share(predicted) < _QUIET]
     return rms(quiet) if len(quiet) >= _FEWEST_QUIET else None
 
@@ -58,7 +58,7 @@ def outlier_weights(index: TraceIndex, residual: np.ndarray, floor: float) -> np
 def channel_weights(
     index: TraceIndex, residual: np.ndarray, floor: float, *, is_fitted: bool
 ) -> dict[str, np.ndarray]:
-    """By role and channel: 1, or for a noisy channel the usual variance over its own."""
+    """The weight of each role's channels: 1, or for a noisy channel the usual variance over its own."""
     kind = "rough" if index.is_dense else "fitted" if is_fitted else "unfitted"
     sizes, weights = np.abs(index.roughness(residual) / NOISE_GAIN if index.is_dense else residual), {}
     for role in ROLES[::-1]:

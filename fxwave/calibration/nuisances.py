@@ -84,7 +84,7 @@ class Reading:
 def read(
     nuisances: Mapping[str, Nuisance], predicted: np.ndarray, data: np.ndarray, weights: np.ndarray
 ) -> Reading:
-    """With the amounts that fit the data best."""
+    """Read a prediction with the amounts of the nuisances that fit the data best."""
     amounts = {name: np.zeros(nuisance.columns.shape[1]) for name, nuisance in nuisances.items()}
     gains, added, regression = np.ones(len(data)), np.zeros(len(data)), None
     has_gains = any(nuisance.is_gain for nuisance in nuisances.values())
@@ -106,7 +106,7 @@ def called_for(
     weights: np.ndarray,
     noise: float | None,
 ) -> dict[str, Nuisance]:
-    """Those that explain more than chance would. `noise` is the standard deviation of a reading, if it is known."""
+    """The nuisances that explain more than chance would. `noise` is a reading's standard deviation, if known."""
     if not nuisances:
         return {}
     full = read(nuisances, predicted, data, weights)

@@ -105,7 +105,7 @@ def _without_baseline(readout: Readout, parts: Collection[str]) -> Calibrated:
 
 
 def _gross_factor(index: TraceIndex, values: np.ndarray, reference: np.ndarray) -> float:
-    """By which the first arrivals exceed the reference's, or 1 if a change of the specimen could do as much."""
+    """The first arrivals over the reference's, or 1 if a change of the specimen could do as much."""
     values, reference = index.centred(values), index.centred(reference)
     is_early = index.running_share(reference) < 0.5
     heard, expected = (index.rms(own * is_early) for own in (values, reference))
@@ -136,7 +136,7 @@ def _without_range_switch(readout: Readout) -> np.ndarray:
 def _fitted_baseline(
     readout: Readout, model: Model, parts: Collection[str], noise: float
 ) -> tuple[BaselineFit, float]:
-    """Also the delay of the first match. Channels that do not fit are repaired or left out."""
+    """The fit, and the delay of the first match. Channels that do not fit are repaired or left out."""
     bench, stated = _bench(readout, model, noise)
     scale = float(np.vdot(bench.values, stated) / (np.vdot(stated, stated) or 1))
     nothing = np.zeros([bench.index.size[role] for role in ROLES])

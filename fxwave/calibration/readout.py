@@ -47,7 +47,7 @@ class Readout:
             self.columns = {name: column[~bad] for name, column in self.columns.items()}
 
     def repair(self, faults: ChannelFaults, names: list[str], within: np.ndarray | bool = True) -> None:
-        """In the columns of these `names`, and for the readings `within` a survey."""
+        """Mend the faults in the columns of these `names`, and for the readings `within` a survey."""
         index, repairs, is_bad = self.index, self.repairs, np.zeros(len(self.index.time), bool)
         for name in names:
             values = self.columns[name]

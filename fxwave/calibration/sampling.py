@@ -29,11 +29,11 @@ class TimeGrid:
         return self.step * np.arange(self.count)
 
     def lags(self, first: float, last: float) -> np.ndarray:
-        """Of the taps of a response between two delays, in samples."""
+        """The lags of the taps of a response between two delays, in samples."""
         return _TAP * np.arange(math.ceil(first / self.step / _TAP), math.ceil(last / self.step / _TAP) + 1)
 
     def sampler(self, index: TraceIndex) -> sparse.csr_array:
-        """From a flattened array of (source, sensor, time) to the readings, by cubic interpolation."""
+        """The map from a flattened array of (source, sensor, time) to the readings, by cubic interpolation."""
         position = index.time / self.step
         first = np.clip(np.floor(position).astype(int) - 1, 0, self.count - 4)
         x, nodes = position - first, range(4)
@@ -62,7 +62,7 @@ def filtered(traces: np.ndarray, lags: np.ndarray, taps: np.ndarray) -> np.ndarr
 
 
 def correlations(measured: np.ndarray, modelled: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    """Of each measured trace with the analytic signal of its delayed model, as (..., lag).
+    """The correlation of each measured trace with the analytic signal of its delayed model, as (..., lag).
 
     The size tells how alike their envelopes are, and the angle how far their phases differ.
     """

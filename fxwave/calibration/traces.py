@@ -11,7 +11,7 @@ ROLES = ("source", "sensor")
 _DENSE = 6  # readings a period, from which neighbours predict a smooth trace to a sixth of its size
 _CUBIC = {-2: -1 / 6, -1: 2 / 3, 1: 2 / 3, 2: -1 / 6}  # interpolates a reading from its neighbours
 NOISE_GAIN = (1 + sum(weight**2 for weight in _CUBIC.values())) ** 0.5
-"""By which `TraceIndex.roughness` enlarges white noise."""
+"""The factor by which `TraceIndex.roughness` enlarges white noise."""
 
 
 class TraceIndex:
@@ -41,7 +41,7 @@ class TraceIndex:
         return np.sqrt(self.sums(values**2) / self.lengths)
 
     def centred(self, values: np.ndarray) -> np.ndarray:
-        """Without each trace's mean, and so without any offset."""
+        """The values without each trace's mean, and so without any offset."""
         return values - (self.sums(values) / self.lengths)[self.trace]
 
     def split(self) -> list[np.ndarray]:
@@ -80,7 +80,7 @@ class TraceIndex:
 
 
 def indicator(groups: np.ndarray, count: int, values: np.ndarray | float = 1.0) -> sparse.csr_array:
-    """As (reading, group): each reading's value in the column of its group."""
+    """A matrix of (reading, group), with each reading's value in the column of its group."""
     data = np.array(np.broadcast_to(values, len(groups)), float)
     return sparse.csr_array((data, groups, np.arange(len(groups) + 1)), shape=(len(groups), count))
 

@@ -20,7 +20,7 @@ COEFFICIENTS = {
 
 
 FIELDS = COEFFICIENTS | {"layer": Coefficient()}
-"""With the strength of an absorbing layer, which fxwave derives and which is never unknown."""
+"""The coefficients and the strength of an absorbing layer, which fxwave derives and which is never unknown."""
 
 
 def range_fault(name: str, lowest: float) -> str | None:

@@ -4,9 +4,8 @@ from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from itertools import islice
 
-LONGEST_QUOTE = 60
-LONGEST_LIST = 8
-MOST_CANDIDATES = 2000
+LONGEST_QUOTE, LONGEST_LIST = 60, 8  # letters and names, which keep a message within a few lines
+MOST_CANDIDATES = 2000  # for a suggestion, since difflib compares with each
 
 
 def shortened(text: str) -> str:
@@ -34,6 +33,12 @@ def counted(count: int, noun: str) -> str:
 
 def percent(fraction: float) -> str:
     return f"{100 * fraction:,.0f} %" if 9 <= fraction < 1e4 else f"{100 * fraction:.3g} %"
+
+
+def rough_duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(5 * round(seconds / 5), 5)} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:

@@ -15,7 +15,7 @@ class Preset:
     edges: str
     exponent: float
     tau: float | None
-    """If the noise is stated. Without a τ, readings are held out."""
+    """The discrepancy principle's factor, if the noise is stated. Without it, readings are held out."""
     tolerance: str
     mu_start: float
     max_inner: int
@@ -28,14 +28,14 @@ class Preset:
     counts_model_error: bool
     """Whether the discrepancy principle adds the model error to the noise."""
     most_intervals: int | None
-    """Of the unknowns in time."""
+    """A limit on the intervals in time on which the unknowns are linear."""
     is_economical: bool
     """Whether what the case leaves open gets spectral elements, long steps and solves as loose as the noise allows,
     and whether small gains end the iterations."""
     adapts_priors: bool
     """Whether the first round smooths twice more, and later ones fit their scale of time to the estimate."""
     continuation: bool
-    """If speed or density is unknown."""
+    """Whether to guard against cycle skipping, if speed or density is unknown."""
     calibrates: bool
     """Whether readings are screened and calibrated, and the change is judged."""
 

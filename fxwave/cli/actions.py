@@ -59,6 +59,10 @@ def demo(overrides: Sequence[str], output: Path | None, *, report: bool, overwri
     output = output or on_root(
         _WORLD, lambda: next(Path(name) for name in names if overwrite or not os.path.lexists(name))
     )
+    with session() as terminal:
+        terminal.say(
+            "A spot moves through a plate while waves cross it. fxwave finds it from simulated readings."
+        )
     reconstruct(
         examples.case_file("plate"), overrides, output, report=report, resume=False, overwrite=overwrite
     )
@@ -79,6 +83,7 @@ def check(case: Path, overrides: Sequence[str], *, derivatives: bool) -> None:
         warnings = check_job.check(_inputs(case, overrides), terminal, derivatives=derivatives)
         terminal.close()
         end_if_untrusted(warnings)
+        terminal.say("The case is ready to reconstruct.", style="bold")
 
 
 def example(name: str | None, output: Path | None, *, overwrite: bool) -> None:
@@ -133,7 +138,8 @@ def data(file: Path, *, as_json: bool) -> None:
                     if isinstance(value, list)
                     else f"{value}{seconds * (key in ('start', 'step'))}"
                 )
-                terminal.say(f"{key.replace('_', ' '):12}{shown}")
+                label = "first value" if key == "first" else key.replace("_", " ")
+                terminal.say(f"{label:12}{shown}")
 
 
 def report(folder: Path, *, images: bool, animation: bool) -> None:
@@ -148,7 +154,7 @@ def _command(*words: object) -> str:
 
 
 def _alone[T](task: Callable[[], T]) -> T:
-    """On the first rank, which a signal stops at once."""
+    """Run a task on the first rank, which a signal stops at once."""
     return on_root(_WORLD, interruptible()(task))
 
 

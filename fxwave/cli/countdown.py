@@ -2,6 +2,8 @@
 
 import time
 
+from fxwave.case.phrases import rough_duration
+
 _BAR = 20  # characters
 
 
@@ -9,21 +11,21 @@ class Countdown:
     def __init__(self) -> None:
         self._started: float | None = None
         self._done, self._total, self._begun = 0.0, 0.0, 0
+        self.share: float | None = None
+        """It never falls: when more sweeps turn out to be needed, it slows down."""
 
     def expect(self, sweeps: int) -> None:
         if self._started is None:
-            self._started, self._begun = time.monotonic(), 0
+            self._started, self._begun, self._done, self.share = time.monotonic(), 0, 0.0, 0.0
         self._total = self._begun + sweeps
 
     def advance(self, fraction: float) -> None:
         """A sweep begins with 0."""
         self._begun += fraction == 0
-        self._done = max(self._begun - 1 + fraction, 0)
+        before, self._done = self._done, max(self._begun - 1 + fraction, self._done)
         self._total = max(self._total, self._begun + 1)
-
-    @property
-    def share(self) -> float | None:
-        return None if self._started is None else self._done / self._total
+        if self.share is not None:
+            self.share += (1 - self.share) * (self._done - before) / (self._total - before)
 
     def bar(self) -> str:
         share = self.share or 0
@@ -34,8 +36,4 @@ class Countdown:
         if self._started is None or self._done < 1:
             return ""
         seconds = (time.monotonic() - self._started) * (self._total / self._done - 1)
-        if seconds < 90:
-            return f"about {max(5 * round(seconds / 5), 5)} s left"
-        return (
-            f"about {seconds / 60:.0f} min left" if seconds < 5400 else f"about {seconds / 3600:.1f} h left"
-        )
+        return f"about {rough_duration(seconds)} left"

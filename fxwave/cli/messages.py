@@ -20,7 +20,7 @@ def prepare_streams(*, speaks: bool) -> None:
 
 
 def printable(text: str) -> str:
-    """Without the control characters by which a name could drive the terminal."""
+    """The text without the control characters by which a name could drive the terminal."""
     return "".join(
         letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text
     )

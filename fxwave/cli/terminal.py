@@ -7,11 +7,11 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.phrases import counted, percent
 from fxwave.cli.countdown import Countdown
 from fxwave.cli.messages import complain, discard, printable
 from fxwave.jobs import monitor
+from fxwave.results.regions import describe_region
 
 _REDRAWS = 5  # a second
 _LOG_BARS = 10.0  # seconds from one bar in a log to the next
@@ -82,7 +82,7 @@ class Terminal(monitor.Monitor):
         if progress.target is not None:
             parts.append(f"target {percent(progress.target)}")
         if progress.inner:
-            parts.append(f"{progress.inner:2} inner")
+            parts.append(counted(progress.inner, "inner iteration"))
         self.say(f"  round {progress.round}, step {progress.outer:2}: {', '.join(parts)}")
 
     def warn(self, *messages: str) -> None:
@@ -99,15 +99,9 @@ class Terminal(monitor.Monitor):
         if summary["noise"] is not None or summary["change"] != "undecided":
             self.say(f"Change: {summary['change']}", style="bold")
         for region in summary.get("regions", ()):
-            depth = (
-                percent(region["depth"])
-                if COEFFICIENTS[region["unknown"]].is_positive
-                else f"{region['depth']:.3g}"
-            )
-            self.say(
-                f"Region at ({', '.join(f'{x:.4g}' for x in region['centre'])}), {region['size']:.3g} across: the "
-                f"{region['unknown']} has changed by {depth}, first seen in survey {region['first_survey']}"
-            )
+            self.say(f"Region {describe_region(region)}")
+        for region in summary.get("strongest", ()):
+            self.say(f"Strongest {describe_region(region)}")
         for name, error in summary.get("errors", {}).items():
             label = f" of the {name}" * (summary["unknowns"] != ["potential"])
             self.say(

@@ -68,7 +68,7 @@ def require_symmetric(matrix: la.MatrixCSR) -> None:
 
 
 def on_space(form: ufl.Form, V: fem.FunctionSpace, values: Mapping[Any, Any]) -> ufl.Form:
-    """With its arguments in V, and these values for its symbols."""
+    """The form with its arguments in V, and these values for its symbols."""
     arguments = {argument: ufl.Argument(V, argument.number()) for argument in form.arguments()}
     return ufl.replace(form, arguments | dict(values))
 

@@ -33,7 +33,7 @@ class GaussLobatto:
         return nodes, self._slopes[self._index[:, axis]]
 
     def facet(self, number: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Its nodes, their weights, and its outward normal."""
+        """A facet's nodes, their weights, and its outward normal."""
         normal = 2 * self._corners[self._facets[number]].mean(axis=0) - 1
         axis = int(np.abs(normal).argmax())
         nodes = np.flatnonzero(self._index[:, axis] == (normal[axis] > 0) * (len(self._line) - 1))
@@ -76,7 +76,7 @@ class GaussLobatto:
 
     @functools.cached_property
     def _slopes(self) -> np.ndarray:
-        """As (node, basis function)."""
+        """The derivatives on a line, as (node, basis function)."""
         return (
             2
             * np.polynomial.legendre.legval(2 * self._line - 1, np.polynomial.legendre.legder(self._series)).T

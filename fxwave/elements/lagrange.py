@@ -41,7 +41,7 @@ class LagrangeElements:
     def coupling(
         self, form: ufl.Form, h: ufl.Coefficient, nodes: np.ndarray, lattice: Lattice | None
     ) -> Coupling:
-        """For a form that is linear in h. That is linear on a lattice, or else an element like these in each cell."""
+        """The coupling of a form that is linear in h, which lives on a lattice, or else in elements like these."""
         degree, basis = self._degree if lattice is None else 1, None
         if lattice is not None and lattice.parts > 1:
             on_boundary = form.integrals()[0].integral_type() != "cell"

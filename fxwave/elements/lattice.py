@@ -7,6 +7,8 @@ from typing import Any, Self
 import basix
 import numpy as np
 
+from fxwave.case.meshes import reference
+
 
 @dataclass(frozen=True)
 class Lattice:
@@ -17,7 +19,7 @@ class Lattice:
 
     @classmethod
     def of(cls, cell_type: Any, parts: int) -> Self:
-        points, corners = _element(cell_type, parts).points, basix.geometry(cell_type).astype(int)
+        points, corners = reference.nodes(cell_type.name, parts), basix.geometry(cell_type).astype(int)
         dimension = corners.shape[1]
         origins = np.array(list(itertools.product(range(parts), repeat=dimension)))[:, None]
         if len(corners) > dimension + 1:
@@ -38,34 +40,23 @@ class Lattice:
         Integrals of polynomials of this degree against it are exactly those against the hat. With
         `on_boundary` it is the nearest on the facets alone.
         """
-        inside, weights = (
-            self._facet_rule(2 * degree) if on_boundary else _quadrature(self.cell_type, 2 * degree)
-        )
-        shapes = _element(self.cell_type, 1).tabulate(0, inside)[0, :, :, 0]
+        shape = self.cell_type.name
+        inside, weights = (_facet_rule if on_boundary else reference.quadrature)(shape, 2 * degree)
+        shapes = reference.basis(shape, 1, inside)
         points = (shapes @ self.points[self.cells]).reshape(-1, self.points.shape[1])
         hats = (shapes @ np.eye(len(self.points))[self.cells]).reshape(len(points), -1)
         roots = np.sqrt(np.tile(weights, len(self.cells)))[:, None]
         if on_boundary:
-            corner_shares = _element(self.cell_type, 1).tabulate(0, points)[0, :, :, 0]
-            roots = roots * (corner_shares.min(axis=1, keepdims=True) < 1e-12)
-        polynomials = _element(self.cell_type, degree).tabulate(0, points)[0, :, :, 0]
+            roots = roots * (reference.basis(shape, 1, points).min(axis=1, keepdims=True) < 1e-12)
+        polynomials = reference.basis(shape, degree, points)
         return np.linalg.lstsq(roots * polynomials, roots * hats, rcond=1e-10)[0].T
 
-    def _facet_rule(self, degree: int) -> tuple[np.ndarray, np.ndarray]:
-        corners = basix.geometry(self.cell_type)
-        if corners.shape[1] == 1:
-            return corners, np.ones(2)
-        facet_type = basix.cell.subentity_types(self.cell_type)[-2][0]
-        points, weights = _quadrature(facet_type, degree)
-        shapes = _element(facet_type, 1).tabulate(0, points)[0, :, :, 0]
-        facets = basix.topology(self.cell_type)[-2]
-        return np.concatenate(shapes @ corners[facets]), np.tile(weights, len(facets))
 
-
-def _quadrature(cell_type: Any, degree: int) -> tuple[np.ndarray, np.ndarray]:
-    """Some of the default rules have negative weights."""
-    return basix.make_quadrature(cell_type, degree, basix.QuadratureType.gauss_jacobi)
-
-
-def _element(cell_type: Any, degree: int) -> Any:
-    return basix.create_element(basix.ElementFamily.P, cell_type, degree, basix.LagrangeVariant.equispaced)
+def _facet_rule(shape: str, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    corners, facets = reference.corners(shape), reference.facets(shape)
+    if shape == "interval":
+        return corners, np.ones(2)
+    facet_shape = reference.FACET_SHAPES[len(facets[0])]
+    points, weights = reference.quadrature(facet_shape, degree)
+    shapes = reference.basis(facet_shape, 1, points)
+    return np.concatenate(shapes @ corners[facets]), np.tile(weights, len(facets))

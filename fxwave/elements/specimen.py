@@ -47,7 +47,7 @@ class Specimen:
 
     @property
     def cell_count(self) -> int:
-        """Of the cells that this rank owns."""
+        """The number of cells that this rank owns."""
         return self.mesh.topology.index_map(self.dimension).size_local
 
     @property
@@ -110,13 +110,13 @@ class Specimen:
         return float(f"{(self.measure * per_cube / cells) ** (1 / self.dimension):.6g}")
 
     def jacobians(self, cells: np.ndarray, at: np.ndarray | None = None) -> np.ndarray:
-        """At one reference point, or else at the cells' centres."""
+        """The cells' Jacobians at one reference point, or else at the cells' centres."""
         reference = self.reference_corners.mean(axis=0) if at is None else at
         slopes = self.shape_functions.tabulate(1, reference[None])[1:, 0, :, 0]
         return np.einsum("cnx,rn->cxr", self.nodes[self.cell_nodes[cells]], slopes, optimize=True)
 
     @property
-    def diameter(self) -> float:
+    def side(self) -> float:
         """The side of a cube with the same measure."""
         return self.measure ** (1 / self.dimension)
 

@@ -82,7 +82,7 @@ class SpectralElements:
     def coupling(
         self, form: ufl.Form, h: ufl.Coefficient, nodes: np.ndarray, lattice: Lattice | None
     ) -> Coupling:
-        """For a form that is linear in h. It takes h at the nodes of each cell; see `transfer`."""
+        """The coupling of a form that is linear in h. It takes h at the nodes of each cell; see `transfer`."""
         places, cell_rows = self.pattern.lookup(), self.halo.row_of[self.V.dofmap.list]
         weights = sparse.csr_array((self.pattern.size, cell_rows.size))
         for product in (
@@ -100,7 +100,7 @@ class SpectralElements:
         return Coupling(self.pattern, np.arange(self.pattern.size), weights)
 
     def transfer(self, nodes: np.ndarray, count: int, lattice: Lattice, on_boundary: bool) -> Transfer:
-        """From values on a lattice in each cell, at these of `count` nodes, to those that a coupling takes."""
+        """The map from values on each cell's lattice, at these of `count` nodes, to those that a coupling takes."""
         return Transfer(
             nodes, count, self._rule.hats(lattice.points, lattice.parts, averaged=not on_boundary)
         )
@@ -139,7 +139,7 @@ class SpectralElements:
         return numbers[product.cells[:, None], nodes[product.nodes]], factors[product.nodes]
 
     def _derivative(self, product: _Product, axis: int | None) -> sparse.csr_array:
-        """As (point, dof)."""
+        """The matrix of a reference derivative, as (point, dof)."""
         dofs, factors = self._neighbours(product, axis, self.V.dofmap.list)
         starts = np.arange(len(dofs) + 1, dtype=np.int64) * dofs.shape[1]
         return sparse.csr_array((factors.ravel(), dofs.ravel(), starts), shape=(len(dofs), self._size))

@@ -7,7 +7,7 @@ KNOTS_AT_ONCE = 16  # neighbouring windows share a knot or two, which are comput
 
 
 class Transfer:
-    """From a function that is linear on a finer mesh to the nodes of each spectral cell."""
+    """The map from a function that is linear on a finer mesh to the nodes of each spectral cell."""
 
     def __init__(self, vertices: np.ndarray, count: int, local: np.ndarray) -> None:
         """`vertices` are each cell's, out of `count`. `local` is (node, vertex of a cell)."""
@@ -17,7 +17,7 @@ class Transfer:
         self._sum = sparse.csr_array(entries, shape=(count, vertices.size))
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        """From (knot, vertex) to (knot, node of a cell)."""
+        """Map (knot, vertex) to (knot, node of a cell)."""
         by_cell = values.take(self._vertices, axis=1).reshape(-1, self._local.shape[1])
         return (by_cell @ self._local.T).reshape(len(values), self.size)
 

@@ -32,7 +32,7 @@ def hat_weights(times: np.ndarray, radius: float, grid: np.ndarray) -> tuple[np.
 
 
 def interpolation(shares: np.ndarray, knots: int) -> sparse.csr_array:
-    """From values at equidistant knots to these shares of their span, as (share, knot). One knot is a constant."""
+    """The matrix from equidistant knots to these shares of their span, as (share, knot). One knot is a constant."""
     positions = np.clip(shares, 0, 1) * (knots - 1)
     left = np.floor(positions + 1e-9).astype(int)
     right = np.where(positions - left > 1e-9, positions - left, 0)

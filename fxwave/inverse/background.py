@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
+from fxwave.algebra.operators import LinearMap
 from fxwave.elements.unknowns import Unknowns
-from fxwave.inverse.operators import LinearMap
 
 _TIMES = 9  # at which a changing unknown is looked at
 _FLAT = 0.1  # half of the specimen must be this near to the level, in units of the largest departure from it

@@ -29,7 +29,7 @@ _QUIET = 0.1  # traces count alike, down to this share of the mean energy
 
 class TraceLayout(Protocol):
     def as_traces(self, data: PETSc.Vec, /) -> np.ndarray:
-        """As (time, trace of this rank), with zeros for missing readings."""
+        """The data as (time, trace of this rank), with zeros for missing readings."""
 
     def from_traces(self, traces: np.ndarray, /) -> PETSc.Vec:
         """The transpose of that."""

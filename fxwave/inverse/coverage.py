@@ -6,8 +6,8 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from fxwave.algebra.operators import Derivative
 from fxwave.elements.unknowns import Unknowns
-from fxwave.inverse.operators import Derivative
 from fxwave.inverse.time_smoothing import Constancy, TimeSmoother
 
 _WINDOW = 0.03  # of the experiment's length

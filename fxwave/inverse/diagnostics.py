@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from petsc4py import PETSc
 
-from fxwave.inverse.operators import Derivative, Operator
+from fxwave.algebra.operators import Derivative, Operator
 
 Norm = Callable[[PETSc.Vec], float]
 

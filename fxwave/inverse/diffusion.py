@@ -18,7 +18,7 @@ from fxwave.elements.specimen import lagrange
 from fxwave.elements.vertices import Vertices
 from fxwave.forms.inner_products import roughness
 
-_ACCURACY = 0.1
+_ACCURACY = 0.1  # the smoothing length itself is known no better
 
 
 class Diffusion:
@@ -34,7 +34,7 @@ class Diffusion:
         self._lumped = np.zeros(vertices.pattern.size)
         self._lumped[self._diagonal] = np.bincount(rows, vertices.mass, minlength=vertices.halo.size)
         self.volumes = vertices.apply_mass(np.ones((vertices.halo.owned, 1)))[:, 0]
-        """Of the owned vertices."""
+        """The volume that belongs to each owned vertex."""
 
     def solve(self, layers: np.ndarray, length: float, weights: np.ndarray | None = None) -> None:
         """Smooth the rows of (layer, owned vertex) in place. The weights are (layer, cell), at most 1."""
@@ -65,7 +65,7 @@ class Diffusion:
         return slopes
 
     def _matrices(self, length: float, weights: np.ndarray) -> np.ndarray:
-        """As (entry, layer of the batch)."""
+        """The matrices of a batch of layers, as (entry, layer)."""
         cells, values = block(weights.shape[1], BATCH), np.zeros((BATCH, len(self._lumped)))
         cells[:, : len(weights)] = length**2 * weights.T
         kernels(BATCH).form_matrices(

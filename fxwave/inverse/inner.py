@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 from petsc4py import PETSc
 
-from fxwave.inverse.operators import Derivative, LinearMap, zeros_like
+from fxwave.algebra.operators import Derivative, LinearMap, zeros_like
 
 REMEMBERED_VALUES = 2**25  # the most that CG's earlier images may hold
 

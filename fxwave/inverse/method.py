@@ -48,8 +48,8 @@ class Method:
     """The unknowns whose level may jump from one survey to the next."""
 
 
-def resolve_method(case: Case, *, diameter: float, work: float = 0, span: float | None = None) -> Method:
-    """`diameter` is the side of a cube with the specimen's measure; `work` is entries × sources × steps.
+def resolve_method(case: Case, *, side: float, work: float = 0, span: float | None = None) -> Method:
+    """`side` is the side of a cube with the specimen's measure; `work` is entries × sources × steps.
 
     `span` is that of the slow times, if there are surveys.
     """
@@ -65,7 +65,7 @@ def resolve_method(case: Case, *, diameter: float, work: float = 0, span: float 
 
     # Edges need something to relax, also under a preset that does not smooth.
     smoother = preset if keys["edges"] == "none" else PRESETS["auto"]
-    keys.setdefault("smoothing", smoother.relative_smoothing * diameter)
+    keys.setdefault("smoothing", smoother.relative_smoothing * side)
     if keys["smoothing"] == 0:
         keys["edges"] = "none"
     rounds = _ROUNDS_IF_COSTLY if work > _COSTLY else _ROUNDS
@@ -81,7 +81,7 @@ def shifts_phases(case: Case) -> bool:
 
 
 def count_intervals(case: Case, *, steps: int, vertices: int) -> int:
-    """Of the unknowns in time."""
+    """The number of intervals in time on which the unknowns are linear."""
     if all(table.static for table in unknowns_of(case).values()):
         return 1
     if case.inversion.intervals:

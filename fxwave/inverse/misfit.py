@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
-from fxwave.inverse.operators import LinearMap, Operator
+from fxwave.algebra.operators import LinearMap, Operator
 
 _FEW = 40  # held-out readings that tell a residual to about a tenth
 # By so many variances of a reading, one estimate must beat another for that to be more than chance.

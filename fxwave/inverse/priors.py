@@ -12,12 +12,12 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from fxwave.algebra.operators import LinearMap
 from fxwave.elements.unknowns import Unknowns
 from fxwave.inverse.background import with_free_levels
 from fxwave.inverse.diffusion import Diffusion
 from fxwave.inverse.mass_inverse import MassInverse
 from fxwave.inverse.method import Method
-from fxwave.inverse.operators import LinearMap
 from fxwave.inverse.time_smoothing import Constancy, TimeSmoother
 from fxwave.runtime.ranks import all_are_here
 

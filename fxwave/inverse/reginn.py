@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from petsc4py import PETSc
 
+from fxwave.algebra.operators import Derivative, LinearMap, Operator
 from fxwave.errors import SolverError, WaveOverflowError
 from fxwave.inverse.continuation import Continuation
 from fxwave.inverse.inner import InnerSolver
 from fxwave.inverse.misfit import Misfit, ResidualNorms
-from fxwave.inverse.operators import Derivative, LinearMap, Operator
 from fxwave.inverse.stopping import Round, Step, StoppingPolicy
 from fxwave.inverse.tolerances import ToleranceRule
 

@@ -29,11 +29,11 @@ class State:
 @dataclass(frozen=True)
 class Rounds:
     transform: Callable[[PETSc.Vec], PETSc.Vec]
-    """From x to the coefficients."""
+    """Maps x to the coefficients."""
     correct: Callable[[PETSc.Vec | None], tuple[Misfit, PETSc.Vec | None]]
     """For an estimate, or None at first: the data corrected there, and the prediction if that took computing it."""
     solver: Callable[[Misfit, PETSc.Vec | None, StoppingPolicy], Reginn]
-    """For a round's data, the estimate of the round before, and its policy."""
+    """Builds REGINN from a round's data, the estimate of the round before, and its policy."""
     stop: StoppingPolicy
     start: Callable[[PETSc.Vec], PETSc.Vec]
     """The x from which a round starts, for the estimate of the round before."""

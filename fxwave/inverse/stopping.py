@@ -90,7 +90,7 @@ class StoppingPolicy:
     outer_gain: float = _OUTER_GAIN
 
     def for_round(self, number: int) -> Self:
-        """Counted from 1."""
+        """The policy of one round, counted from 1."""
         if self.is_thrifty and number == 1 < self.max_rounds:
             return replace(
                 self,

@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 from fxwave.elements.windows import trapezoid
 
 _NODES_AT_ONCE = 2048  # bounds the copy that LAPACK works on
-_LAYERS_PER_SCALE = 4
+_LAYERS_PER_SCALE = 4  # weights cannot vary faster than the smoothing lets the unknown
 
 
 class Constancy:

@@ -70,7 +70,7 @@ class Transform:
         return Diagonal(self._unknowns, {name: self._first[name] for name in positive})
 
     def units_at(self, coefficients: PETSc.Vec) -> "Diagonal":
-        """The same at these coefficients."""
+        """The derivative at these coefficients."""
         positive = [name for name, own in self._ranges.items() if own.is_positive]
         return Diagonal(
             self._unknowns, {name: self._unknowns.read(coefficients, name).copy() for name in positive}

@@ -6,7 +6,7 @@ import time
 import numpy as np
 from mpi4py import MPI
 
-from fxwave.case.phrases import listed, percent
+from fxwave.case.phrases import counted, listed, percent, rough_duration
 from fxwave.inverse.forecast import expected_sweeps
 from fxwave.inverse.stopping import Round
 from fxwave.jobs.inverting.derivative_check import check_derivatives
@@ -23,11 +23,11 @@ from fxwave.jobs.preparing.synthesis import require_sound_truth
 from fxwave.jobs.writing.calibration_report import calibration_table, describe_calibration
 from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.inputs import Inputs
-from fxwave.wave.operator import WaveOperator
+from fxwave.wave.operator import MarchingOperator, WaveOperator
 from fxwave.wave.stepping.march import Forcing, forwards
 from fxwave.wave.surveys import SurveyOperator
 
-_TIMED_STEPS = 16
+_TIMED_STEPS = 16  # two turns of checked and unchecked solves
 
 
 def check(inputs: Inputs, monitor: Monitor, *, derivatives: bool) -> list[str]:
@@ -100,15 +100,16 @@ def _compare(job: Job, problem: InverseProblem) -> None:
     say(f"Suspect channels: {listed(suspects) or 'none'}")
 
 
-def _describe(job: Job, problem: InverseProblem, operator: WaveOperator) -> None:
+def _describe(job: Job, problem: InverseProblem, operator: MarchingOperator) -> None:
     resolved, say, model = problem.resolved, job.monitor.say, problem.resolved.model
     resolution, error, unknowns = resolved.resolution, resolved.expected_error, model.unknowns
     say(f"Resolution: {resolution.describe()}")
-    sizes = (
-        f"{len(unknowns.knots(name)):,} × {unknowns.vertices.halo.total:,} in the {name}"
+    maps = (
+        f"the {name} at {unknowns.vertices.halo.total:,} points"
+        + f" and {len(unknowns.knots(name)):,} times" * (len(unknowns.knots(name)) > 1)
         for name in unknowns.names
     )
-    say(f"Unknowns: {operator.stepper.discretisation.halo.total:,} a wave and step; {'; '.join(sizes)}")
+    say(f"Unknowns: {'; '.join(maps)}. The wave has {operator.stepper.discretisation.halo.total:,} nodes")
     if resolved.lacks_memory:
         say(f"Note: {LACKS_MEMORY}")
     if resolved.inverse_crime:
@@ -118,15 +119,19 @@ def _describe(job: Job, problem: InverseProblem, operator: WaveOperator) -> None
     plan = job.budget.plan(resolution, degree=resolution.fine.degree + (error is not None))
     waves = "recomputed from checkpoints" if operator.storage.segment <= operator.stepper.steps else "stored"
     say(f"Peak memory: about {in_units(plan.peak)} of {in_units(job.budget.bytes)}; waves are {waves}")
-    say(f"Time of a sweep: about {_time_sweep(model, operator):.2g} s on {job.ensemble.world.size} rank(s)")
-    say(f"Sweeps of a reconstruction: roughly {expected_sweeps([Round()], problem.stop)}")
+    seconds, sweeps = _time_sweep(model, operator), expected_sweeps([Round()], problem.stop)
+    say(f"Time of a sweep: about {seconds:.2g} s on {counted(job.ensemble.world.size, 'rank')}")
+    say(
+        f"Sweeps of a reconstruction: roughly {sweeps}, so {rough_duration(sweeps * seconds)} or up to twice that"
+    )
 
 
-def _time_sweep(model: ForwardModel, operator: WaveOperator) -> float:
+def _time_sweep(model: ForwardModel, operator: MarchingOperator) -> float:
     coefficients, turns = model.medium(), 1
     if isinstance(surveys := operator, SurveyOperator):
         operator, turns = surveys.of_survey(0), -(-len(model.unknowns.times) // surveys.ensemble.groups)
         coefficients = surveys.row(operator, coefficients, 0)
+    assert isinstance(operator, WaveOperator)
     stepper, unknowns = operator.stepper, operator.weight_map.unknowns
     force = stepper.block()
     force[:] = np.random.default_rng(0).standard_normal(force.shape)

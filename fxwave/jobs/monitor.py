@@ -9,7 +9,7 @@ class Progress:
     """The state of a reconstruction after an outer step. Residuals are relative to the data."""
 
     round: int
-    """Counted from 1."""
+    """The number of the round, counted from 1."""
     outer: int
     """The outer steps of this round so far. At 0, the residual is that of the first guess."""
     inner: int

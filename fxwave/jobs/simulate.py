@@ -33,6 +33,7 @@ from fxwave.runtime.ranks import on_root
 from fxwave.wave.accuracy.resolution import Resolution
 from fxwave.wave.experiment import DataSpace
 from fxwave.wave.inputs import Inputs
+from fxwave.wave.operator import WaveOperator
 from fxwave.wave.sensing.display import WaveGrid
 from fxwave.wave.sensing.field import FieldData
 from fxwave.wave.sensing.sensors import SensorData
@@ -105,6 +106,7 @@ def _rehearsed(
 
 def _write_series(output: Path, inputs: Inputs, simulation: Simulator) -> None:
     operator, comm = simulation.operator, inputs.comm
+    assert isinstance(operator, WaveOperator)
     stepper, unknowns = operator.stepper, simulation.model.unknowns
     display = WaveGrid(stepper.discretisation, operator.ensemble)
     frames = np.unique(np.linspace(0, stepper.steps, _MOST_FRAMES + 1).round().astype(int))

@@ -77,7 +77,7 @@ def simulate_surveys(
 
 
 def _schedule(inputs: Inputs, whole: Readings, number: int) -> Readings:
-    """That of the survey's file, or else every so-manyth source by turns, so that each survey sees all around."""
+    """The readings of the survey's file, or else of sources by turns, so that each survey sees all around."""
     if inputs.readings:
         return replace(inputs.readings.take(inputs.readings.survey_index == number), survey=None)
     count = len(inputs.sources.names)

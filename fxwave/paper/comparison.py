@@ -57,7 +57,7 @@ _RATIOS = (
 
 
 def comparisons(outcomes: Outcomes) -> dict[str, StudyTable]:
-    """By the names of their files. A table has rows only for finished runs, so it may have none."""
+    """The tables by their files' names. One has rows only for finished runs, so it may have none."""
 
     def errors(source: str, runs: Sequence[Run]) -> StudyTable:
         rows = [_error_row(run, outcomes) for run in runs if run in outcomes or run.under_auto() in outcomes]

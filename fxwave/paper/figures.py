@@ -18,7 +18,7 @@ from fxwave.paper.published import published_errors, published_orders
 from fxwave.results.report.style import AMBER, BLUE, RED, as_chart, new_figure, report_style
 from fxwave.results.resultfile import open_result
 
-_TIMES = (1.0, 1.7)
+_TIMES = (1.0, 1.7)  # those of the paper's pictures
 _PEAK = 20.0  # of both true potentials; one scale for all pictures lets them be compared
 _DATA = {"field": "the whole wave", "grid": "the grid of sensors", "lshape": "the L shape of sensors"}
 

@@ -32,5 +32,5 @@ def series(run: Run, outcomes: Outcomes) -> list[Outcome] | None:
 
 
 def decays(levels: list[Outcome]) -> tuple[Decay, Decay]:
-    """In L² and in H²."""
+    """How the errors fall with the noise, in L² and in H²."""
     return Decay([level.error_l2 for level in levels]), Decay([level.error_h2 for level in levels])

@@ -33,11 +33,11 @@ _ORDERS = {
 
 
 def published_errors(run: Run) -> tuple[float, float | None]:
-    """As fractions."""
+    """The paper's errors in L² and H², as fractions."""
     l2, h2 = _ERRORS[run]
     return l2 / 100, None if h2 is None else h2 / 100
 
 
 def published_orders(run: Run) -> tuple[float, float]:
-    """Of the errors in ε, from the whole wave."""
+    """The paper's orders of the errors in ε, from the whole wave."""
     return _ORDERS[run.potential, run.dimension]

@@ -26,7 +26,7 @@ class StudyTable:
     rows: Sequence[dict[str, Any]]
 
     def as_csv(self) -> str:
-        """With all columns and all digits."""
+        """The table as CSV, with all columns and all digits."""
         text = io.StringIO()
         keys = [column.key for column in self.columns]
         writer = csv.DictWriter(text, keys, extrasaction="ignore", lineterminator="\n")

@@ -35,7 +35,7 @@ class Result:
     unknowns: tuple[str, ...]
     """The names of the reconstructed coefficients."""
     fields: tuple[str, ...]
-    """Those, and the names of their truths, coverages, media and error bars."""
+    """The names of the unknowns, and those of their truths, coverages, media and error bars."""
     summary: dict[str, Any]
     """The content of summary.json."""
     case: dict[str, Any]

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 from petsc4py import PETSc
@@ -29,7 +28,7 @@ from fxwave.wave.material.jumps import cut_cells
 from fxwave.wave.material.layer import with_layer
 from fxwave.wave.material.weight_map import WeightMap
 from fxwave.wave.material.weight_nodes import WeightNodes
-from fxwave.wave.operator import SweepCounter, WaveOperator
+from fxwave.wave.operator import MarchingOperator, SweepCounter, WaveOperator
 from fxwave.wave.sensing.cones import Cones
 from fxwave.wave.sensing.field import FieldData
 from fxwave.wave.sensing.sensors import SensorData
@@ -88,7 +87,7 @@ class Experiment:
         return cells if self.specimen.comm.allreduce(len(cells)) else None
 
     def unknowns(self, intervals: int, static: Mapping[str, bool] | None = None) -> Unknowns:
-        """Those of the case have a row for each survey, if there are surveys."""
+        """The layout of the unknowns. The case's have a row for each survey, if there are surveys."""
         times = self.inputs.slow_times if static is None else None
         if times is not None:
             static = {name: table.static for name, table in unknowns_of(self.case).items()}
@@ -109,7 +108,7 @@ class Experiment:
         return coefficients
 
     def data_space(self, times: np.ndarray) -> DataSpace:
-        """For the readings in the data file, or else for the case's times, or else for these."""
+        """The space of the readings in the data file, or else at the case's times, or else at these."""
         inputs, sensors = self.inputs, self.case.sensors
         if self._sensors is None or inputs.sensors is None:
             return FieldData(self.ensemble, self.vertices, self.boundary.free_dofs(self.vertices.V), times)
@@ -118,8 +117,8 @@ class Experiment:
         )
         return SensorData(self.ensemble, self._sensors, schedule, sensors.time_radius)
 
-    def operator(self, level: Level, unknowns: Unknowns, data_space: DataSpace) -> WaveOperator:
-        """Use it in a `with` block, which releases its PETSc objects."""
+    def operator(self, level: Level, unknowns: Unknowns, data_space: DataSpace) -> MarchingOperator:
+        """Build Φ. Use it in a `with` block, which releases its PETSc objects."""
         discretisation, time = self._discretisation(level), self.case.time
         if level.undoes_dispersion:
             clock = stretched_clock(level.steps, time.end, self.inputs.band)
@@ -149,13 +148,11 @@ class Experiment:
             )
 
         if isinstance(data_space, SensorData) and surveys is not None:
-            return cast(
-                WaveOperator, SurveyOperator(unknowns, data_space, stepper, build, self.counter, level.rtol)
-            )
+            return SurveyOperator(unknowns, data_space, stepper, build, self.counter, level.rtol)
         return build(data_space, self.counter)
 
     def readings(self, level: Level, schedule: Readings) -> np.ndarray:
-        """Of the medium itself, on every rank."""
+        """The readings of the medium itself, on every rank."""
         assert self._sensors
         data_space = SensorData(
             self.ensemble, self._sensors, replace(schedule, survey=None), self.case.sensors.time_radius

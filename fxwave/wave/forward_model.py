@@ -8,7 +8,7 @@ from petsc4py import PETSc
 from fxwave.elements.unknowns import Unknowns
 from fxwave.wave.accuracy.resolution import Level
 from fxwave.wave.experiment import DataSpace, Experiment
-from fxwave.wave.operator import WaveOperator
+from fxwave.wave.operator import MarchingOperator
 
 _SAMPLED = 2  # surveys that stand for all in the model error, which hardly differs between them
 
@@ -20,8 +20,8 @@ class ForwardModel:
     data_space: DataSpace
     data_times: np.ndarray  # of readings for which neither a file nor the case gives any
 
-    def operator(self, level: Level) -> WaveOperator:
-        """Use it in a `with` block."""
+    def operator(self, level: Level) -> MarchingOperator:
+        """Build Φ. Use it in a `with` block."""
         return self.experiment.operator(level, self.unknowns, self.data_space)
 
     def medium(self) -> PETSc.Vec:
@@ -52,7 +52,7 @@ class Predictions:
         return self._known[level][0]
 
     def sample(self) -> tuple["Predictions", float]:
-        """Those of the last few surveys, or else these. Also their share of the readings."""
+        """The predictions of the last few surveys, or else of all, and their share of the readings."""
         inputs = self.model.experiment.inputs
         if len(inputs.surveys) <= _SAMPLED or not inputs.readings:
             return self, 1.0
@@ -61,7 +61,7 @@ class Predictions:
         return self._sample, float(np.mean(inputs.readings.survey_index >= last.start))
 
     def at(self, coefficients: PETSc.Vec, *, remember: bool = False) -> "Predictions":
-        """Those of other coefficients, which must not change afterwards.
+        """The predictions of other coefficients, which must not change afterwards.
 
         Two can be remembered, because a run's result is that of its last round or of the one before.
         """

@@ -63,7 +63,7 @@ class Inputs:
 
     @functools.cached_property
     def survey_width(self) -> int:
-        """Of a block that holds the sources of any one survey."""
+        """The width of a block that holds the sources of any one survey."""
         assert self.readings
         count = len(self.sources.names)
         shots = np.unique(self.readings.survey_index * count + self.readings.source)
@@ -74,7 +74,7 @@ class Inputs:
         return not all(self.unknowns.values())
 
     def for_truth(self, *, as_unknowns: bool = False) -> "Inputs":
-        """With the true medium as the known one. A true potential lies on the mesh as an unknown would.
+        """The inputs with the true medium as the known one. A true potential lies on the mesh as an unknown would.
 
         With `as_unknowns`, so does the truth of every unknown.
         """
@@ -86,7 +86,7 @@ class Inputs:
         return replace(self, medium=medium, unknowns=dict.fromkeys(on_mesh, False))
 
     def for_survey(self, time: float) -> "Inputs":
-        """With the truth at this slow time as the known medium."""
+        """The inputs with the truth at this slow time as the known medium."""
         medium = KnownMedium.of(self.case, true=true_names(self.case)).frozen(time)
         return replace(self, medium=medium.adjusted(self.deviations), unknowns={})
 
@@ -102,7 +102,7 @@ class Inputs:
 
     @property
     def points(self) -> dict[str, Points]:
-        """By role."""
+        """The sources and the sensors, by role."""
         return {"source": self.sources} | ({"sensor": self.sensors} if self.sensors else {})
 
     @functools.cached_property

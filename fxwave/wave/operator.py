@@ -13,6 +13,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from fxwave.algebra.operators import Derivative
 from fxwave.runtime.ranks import all_are_here
 from fxwave.wave.ensemble import STEPS_BETWEEN_LOOKS, Ensemble
 from fxwave.wave.material.weight_map import WeightMap, Weights
@@ -46,11 +47,28 @@ class SweepCounter:
             yield wave
 
 
-class StepperOwner(ABC):
-    """An operator for a `with` block, whose end releases its waves and its solver."""
+class MarchingOperator(ABC):
+    """Φ of one experiment or of several surveys. Use it in a `with` block, whose end releases its waves and solver."""
 
-    stepper: Stepper
-    _is_open = True
+    def __init__(self, ensemble: Ensemble, stepper: Stepper, counter: SweepCounter, rtol: float) -> None:
+        self.ensemble, self.stepper, self._counter, self._is_open = ensemble, stepper, counter, True
+        self.storage = Storage(stepper.steps + 1)
+        """How much of the wave a derivative keeps in memory."""
+        self.rtol = rtol
+        """A looser tolerance for the solves of the wave."""
+        self.derivative_rtol = 0.0
+        """A looser tolerance for the linearised and adjoint marches."""
+
+    @abstractmethod
+    def __call__(self, coefficients: PETSc.Vec, *, rtol: float = 0) -> PETSc.Vec: ...
+
+    @abstractmethod
+    def linearize(self, coefficients: PETSc.Vec) -> tuple[PETSc.Vec, Derivative]:
+        """Φ(c) and Φ'(c). A derivative holds whole waves, so this releases the one before."""
+
+    @abstractmethod
+    def relinearize(self, coefficients: PETSc.Vec) -> tuple[PETSc.Vec, Derivative]:
+        """Like `linearize`, but it makes no march if the last one was at these coefficients."""
 
     @abstractmethod
     def release(self) -> None:
@@ -71,7 +89,7 @@ class StepperOwner(ABC):
             self.stepper.close()
 
 
-class WaveOperator(StepperOwner):
+class WaveOperator(MarchingOperator):
     def __init__(
         self,
         ensemble: Ensemble,
@@ -82,21 +100,10 @@ class WaveOperator(StepperOwner):
         counter: SweepCounter,
         rtol: float = 0,
     ) -> None:
-        self.ensemble, self.weight_map, self.stepper, self.observation = (
-            ensemble,
-            weight_map,
-            stepper,
-            observation,
-        )
-        self._forcing, self._counter = forcing, counter
+        super().__init__(ensemble, stepper, counter, rtol)
+        self.weight_map, self.observation, self._forcing = weight_map, observation, forcing
         self._derivative: WaveDerivative | None = None
         self._room: np.ndarray | None = None
-        self.storage = Storage(stepper.steps + 1)
-        """How much of the wave a derivative keeps in memory."""
-        self.rtol = rtol
-        """A looser tolerance for the solves of the wave."""
-        self.derivative_rtol = 0.0
-        """A looser tolerance for the linearised and adjoint marches."""
 
     def __call__(self, coefficients: PETSc.Vec, *, rtol: float = 0) -> PETSc.Vec:
         return self.observation.read(self.waves(coefficients, rtol=rtol))
@@ -109,7 +116,6 @@ class WaveOperator(StepperOwner):
         )
 
     def linearize(self, coefficients: PETSc.Vec) -> tuple[PETSc.Vec, "WaveDerivative"]:
-        """Φ(c) and Φ'(c). A derivative holds a whole wave, so this releases the one before."""
         self.require_open()
         room, stepper = self._room, self.stepper
         self.release()
@@ -127,7 +133,6 @@ class WaveOperator(StepperOwner):
         return data, self._derivative
 
     def relinearize(self, coefficients: PETSc.Vec) -> tuple[PETSc.Vec, "WaveDerivative"]:
-        """As `linearize`, but without a march if the last one was at these coefficients."""
         held = self._derivative
         if held is None or not self._are_those_of(coefficients, held.weights):
             return self.linearize(coefficients)

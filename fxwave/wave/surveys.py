@@ -16,16 +16,15 @@ from petsc4py import PETSc
 
 from fxwave.elements.unknowns import Unknowns
 from fxwave.runtime.ranks import collective_errors
-from fxwave.wave.operator import StepperOwner, SweepCounter, WaveDerivative, WaveOperator
+from fxwave.wave.operator import MarchingOperator, SweepCounter, WaveDerivative, WaveOperator
 from fxwave.wave.sensing.sensors import SensorData
-from fxwave.wave.stepping.history import Storage
 from fxwave.wave.stepping.stepper import Stepper
 
 KEPT_SURVEYS = 4  # by each group
 
 
-class SurveyOperator(StepperOwner):
-    """It has a WaveOperator's interface. One pass through all surveys counts as one sweep."""
+class SurveyOperator(MarchingOperator):
+    """One pass through all surveys counts as one sweep."""
 
     def __init__(
         self,
@@ -37,20 +36,19 @@ class SurveyOperator(StepperOwner):
         rtol: float,
     ) -> None:
         """`build` gives the operator of one survey's readings, with static unknowns."""
-        self.ensemble, self.stepper, self._unknowns, self._space = (
-            data_space.ensemble,
-            stepper,
+        super().__init__(data_space.ensemble, stepper, counter, rtol)
+        self._unknowns, self._space, self._build, self._count = (
             unknowns,
             data_space,
+            build,
+            len(unknowns.times),
         )
-        self._build, self._counter, self._count = build, counter, len(unknowns.times)
         self._bounds = np.searchsorted(data_space.schedule.survey_index, np.arange(self._count + 1))
         self._kept: OrderedDict[int, tuple[WaveOperator, WaveDerivative]] = OrderedDict()
         self._linearised: tuple[PETSc.Vec, PETSc.Vec, SurveyDerivative] | None = None
         self._is_backwards = False
         self.window: Collection[int] = range(self._count)
         """The surveys that an update may change. The derivative is 0 for the others."""
-        self.storage, self.rtol, self.derivative_rtol = Storage(stepper.steps + 1), rtol, 0.0
 
     def __call__(
         self, coefficients: PETSc.Vec, *, rtol: float = 0, only: Collection[int] | None = None

@@ -9,12 +9,12 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import fxwave.runtime.stack  # noqa: F401
+from fxwave.algebra.operators import Composition
 from fxwave.errors import WaveOverflowError
 from fxwave.inverse import tolerances
 from fxwave.inverse.diagnostics import dot_test, taylor_test
 from fxwave.inverse.inner import conjugate_gradients, landweber
 from fxwave.inverse.misfit import Holdout, Misfit, ResidualNorms
-from fxwave.inverse.operators import Composition
 from fxwave.inverse.reginn import Reginn
 from fxwave.inverse.stopping import Reason, Round, Step, StoppingPolicy
 from fxwave.inverse.transform import Range, Transform

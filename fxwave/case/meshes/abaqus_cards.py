@@ -10,7 +10,7 @@ from pathlib import Path
 
 from fxwave.case.meshes.scan import decode
 
-_MOST_FILES = 1000
+_MOST_FILES = 1000  # far beyond a real model; files that each include others twice would never end
 _FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
 
 

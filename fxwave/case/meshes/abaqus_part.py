@@ -36,7 +36,7 @@ class Sets:
 @dataclass
 class AbaqusPart:
     name: str = ""
-    """Of the instance, or else of the part."""
+    """The name of the instance, or else of the part."""
     origin: str = ""
     """The part's name, in lower case."""
     nodes: list[np.ndarray] = field(default_factory=list)

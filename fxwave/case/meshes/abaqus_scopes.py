@@ -10,7 +10,7 @@ GroupNames = dict[tuple[str, str], list[str]]
 
 
 def name_groups(top: AbaqusPart, instances: Mapping[str, AbaqusPart]) -> tuple[list[GroupNames], list[str]]:
-    """For the top level and each instance; and notes on names that mean more than one set.
+    """The groups' names for the top level and each instance, and notes on names that mean more than one set.
 
     A plain name is the assembly's set if there is one, and otherwise covers all instances that have it. Where
     that hides or joins sets, each also has the name `instance.set`.

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from fxwave.case.meshes.checks import check_cells
+from fxwave.case.meshes.cuts import Cut, apply_cuts
 from fxwave.case.meshes.data import MeshData
 from fxwave.case.meshes.facets import Facets
 from fxwave.case.meshes.groups import facet_groups, groups_among, merge_groups
@@ -15,7 +16,6 @@ from fxwave.case.meshes.points import flatten, weld, without_stray_points
 from fxwave.case.meshes.raw import Block, RawMesh
 from fxwave.case.meshes.rows import label_rows, repeats_entry
 from fxwave.case.meshes.split import split_cuts
-from fxwave.case.meshes.subdivide import Cut, subdivide
 from fxwave.case.phrases import counted
 
 
@@ -69,7 +69,7 @@ def _one_cell_type(points: np.ndarray, blocks: list[Block]) -> MeshData:
     split = collapsed or shape in ("prism", "pyramid") or any(block.shape != shape for block in blocks)
     cuts_by_block = [split_cuts(points, block) if split else [Cut.whole(block)] for block in blocks]
     cuts = [cut for own_cuts in cuts_by_block for cut in own_cuts]
-    points, children = subdivide(points, cuts, [order] * len(cuts))
+    points, children = apply_cuts(points, cuts, [order] * len(cuts))
 
     cells, groups, count = [], defaultdict(list), 0
     for block, own_cuts in zip(blocks, cuts_by_block, strict=True):

@@ -10,7 +10,7 @@ from fxwave.case.meshes.facets import Facets
 from fxwave.case.meshes.geometry import determinants, exact_quadrature
 from fxwave.case.meshes.rows import repeats_entry
 
-_THINNEST = 1e-12
+_THINNEST = 1e-12  # of a cell's size; a thinner one is flat but for rounding errors
 # A Jacobian that vanishes at a node, as at a crack tip, may dip this far below zero in a rounded file.
 _DIP = 1e-3
 

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fxwave.case.meshes.bodies import label_bodies
 from fxwave.case.meshes.data import MeshData
-from fxwave.case.meshes.geometry import measure
+from fxwave.case.meshes.geometry import label_bodies, measure
 
 
 def describe(mesh: MeshData) -> dict[str, Any]:

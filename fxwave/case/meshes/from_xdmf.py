@@ -13,6 +13,7 @@ import numpy as np
 from fxwave.case.meshes.groups import groups_among, tag_groups
 from fxwave.case.meshes.node_order import VTK
 from fxwave.case.meshes.raw import Block, RawMesh
+from fxwave.case.meshes.reference import POLYGONS
 from fxwave.case.meshes.rows import gather
 from fxwave.case.meshes.scan import whole
 from fxwave.case.meshes.xdmf_document import XdmfDocument
@@ -45,7 +46,6 @@ _TOPOLOGIES = {
 }
 _BY_CODE = {code: (shape, count) for code, shape, count in _TOPOLOGIES.values()}
 _SHORT_NAMES = {"tri": "triangle", "quad": "quadrilateral", "tet": "tetrahedron", "hex": "hexahedron"}
-_POLYGONS = {3: "triangle", 4: "quadrilateral"}
 
 
 def read_xdmf(path: Path) -> RawMesh:
@@ -94,9 +94,9 @@ def _blocks(document: XdmfDocument, grid: Element, topology: Element) -> Iterato
     }
     groups = tag_groups({name: values.ravel() for name, values in arrays.items() if values.size == count})
     for shape, rows, nodes in parts:
-        if shape == "polygon" and nodes.shape[1] not in _POLYGONS:
+        if shape == "polygon" and nodes.shape[1] not in POLYGONS:
             raise ValueError(f"polygons with {nodes.shape[1]} corners are not supported")
-        own_shape = _POLYGONS[nodes.shape[1]] if shape == "polygon" else shape
+        own_shape = POLYGONS[nodes.shape[1]] if shape == "polygon" else shape
         yield VTK.block(own_shape, nodes - int(topology.get("BaseOffset", 0)), groups_among(groups, rows))
 
 

@@ -1,4 +1,4 @@
-"""Jacobians and measures of cells."""
+"""The Jacobians of a mesh's cells, its measure and its bodies."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import numpy as np
 from fxwave.case.meshes import reference
 from fxwave.case.meshes.data import MeshData
 
-_JACOBIANS_AT_ONCE = 200_000
+_JACOBIANS_AT_ONCE = 200_000  # keeps the temporary arrays near 50 MB
 
 
 def exact_quadrature(mesh: MeshData) -> tuple[np.ndarray, np.ndarray]:
@@ -32,3 +32,14 @@ def measure(mesh: MeshData) -> float:
     """The length, area or volume."""
     at, weights = exact_quadrature(mesh)
     return float(np.abs(determinants(mesh, at) @ weights).sum())
+
+
+def label_bodies(mesh: MeshData) -> np.ndarray:
+    """The body of each cell, counted from 0. Bodies share no vertex, so no wave passes between them."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    corners = mesh.corners
+    starts, size = np.repeat(corners[:, 0], corners.shape[1]), corners.max() + 1
+    links = coo_array((np.ones(corners.size, dtype=bool), (starts, corners.ravel())), shape=(size, size))
+    return np.unique(connected_components(links, directed=False)[1][corners[:, 0]], return_inverse=True)[1]

@@ -9,8 +9,9 @@ import basix
 import numpy as np
 
 SIMPLICES = ("point", "interval", "triangle", "tetrahedron")
-FACET_SHAPES = {1: "point", 2: "interval", 3: "triangle", 4: "quadrilateral"}
-"""By the number of corners."""
+# These are by the number of corners.
+POLYGONS = {3: "triangle", 4: "quadrilateral"}
+FACET_SHAPES = {1: "point", 2: "interval"} | POLYGONS
 
 
 @cache
@@ -37,7 +38,7 @@ def nodes(shape: str, order: int) -> np.ndarray:
 
 
 def quadrature(shape: str, degree: int) -> tuple[np.ndarray, np.ndarray]:
-    """Points, all inside the cell, and weights."""
+    """Points, all inside the cell, and weights, all positive. Basix's default rules promise neither."""
     rule = basix.QuadratureType.gauss_jacobi
     return tuple(basix.make_quadrature(basix.CellType[shape], degree, rule))
 

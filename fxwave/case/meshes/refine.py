@@ -8,11 +8,11 @@ from itertools import product
 import numpy as np
 
 from fxwave.case.meshes import reference
+from fxwave.case.meshes.cuts import Cut, apply_cuts
 from fxwave.case.meshes.data import MeshData
 from fxwave.case.meshes.points import without_stray_points
 from fxwave.case.meshes.raw import Block
 from fxwave.case.meshes.rows import rows_by_value
-from fxwave.case.meshes.subdivide import Cut, subdivide
 
 # Between its corner children, a tetrahedron leaves an octahedron whose axes join opposite edges.
 _AXES = np.array([[[0, 1], [2, 3]], [[0, 2], [1, 3]], [[0, 3], [1, 2]]])
@@ -24,7 +24,7 @@ def refine(mesh: MeshData) -> MeshData:
     cell_cuts = _cell_cuts(mesh)
     # The cells come last, since only they know where a curved facet lies.
     orders = [1] * len(facet_cuts) + [mesh.order] * len(cell_cuts)
-    points, children = subdivide(mesh.points, facet_cuts + cell_cuts, orders)
+    points, children = apply_cuts(mesh.points, facet_cuts + cell_cuts, orders)
 
     count = 2**mesh.dimension
     cells = np.empty((len(mesh.cells), count, mesh.cells.shape[1]), dtype=np.int64)

@@ -7,12 +7,13 @@ from itertools import combinations
 import numpy as np
 
 from fxwave.case.meshes import reference
+from fxwave.case.meshes.cuts import Cut
 from fxwave.case.meshes.raw import Block
 from fxwave.case.meshes.rows import repeats_entry, rows_by_value
-from fxwave.case.meshes.subdivide import Cut
 
 # The two triangles of a quadrilateral, for each of its diagonals.
 _HALVES = np.array([[[0, 1, 3], [0, 3, 2]], [[0, 1, 2], [1, 3, 2]]])
+_CENTRE_GAIN = 4  # in quality, for which a cut through the centre may double the number of cells
 
 
 def split_cuts(points: np.ndarray, block: Block) -> list[Cut]:
@@ -46,7 +47,7 @@ def _solid_cuts(points: np.ndarray, block: Block) -> list[Cut]:
     for rows in rows_by_value(patterns).values():
         example = corners[rows[0]]
         from_corner, from_centre = (_cone(apex, faces, example) for apex in (int(example.argmin()), centre))
-        cuts += _better_of(points, block, rows, from_corner, from_centre, bias=4)
+        cuts += _better_of(points, block, rows, from_corner, from_centre, bias=_CENTRE_GAIN)
     return cuts
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from fxwave.case.meshes.groups import groups_among, tag_groups
 from fxwave.case.meshes.node_order import VTK, VTK_8
 from fxwave.case.meshes.raw import Block
+from fxwave.case.meshes.reference import POLYGONS
 from fxwave.case.meshes.rows import gather, rows_by_value
 
 _TYPES_BY_SHAPE = {
@@ -22,7 +23,6 @@ _TYPES_BY_SHAPE = {
     "pyramid": (14, 27),
 }
 _SHAPES = {code: shape for shape, codes in _TYPES_BY_SHAPE.items() for code in codes}
-_POLYGONS = {3: "triangle", 4: "quadrilateral"}
 _POLY_LINE, _POLYGON, _PIXEL, _VOXEL, _LAGRANGE_HEXAHEDRON = 4, 7, 8, 11, 72
 
 
@@ -46,7 +46,7 @@ def vtk_blocks(
 
 
 def _shape(code: int, count: int) -> str:
-    shape = _POLYGONS.get(count) if code == _POLYGON else _SHAPES.get(code)
+    shape = POLYGONS.get(count) if code == _POLYGON else _SHAPES.get(code)
     if shape is None or (code == _POLY_LINE and count != 2):
         raise ValueError(f"VTK's cell type {code} with {count} nodes is not supported")
     return shape

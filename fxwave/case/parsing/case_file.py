@@ -79,7 +79,7 @@ class CaseFile:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """As `tomllib.loads`, but any refusal is a ValueError."""
+    """Parse as `tomllib.loads` does, but any refusal is a ValueError."""
     if ENDLESS_KEY.search(text):
         raise ValueError("a key has too many parts")
     try:

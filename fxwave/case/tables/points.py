@@ -34,7 +34,7 @@ def read_points(
     role: str,
     plane: Mapping[int, float] | None = None,
 ) -> Points:
-    """From a table `name,x,y,z`, or from a list of points. `role` is "source" or "sensor".
+    """Read points from a table `name,x,y,z`, or take them from a list. `role` is "source" or "sensor".
 
     `plane` has the coordinates that a mesh file holds constant, by axis. Points in that plane lose them too.
     """

@@ -11,7 +11,7 @@ from fxwave.case.tables.names import Names, split_unit
 from fxwave.case.tables.sheet import Sheet, open_sheet
 from fxwave.errors import InputError
 
-TIME = ("time", "times", "t")
+TIME_HEADINGS = ("time", "times", "t")
 Samples = tuple[np.ndarray, np.ndarray]
 
 
@@ -20,11 +20,11 @@ def read_samples(path: Path, sources: Sequence[str]) -> dict[str, Samples]:
     names = Names(sources, "source")
     sheet = open_sheet(
         path,
-        anchor=TIME,
+        anchor=TIME_HEADINGS,
         score=lambda header: count_named(header, names) + ("value" in header.words),
         expected="time,value",
     )
-    time = sheet.column(*TIME)
+    time = sheet.column(*TIME_HEADINGS)
     assert time is not None, "the anchor is in every header"
     shared = sheet.column("value") if names.find("value") is None else None
     columns, owners = _named_columns(sheet, names, time) if shared is None else ([shared], None)

@@ -20,7 +20,7 @@ from fxwave.case.tables.workbook import is_workbook, sheets_as_text
 from fxwave.case.text import read_text
 from fxwave.errors import InputError
 
-BLOCK_CELLS = 20_000
+BLOCK_CELLS = 20_000  # are converted at once: enough for NumPy to pay, and little memory
 
 
 class Labels(NamedTuple):

@@ -18,7 +18,7 @@ class Unit(NamedTuple):
 
 
 def bare(cell: str) -> str:
-    """Without brackets. A dash stands for no unit."""
+    """The unit without its brackets. A dash stands for no unit."""
     return cell.strip().strip("()[]").strip().removeprefix("-")
 
 

@@ -23,7 +23,7 @@ def is_workbook(path: Path) -> bool:
 
 
 def sheets_as_text(path: Path) -> Iterator[tuple[str, str]]:
-    """With their titles. A formula gives the value that was saved with it."""
+    """Each sheet's title and text. A formula gives the value that was saved with it."""
     from openpyxl import load_workbook
 
     with refusing_damage(str(path)), path.open("rb") as file:

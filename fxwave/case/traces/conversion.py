@@ -41,3 +41,10 @@ def in_one_unit(parts: Sequence[Entries]) -> tuple[list[Entries], list[str]]:
             )
     factors = (np.array([parse_unit(unit).factor for unit in part.units]) for part in parts)
     return [replace(part, value=part.value * f) for part, f in zip(parts, factors, strict=True)], names
+
+
+def describe_units(units: Sequence[str]) -> list[str]:
+    """A note on the units that the readings came in, if the files name any."""
+    if len(units) > 1:
+        return [f"Readings in {' and '.join(units)} were converted to {parse_unit(units[0]).base}."]
+    return [f"The readings are in {unit}." for unit in units]

@@ -11,7 +11,7 @@ import numpy as np
 
 from fxwave import limits
 from fxwave.case.tables.arrays import REAL_KINDS
-from fxwave.case.tables.samples import TIME
+from fxwave.case.tables.samples import TIME_HEADINGS
 from fxwave.case.traces.recording import Recording, Tags
 from fxwave.errors import InputError
 
@@ -44,7 +44,7 @@ def read_tdms(path: Path) -> list[Recording]:
 
 
 def _tdms_group(path: Path, channels: list[Any]) -> list[Recording]:
-    axis = next((channel for channel in channels if channel.name.casefold() in TIME), None)
+    axis = next((channel for channel in channels if channel.name.casefold() in TIME_HEADINGS), None)
     by_clock = defaultdict(list)
     for channel in channels:
         if channel is not axis:
@@ -135,11 +135,11 @@ def read_npy(path: Path) -> list[Recording]:
         ]
     data = data.reshape(len(data), -1)
     data = data if names or data.shape[0] >= data.shape[1] else data.T
-    axis = [name.casefold() in TIME for name in names] or [
+    axis = [name.casefold() in TIME_HEADINGS for name in names] or [
         _looks_like_times(data),
         *[False] * len(data.T[1:]),
     ]
-    values, names = data[:, ~np.array(axis)], [name for name in names if name.casefold() not in TIME]
+    values, names = data[:, ~np.array(axis)], [name for name in names if name.casefold() not in TIME_HEADINGS]
     sensors = Tags.of_columns(names, path) if names else Tags.counting(values.shape[1], path)
     return [Recording(values, data[:, axis.index(True)] if any(axis) else None, sensors)]
 

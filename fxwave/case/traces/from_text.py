@@ -8,14 +8,14 @@ import numpy as np
 
 from fxwave import limits
 from fxwave.case.tables.header import REMARKS, Header, find_header
-from fxwave.case.tables.samples import TIME, count_named
+from fxwave.case.tables.samples import TIME_HEADINGS, count_named
 from fxwave.case.tables.sheet import Body, Sheet, no_header
 from fxwave.case.traces.recording import ALONG_ROWS, Expected, Recording, Tags
 from fxwave.case.traces.scope import INDEX, UNNAMED, Settings, is_number, leading_rows, scope_layout
 from fxwave.errors import InputError
 
 LAYOUTS = "source,time,S1,S2,... or source,sensor,time,value"
-_TIME = (*TIME, "x-axis")
+_TIME = (*TIME_HEADINGS, "x-axis")
 _NO_NAMES = ("ampl", "amplitude", "value", "volt", "voltage")  # of a file's only channel
 
 
@@ -90,7 +90,7 @@ def _channel_names(header: Header, channels: Sequence[int], expected: Expected) 
 def _times(
     header: Header, axis: list[int], column: np.ndarray, settings: Settings
 ) -> tuple[np.ndarray | None, str]:
-    """With their unit, from a column of times or else from the settings."""
+    """The times and their unit, from a column of times or else from the settings."""
     if axis and header.words[axis[0]] != INDEX:
         return column, header.unit(axis[0])
     if (clock := settings.clock()) is None:

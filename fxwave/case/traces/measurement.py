@@ -14,7 +14,7 @@ from fxwave.case.tables.names import Names
 from fxwave.case.tables.points import Points, are_near
 from fxwave.case.tables.readings import Readings, match_baseline
 from fxwave.case.tables.units import parse_unit
-from fxwave.case.traces.conversion import common_time_unit, in_one_unit
+from fxwave.case.traces.conversion import common_time_unit, describe_units, in_one_unit
 from fxwave.case.traces.entries import Entries, link
 from fxwave.case.traces.files import data_files
 from fxwave.case.traces.joining import joined, pre_trigger_noise
@@ -25,7 +25,7 @@ from fxwave.errors import InputError
 
 _OVERLOAD = 9.89e37  # instruments write 9.9e37 for a value beyond their range, and 9.91e37 for none
 _ALMOST_NONE = 0.005  # of a span of time; a wrong prefix leaves a thousandth
-_FEW_TIMES = 20
+_FEW_TIMES = 20  # within the experiment; so few of a long record are no trace of a wave
 _REASONS = {
     "early": "before t = 0",
     "late": "after time.end",
@@ -210,8 +210,4 @@ def _unit_notes(table: Data, time_unit: str, units: list[str]) -> list[str]:
         notes.append(
             f"The times are in {time_unit}. Without data.time_scale, that is taken as the case's unit."
         )
-    if len(units) > 1:
-        notes.append(f"Readings in {' and '.join(units)} were converted to {parse_unit(units[0]).base}.")
-    elif units:
-        notes.append(f"The readings are in {units[0]}.")
-    return notes
+    return notes + describe_units(units)

@@ -52,10 +52,10 @@ class Recording:
     values: np.ndarray
     """(row, column), with NaN where one is missing."""
     times: np.ndarray | None
-    """Of the rows, unless the file only counts its samples."""
+    """The times of the rows, unless the file only counts its samples."""
     sensors: Tags
     sources: Tags | None = None
     time_unit: str = ""
     units: Sequence[str] = ()
-    """Of the columns, as far as the file names them apart from its headings."""
+    """The units of the columns, as far as the file names them apart from its headings."""
     place: Callable[[int], str] = lambda row: f"sample {row + 1}"

@@ -29,7 +29,7 @@ _TIME_WORDS = (
 _INDEX_WORDS = ("sequence", "sample", "samples", "index", "point", "n", "no")
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
 _QUANTITY, _ASSIGNMENT = re.compile(rf"({_NUMBER}) ?([^\d\s]*)"), re.compile(r"#? ?([^=:]+?) ?[=:] ?(.+)")
-_PROBED_ROWS = 8
+_PROBED_ROWS = 8  # of numbers, which suffice to tell a time axis from a channel
 # The names of settings, without spaces. The first that a file has counts.
 _STARTS = ("xorg", "xorigin", "xzero", "x0", "t0", "tstart", "start")
 _STEPS = (
@@ -64,7 +64,7 @@ class Settings:
         return next((self._values[name][0] for name in names if name in self._values), [])
 
     def number(self, names: tuple[str, ...], base: str) -> float | None:
-        """In the unit without a prefix."""
+        """A setting's value in the unit without a prefix."""
         for values, named_unit in (self._values[name] for name in names if name in self._values):
             if quantity := _QUANTITY.fullmatch(values[0][:50]):
                 factor, own_base = parse_unit(quantity[2] or named_unit)
@@ -79,7 +79,7 @@ class Settings:
         return (self.number(_STARTS, "s") or 0.0, step) if step else None
 
     def units(self, channels: int) -> tuple[str, list[str]]:
-        """Of the times and of each channel, or blanks."""
+        """The units of the times and of each channel, or blanks."""
         units = self.texts(_UNITS)
         units = units * channels if len(units) == 1 else units
         return [*self.texts(_TIME_UNITS), ""][0], units if len(units) == channels else [""] * channels
@@ -107,7 +107,7 @@ def is_number(cell: str) -> bool:
 
 
 def scope_layout(text: str) -> ScopeLayout | None:
-    """From where the numbers begin. Semicolons and tabs come first, since a comma may be a decimal mark."""
+    """Find where the numbers begin. Semicolons and tabs come first, since a comma may be a decimal mark."""
     for delimiter, fewest in ((";", 2), ("\t", 2), (",", 2), (SPACES, 2), (",", 1)):
         rows = leading_rows(text, delimiter)
         if rows and rows[0][0].casefold() == "record length" and _are_numbers(rows[0][3:5], 2):

@@ -19,6 +19,7 @@ from fxwave.case.tables.points import Points
 from fxwave.case.tables.readings import Readings
 from fxwave.case.tables.sheet import open_sheet
 from fxwave.case.tables.units import parse_unit
+from fxwave.case.traces.conversion import describe_units
 from fxwave.case.traces.measurement import FileSet, Measurement, Survey, describe_left_out, read_measurement
 from fxwave.errors import InputError
 
@@ -27,7 +28,7 @@ _DAY = 86_400  # seconds
 
 
 def read_survey_list(path: Path) -> list[Survey]:
-    """In the order of time. Dates count in days from the first."""
+    """The surveys in the order of time. Dates count in days from the first."""
     sheet = open_sheet(
         path,
         anchor=_FILE,
@@ -126,7 +127,7 @@ def _in_one_unit(parts: list[Measurement]) -> list[Measurement]:
         unit = parse_unit(part.unit)
         readings = replace(part.readings, value=unit.factor * part.readings.value)
         baseline = None if part.baseline is None else unit.factor * part.baseline
-        notes = [note for note in part.notes if not note.startswith("The readings are in")]
+        notes = [note for note in part.notes if note not in describe_units([part.unit])]
         return replace(
             part,
             readings=readings,

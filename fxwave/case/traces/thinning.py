@@ -8,7 +8,7 @@ import numpy as np
 from fxwave.case.traces.entries import Entries
 
 _MANY, _FEWEST = 4000, 1000  # samples of a trace within the experiment, before and after
-_LEAST_FACTOR = 3
+_LEAST_FACTOR = 3  # a smaller gain is not worth losing the rim
 _WINDOW = ("kaiser", 8.0)  # passes three quarters of the new band to within 2e-4
 _RIM = 3  # thinned samples at each end of a record, which the filter cannot see around
 _GAP = 0.25  # the share of a thinned sample that may come from missing ones

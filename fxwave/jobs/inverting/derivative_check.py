@@ -12,15 +12,15 @@ from fxwave.inverse.diagnostics import dot_test, taylor_test
 from fxwave.jobs.inverting.problem import InverseProblem
 from fxwave.jobs.inverting.solving import priors_of
 from fxwave.jobs.job import Job
-from fxwave.wave.operator import WaveOperator
+from fxwave.wave.operator import MarchingOperator
 
 _DOT_GAP, _LEAST_ORDER = 1e-7, 1.8  # ten times what the solves leave, and the theory's 2 less a margin
 _TAYLOR_EFFECT = 0.02  # the share by which the test's largest step changes the data
-_CONE_DIRECTIONS = 3
+_CONE_DIRECTIONS = 3  # random ones, each of which costs sweeps
 _LARGEST_CONTRAST = 0.5  # of a positive coefficient, which a step must leave positive
 
 
-def check_derivatives(job: Job, problem: InverseProblem, operator: WaveOperator) -> list[str]:
+def check_derivatives(job: Job, problem: InverseProblem, operator: MarchingOperator) -> list[str]:
     """Says what it finds, and returns the warnings."""
     job.monitor.stage("testing the derivative")
     operator.rtol = 0  # a loose solve would hide small remainders
@@ -34,7 +34,7 @@ def check_derivatives(job: Job, problem: InverseProblem, operator: WaveOperator)
 
 
 def _failed_tests(
-    job: Job, problem: InverseProblem, operator: WaveOperator, name: str, label: str
+    job: Job, problem: InverseProblem, operator: MarchingOperator, name: str, label: str
 ) -> list[str]:
     model, observed, say = problem.resolved.model, problem.observed, job.monitor.say
     unknowns, units = model.unknowns, problem.transform.units()

@@ -7,15 +7,15 @@ potential is only like one, so the drift is then a nuisance, and the prior keeps
 import numpy as np
 from petsc4py import PETSc
 
+from fxwave.algebra.operators import LinearMap
 from fxwave.inverse.background import background_of, levelled, row_levels
-from fxwave.inverse.operators import LinearMap
 from fxwave.jobs.inverting.instrument import CARRIED
 from fxwave.jobs.inverting.problem import InverseProblem
 
 
 class Drift:
     def __init__(self, problem: InverseProblem, estimate: PETSc.Vec | None) -> None:
-        """For the round after that of this estimate."""
+        """Find the drift in an estimate, for the round after it."""
         resolved, self._transform = problem.resolved, problem.transform
         self._unknowns = unknowns = resolved.model.unknowns
         drifts = resolved.calibration and resolved.baseline is not None and "drift" in problem.parts
@@ -43,7 +43,7 @@ class Drift:
         return riesz
 
     def factors(self, name: str) -> np.ndarray:
-        """That an unknown carries, by survey."""
+        """The factors that an unknown carries, by survey."""
         return np.exp(self.levels.get(name, np.zeros(1))).ravel()
 
     def start(self) -> PETSc.Vec:

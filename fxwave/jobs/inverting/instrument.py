@@ -93,7 +93,7 @@ def instrument_for(
     noise: float | None,
     is_fitted: bool,
 ) -> Instrument:
-    """With the nuisances and the weights that the residual of this prediction calls for.
+    """The instrument with the nuisances and the weights that the residual of this prediction calls for.
 
     `barred` are nuisances that the unknown stands in for. `is_fitted` says that the prediction has met the data.
     """

@@ -76,7 +76,7 @@ class InverseProblem:
         return data, predicted
 
     def without_curvature(self, data: PETSc.Vec, coefficients: PETSc.Vec, predicted: PETSc.Vec) -> PETSc.Vec:
-        """Less what a drift of the speed does beyond its nuisance, which is linear and knows only the medium."""
+        """The data less what a drift of the speed does beyond its nuisance, which is linear at the medium."""
         model, calibration = self.resolved.model, self.resolved.calibration
         if calibration is None or "slope" not in calibration.readout.columns or SPEED_DRIFT in self.carried:
             return data
@@ -180,7 +180,7 @@ def pose(
 def method_of(job: Job, resolved: Resolved) -> Method:
     model, surveys = resolved.model, job.inputs.surveys
     work, span = job.budget.work(resolved.resolution), model.unknowns.span if surveys else None
-    method = resolve_method(job.case, diameter=model.experiment.specimen.diameter, work=work, span=span)
+    method = resolve_method(job.case, side=model.experiment.specimen.side, work=work, span=span)
     if len(surveys) > 1 and "drift" in calibrated_parts(job.case):
         names = (name for name in CARRIED if model.unknowns.static.get(name) is False)
         method = replace(method, drifting=tuple(names))

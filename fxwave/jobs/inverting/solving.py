@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from petsc4py import PETSc
 
+from fxwave.algebra.operators import Composition, LinearMap
 from fxwave.elements.unknowns import Unknowns
 from fxwave.inverse import tolerances
 from fxwave.inverse.continuation import Continuation
 from fxwave.inverse.inner import INNER_SOLVERS
 from fxwave.inverse.method import Method
 from fxwave.inverse.misfit import Misfit
-from fxwave.inverse.operators import Composition, LinearMap
 from fxwave.inverse.priors import Priors
 from fxwave.inverse.reginn import Reginn
 from fxwave.inverse.rounds import Rounds
@@ -25,12 +25,12 @@ from fxwave.jobs.job import Job
 from fxwave.jobs.preparing.resolving import Resolved
 from fxwave.wave.accuracy.resolution import Level
 from fxwave.wave.forward_model import ForwardModel
-from fxwave.wave.operator import WaveOperator
+from fxwave.wave.operator import MarchingOperator
 from fxwave.wave.surveys import SurveyOperator
 
 
 @contextmanager
-def budgeted_operator(job: Job, resolved: Resolved, level: Level) -> Iterator[WaveOperator]:
+def budgeted_operator(job: Job, resolved: Resolved, level: Level) -> Iterator[MarchingOperator]:
     """One whose derivatives keep as much of the wave as the memory allows."""
     plan = job.budget.require(replace(resolved.resolution, inner=level))
     with resolved.model.operator(level) as operator:
@@ -43,7 +43,7 @@ def priors_of(model: ForwardModel, method: Method) -> Priors:
 
 
 def balanced_scales(
-    model: ForwardModel, operator: WaveOperator, transform: Transform, priors: Priors
+    model: ForwardModel, operator: MarchingOperator, transform: Transform, priors: Priors
 ) -> dict[str, float] | None:
     """Several unknowns take two sweeps to weigh against each other. CG does not notice the scale of a single one."""
     if len(model.unknowns.names) == 1:
@@ -55,7 +55,7 @@ def balanced_scales(
 
 @contextmanager
 def inversion_of(
-    job: Job, problem: InverseProblem, operator: WaveOperator, stage: str = "inverting"
+    job: Job, problem: InverseProblem, operator: MarchingOperator, stage: str = "inverting"
 ) -> Iterator[Rounds]:
     model, method, transform, stop = problem.resolved.model, problem.method, problem.transform, problem.stop
     operator.derivative_rtol = problem.resolved.resolution.inner.rough_rtol(method.derivative_rtol)

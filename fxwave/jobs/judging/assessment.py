@@ -18,13 +18,13 @@ from fxwave.jobs.inverting.drift import Drift
 from fxwave.jobs.inverting.instrument import SPEED_DRIFT, Instrument
 from fxwave.jobs.inverting.problem import InverseProblem
 from fxwave.jobs.job import Job
-from fxwave.jobs.judging.change import Judgement
+from fxwave.jobs.judging.change import Change, Judgement
 from fxwave.jobs.judging.error_bars import error_bar
-from fxwave.jobs.judging.regions import find_regions
+from fxwave.jobs.judging.regions import find_regions, strongest_regions
 from fxwave.jobs.preparing.synthesis import true_values
 from fxwave.wave.accuracy.model_error import ModelError, model_error
 from fxwave.wave.forward_model import ForwardModel
-from fxwave.wave.operator import WaveOperator
+from fxwave.wave.operator import MarchingOperator
 
 _DRAWS = 3  # of noise, for the coverage
 _SCORED_TIMES = 41  # at which a static result meets a truth that may change
@@ -41,12 +41,12 @@ class Assessment:
     model_error: ModelError | None
     errors: dict[str, tuple[float, float] | None]  # in L² and in H², of each unknown that [truth] has
     error_bar: PETSc.Vec | None
-    regions: list[dict[str, Any]] | None  # if there are surveys
+    regions: list[dict[str, Any]]  # without surveys, only the strongest of each unknown
 
 
-def assess(job: Job, problem: InverseProblem, operator: WaveOperator, judgement: Judgement) -> Assessment:
+def assess(job: Job, problem: InverseProblem, operator: MarchingOperator, judgement: Judgement) -> Assessment:
     state, spread = judgement.state, error_bar(job, problem, operator, judgement)
-    regions = find_regions(job, problem, operator, judgement, spread) if job.inputs.surveys else None
+    regions = find_regions(job, problem, operator, judgement, spread) if job.inputs.surveys else []
     resolved, observed, result = problem.resolved, problem.observed, state.result
     model, resolution = resolved.model, resolved.resolution
     assert result is not None
@@ -80,6 +80,8 @@ def assess(job: Job, problem: InverseProblem, operator: WaveOperator, judgement:
         * (resolved.calibration.gain_drift if resolved.calibration else 1),
     }
     result = drift.removed(result)
+    if not job.inputs.surveys and judgement.change in (Change.STATIC, Change.VARYING):
+        regions = strongest_regions(problem, result, is_static=judgement.change == Change.STATIC)
     errors = {
         name: _errors(model, name, result) for name in true_names(job.case) if name in model.unknowns.names
     }

@@ -13,11 +13,11 @@ from enum import StrEnum
 import numpy as np
 from petsc4py import PETSc
 
+from fxwave.algebra.operators import LinearMap
 from fxwave.calibration.noise import quiet_noise, white_noise
 from fxwave.calibration.traces import ROLES
 from fxwave.elements.random import rank_order, uniform
 from fxwave.inverse.inner import conjugate_gradients
-from fxwave.inverse.operators import LinearMap
 from fxwave.inverse.rounds import State
 from fxwave.jobs.inverting.drift import Drift
 from fxwave.jobs.inverting.problem import InverseProblem
@@ -25,7 +25,7 @@ from fxwave.jobs.inverting.solving import balanced_scales, inversion_of, priors_
 from fxwave.jobs.job import Job
 from fxwave.jobs.judging.linearised import Linearised, linearised_at, systematic_error
 from fxwave.jobs.preparing.calibrating import trace_index
-from fxwave.wave.operator import WaveOperator
+from fxwave.wave.operator import MarchingOperator
 from fxwave.wave.sensing.sensors import SensorData
 
 # These were chosen on the simulated laboratories of scripts/validate.py, unless a comment derives them.
@@ -63,7 +63,7 @@ class Judgement:
     noise: float | None = None  # as the data show it, or else as it is stated
 
 
-def judge_change(job: Job, problem: InverseProblem, operator: WaveOperator, state: State) -> Judgement:
+def judge_change(job: Job, problem: InverseProblem, operator: MarchingOperator, state: State) -> Judgement:
     assert state.result is not None
     if "verdict" not in problem.parts or problem.is_unresolved:
         return Judgement(Change.UNDECIDED, state, is_judged=False)
@@ -133,7 +133,7 @@ def judge_change(job: Job, problem: InverseProblem, operator: WaveOperator, stat
 
 
 class _Trial:
-    def __init__(self, job: Job, problem: InverseProblem, operator: WaveOperator) -> None:
+    def __init__(self, job: Job, problem: InverseProblem, operator: MarchingOperator) -> None:
         self._problem, self._model = problem, problem.resolved.model
         self._keys, self.traces = _trace_keys(job, problem)
         self.margin = problem.holdout.margin if problem.holdout else 1.01
@@ -141,7 +141,7 @@ class _Trial:
             self._scales = balanced_scales(self._model, operator, problem.transform, priors)
 
     def of(self, problem: InverseProblem) -> "_Trial":
-        """With the priors of another problem."""
+        """The same trial with the priors of another problem."""
         trial = copy.copy(self)
         trial._problem = problem
         return trial

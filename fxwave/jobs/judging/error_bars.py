@@ -16,14 +16,14 @@ from fxwave.jobs.inverting.solving import inversion_of
 from fxwave.jobs.job import Job
 from fxwave.jobs.judging.change import Change, Judgement
 from fxwave.jobs.judging.linearised import linearised_at
-from fxwave.wave.operator import WaveOperator
+from fxwave.wave.operator import MarchingOperator
 from fxwave.wave.sensing.sensors import SensorData
 
 _FIRST_SEED = 1000  # beyond those of the coverage
 
 
 def error_bar(
-    job: Job, problem: InverseProblem, operator: WaveOperator, judgement: Judgement
+    job: Job, problem: InverseProblem, operator: MarchingOperator, judgement: Judgement
 ) -> PETSc.Vec | None:
     """The standard deviation of each value of the unknowns, if the case asks for it."""
     draws, model = job.case.inversion.error_bars, problem.resolved.model

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from petsc4py import PETSc
 
+from fxwave.algebra.operators import Chain, Derivative
 from fxwave.calibration.traces import rms
 from fxwave.inverse.misfit import Misfit
-from fxwave.inverse.operators import Chain, Derivative
 from fxwave.jobs.inverting.drift import Drift
 from fxwave.jobs.inverting.problem import InverseProblem
-from fxwave.wave.operator import WaveOperator
+from fxwave.wave.operator import MarchingOperator
 
 _LEAST_EFFECT = 5e-4  # of the data; the solves alone are off by about so much
 _ROUGHEST = 0.2  # misfit of a baseline that counts; beyond it there is a warning anyway
@@ -18,7 +18,7 @@ _ROUGHEST = 0.2  # misfit of a baseline that counts; beyond it there is a warnin
 
 @dataclass(frozen=True)
 class Linearised:
-    """With every nuisance that the data call for there."""
+    """The problem at a result, with every nuisance that the data call for there."""
 
     misfit: Misfit
     residual: PETSc.Vec
@@ -29,7 +29,7 @@ class Linearised:
         return self.misfit.norms(self.residual if residual is None else residual).whole
 
 
-def linearised_at(problem: InverseProblem, operator: WaveOperator, coefficients: PETSc.Vec) -> Linearised:
+def linearised_at(problem: InverseProblem, operator: MarchingOperator, coefficients: PETSc.Vec) -> Linearised:
     unknowns, levels = problem.resolved.model.unknowns, Drift(problem, coefficients).levels
     x = unknowns.zeros()
     for name, values in problem.transform.anomaly(coefficients).items():

@@ -1,4 +1,4 @@
-"""The regions of a surveyed specimen that have changed: where, how large, how deep, and since when."""
+"""The regions of a specimen that have changed: where, how large, how deep, and since when."""
 
 import math
 from typing import Any
@@ -13,7 +13,7 @@ from fxwave.jobs.inverting.problem import InverseProblem
 from fxwave.jobs.job import Job
 from fxwave.jobs.judging.change import Change, Judgement
 from fxwave.jobs.judging.linearised import Linearised, linearised_at, systematic_error
-from fxwave.wave.operator import WaveOperator
+from fxwave.wave.operator import MarchingOperator
 from fxwave.wave.sensing.sensors import SensorData
 
 # These were chosen on the example corroding-panel and the surveys in the tests.
@@ -28,11 +28,11 @@ _MOST = 12  # candidates; each takes a sweep
 def find_regions(
     job: Job,
     problem: InverseProblem,
-    operator: WaveOperator,
+    operator: MarchingOperator,
     judgement: Judgement,
     error_bar: PETSc.Vec | None,
 ) -> list[dict[str, Any]]:
-    """The deepest first."""
+    """The regions that some survey shows beyond doubt, the deepest first."""
     if judgement.change == Change.NONE:
         return []
     assert judgement.state.result is not None
@@ -65,6 +65,20 @@ def find_regions(
     return regions
 
 
+def strongest_regions(problem: InverseProblem, result: PETSc.Vec, *, is_static: bool) -> list[dict[str, Any]]:
+    """For each unknown, where and when a single measurement shows the largest change, if that stands out."""
+    unknowns, regions = problem.resolved.model.unknowns, []
+    for name, flaws in problem.transform.anomaly(result).items():
+        for inside in _candidates(unknowns, flaws)[:1]:
+            region = _outline(unknowns, flaws, inside)[2]
+            if COEFFICIENTS[name].is_positive:
+                region["depth"] = math.expm1(region["depth"])
+            moment = unknowns.times[_heights(unknowns, flaws, inside).argmax()]
+            time = None if is_static or len(flaws) == 1 else float(moment)
+            regions.append({"unknown": name} | region | {"time": time})
+    return regions
+
+
 def _candidates(unknowns: Unknowns, flaws: np.ndarray) -> list[np.ndarray]:
     """Connected sets of owned vertices at which the change has been large, and of one sign."""
     from scipy.sparse.csgraph import connected_components
@@ -92,9 +106,9 @@ def _candidates(unknowns: Unknowns, flaws: np.ndarray) -> list[np.ndarray]:
 def _outline(
     unknowns: Unknowns, flaws: np.ndarray, inside: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
-    """At its strongest: its shape with the depth 1, the weights of the mean over its core, and its measures."""
+    """A region at its strongest: its shape with the depth 1, the weights of its core's mean, and its measures."""
     comm, vertices = unknowns.comm, unknowns.vertices
-    heights = np.max(comm.allgather(np.abs(flaws * inside).max(axis=1, initial=0)), axis=0)
+    heights = _heights(unknowns, flaws, inside)
     shape, volumes = flaws[heights.argmax()] * inside, vertices.volumes
     core, half = (volumes * (np.abs(shape) >= share * heights.max()) for share in (_CORE, 0.5))
     core, measure, dimension = (
@@ -106,6 +120,11 @@ def _outline(
     centre = comm.allreduce((half * shape) @ vertices.points) / comm.allreduce(half @ shape)
     size = 2 * (measure / ball) ** (1 / dimension)
     return shape / depth, core, {"centre": centre.tolist(), "size": float(size), "depth": float(depth)}
+
+
+def _heights(unknowns: Unknowns, flaws: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """The region's largest change at each time."""
+    return np.max(unknowns.comm.allgather(np.abs(flaws[:, inside]).max(axis=1, initial=0)), axis=0)
 
 
 def _growth(

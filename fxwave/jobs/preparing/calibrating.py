@@ -30,7 +30,7 @@ _SILENT = 1e-4  # of a signal's energy, up to which it has not begun
 
 
 def calibrated(job: Job, resolved: Resolved) -> tuple[Job, Resolved]:
-    """Those of the laboratory as it really is, with the readings in the model's unit."""
+    """The job and the model of the laboratory as it really is, with the readings in the model's unit."""
     inputs, parts, space = job.inputs, calibrated_parts(job.case), resolved.model.data_space
     if not (parts and inputs.measurement and inputs.sensors and isinstance(space, SensorData)):
         return job, resolved
@@ -176,7 +176,7 @@ def _slots(inputs: Inputs, locator: Locator, wavelength: float) -> dict[str, np.
     axes = np.eye(places.shape[1])
 
     def stay_inside(moves: np.ndarray) -> np.ndarray:
-        """For moves as (place, any, axis)."""
+        """Whether each move stays in the specimen. Moves are (place, any, axis)."""
         points = places[:, None] + _REACH * wavelength * moves
         return locator.locate(points.reshape(-1, len(axes)), slack=1e-6).found.reshape(points.shape[:2])
 

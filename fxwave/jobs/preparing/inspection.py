@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fxwave.case.meshes.bodies import label_bodies
+from fxwave.case.meshes.geometry import label_bodies
 from fxwave.case.phrases import counted, listed
 from fxwave.case.schema import Initial
 from fxwave.jobs.job import Job
@@ -52,7 +52,7 @@ def inspect_inputs(job: Job, resolved: Resolved) -> Findings:
 
 
 def _inspect_mesh(inputs: Inputs) -> tuple[Findings, np.ndarray]:
-    """Also tells which sensors lie in a body without a source."""
+    """The findings on the mesh, and which sensors lie in a body without a source."""
     mesh, sensors = inputs.mesh, inputs.sensors
     findings, apart = Findings(), np.zeros(len(sensors.names) if sensors else 0, bool)
     if mesh is None:

@@ -55,7 +55,7 @@ class Resolved:
 def resolve(
     job: Job, saved: tuple[Resolution, int | None] | None = None, *, first: Resolved | None = None
 ) -> Resolved:
-    """For an inversion. It keeps a `saved` resolution and number of intervals, or goes on from `build_first`."""
+    """Settle an inversion's resolution: keep the `saved` one with its intervals, or refine the `first`."""
     resolved, truth = build(job, *saved) if saved else first or build_first(job), job.case.truth
     own_data = not job.data_file and truth and (truth.degree, truth.step, truth.refine) == (None, None, 0)
     if own_data or (not job.automatic and _is_inverse_crime(job, resolved.resolution)):
@@ -95,7 +95,7 @@ def build(job: Job, resolution: Resolution, intervals: int | None = None) -> Res
 
 
 def refined(job: Job, resolved: Resolved, attempts: int = _ATTEMPTS) -> Resolved:
-    """With the model error, and with what the case leaves free raised until that is well below the noise."""
+    """Measure the model error, and raise what the case leaves free until it is well below the noise."""
     first, goal = resolved.resolution, _goal(job) * assumed_noise(job.case)
     for attempts_left in reversed(range(attempts if _can_estimate(job, first) else 0)):
         job.monitor.stage("estimating the model error")
@@ -113,7 +113,7 @@ def refined(job: Job, resolved: Resolved, attempts: int = _ATTEMPTS) -> Resolved
 def second_resolution(
     job: Job, resolved: Resolved, error: ModelError | None, limit: float
 ) -> Resolution | None:
-    """One at which to invert again, if the model was good enough for the medium but is not for the result."""
+    """A resolution at which to invert again, if the model sufficed for the medium but not for the result."""
     expected, resolution = resolved.expected_error, resolved.resolution
     if error is None or expected is None or not expected.total <= limit < error.total:
         return None
@@ -182,7 +182,7 @@ def _effect(job: Job, resolved: Resolved) -> float:
 
 
 def _unit(job: Job, resolved: Resolved) -> float:
-    """Of readings that have yet to be calibrated, if it is clearly not the model's."""
+    """The unit of readings that have yet to be calibrated, if it is clearly not the model's."""
     if resolved.measured is None or "gains" not in calibrated_parts(job.case) or job.case.sensors.field:
         return 1.0
     measured = resolved.measured if resolved.baseline is None else resolved.baseline

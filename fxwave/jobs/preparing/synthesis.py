@@ -21,7 +21,7 @@ from fxwave.wave.experiment import Experiment
 from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.material.medium import KnownMedium
 from fxwave.wave.material.weight_nodes import WeightNodes
-from fxwave.wave.operator import WaveOperator
+from fxwave.wave.operator import MarchingOperator
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,12 @@ class Simulator:
     """The truth is partly its medium and partly the value of its unknowns; see Inputs.for_truth."""
 
     model: ForwardModel
-    operator: WaveOperator
+    operator: MarchingOperator
     truth: PETSc.Vec
 
 
 def true_values(experiment: Experiment, name: str, times: np.ndarray) -> np.ndarray:
-    """As (time, owned vertex of the unknowns' mesh). An axis along which it is constant may have the length 1."""
+    """The truth as (time, owned vertex). An axis along which it is constant may have the length 1."""
     case, mesh = experiment.case, experiment.subdivision
     if name != "potential":
         faults = case.faults or Faults()
@@ -123,7 +123,7 @@ def simulator(
 
 
 def noisy_data(case: Case, simulation: Simulator) -> PETSc.Vec:
-    """With uniform noise whose norm is exactly the stated share of the data's."""
+    """Simulated data with uniform noise whose norm is exactly the stated share of the data's."""
     model, data = simulation.model, simulation.operator(simulation.truth)
     if level := case.data.noise:
         noise = model.data_space.noise(case.data.seed)

@@ -150,7 +150,7 @@ def _fitted_parts(table: dict[str, Any]) -> list[str]:
 
 
 def _delay(inputs: Inputs) -> float:
-    """By which the envelope of the signals that the sources send rises later than that of the stated ones."""
+    """How much later the envelope of the signals that are sent rises than that of the stated ones."""
     times = np.linspace(0, inputs.case.time.end, SIGNAL_SAMPLES // 4)
 
     def rise(signals: np.ndarray) -> float:

@@ -34,7 +34,7 @@ def checksum(*paths: Path) -> str:
 
 
 def checksums(inputs: Inputs) -> dict[str, str]:
-    """By key. That of a mesh covers the files that it refers to, and that of a pattern all its files."""
+    """The checksum of each key's files. A mesh's covers those that it refers to, and a pattern's all."""
     patterns = inputs.measurement.files if inputs.measurement else {}
     sums = {
         key: checksum(*(mesh_files(path) if key == "mesh.file" else patterns.get(key, [path])))

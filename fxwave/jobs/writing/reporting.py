@@ -60,6 +60,7 @@ def summarise(
         "readings": resolved.model.data_space.count,
         "missing_readings": resolved.model.data_space.missing,
         "left_out": job.inputs.measurement.left_out if job.inputs.measurement else {},
+        "unit": job.inputs.measurement and (job.inputs.measurement.unit or None),
         "noise": judgement.noise,
         "calibration": _calibration(job, problem, assessment),
         "excluded": excluded_table(
@@ -71,6 +72,8 @@ def summarise(
     }
     if job.inputs.surveys:
         summary |= {"surveys": [survey.label for survey in job.inputs.surveys], "regions": assessment.regions}
+    else:
+        summary["strongest"] = assessment.regions
     if job.case.truth is not None:
         scored = {name: pair for name, pair in assessment.errors.items() if pair}
         summary["error_l2"], summary["error_h2"] = max(scored.values(), default=(None, None))
@@ -117,7 +120,7 @@ def save_result(
 
 
 def _calibration(job: Job, problem: InverseProblem, assessment: Assessment) -> dict[str, Any]:
-    """With what was fitted along with the unknown."""
+    """The calibration's table, with what was fitted along with the unknown."""
     calibration, instrument = problem.resolved.calibration, assessment.instrument
     if calibration is None or instrument is None:
         return {}
@@ -146,7 +149,7 @@ def _calibration(job: Job, problem: InverseProblem, assessment: Assessment) -> d
 
 
 def _fields(model: ForwardModel, result: PETSc.Vec, assessment: Assessment) -> dict[str, np.ndarray]:
-    """By their names in the file, as (row, owned vertex)."""
+    """The fields by their names in the file, as (row, owned vertex)."""
     unknowns, experiment, fields = model.unknowns, model.experiment, {}
     for name in unknowns.names:
         fields[name], parts = unknowns.read(result, name), {}

@@ -47,7 +47,7 @@ class Checkpoint:
         self.new_surveys: list[int] = []
         """The numbers of those that an update has yet to fit, also if it was interrupted."""
         self.resolution: tuple[Resolution, int] | None = None
-        """With the number of intervals. A run goes on at these, whatever fxwave would choose now."""
+        """The saved resolution and number of intervals. A run goes on at these, whatever fxwave would choose now."""
         if self._header is not None:
             with explaining_damage(path, "checkpoint"):
                 then = self._header["case"]

@@ -10,7 +10,7 @@ from PIL import Image
 from fxwave.results.files import atomic
 from fxwave.results.report.film import Film
 
-_LOOP_SECONDS = 5
+_LOOP_SECONDS = 5  # gives some 8 frames a second
 
 
 def write_image(path: Path, film: Film, frame: int, caption: str) -> None:

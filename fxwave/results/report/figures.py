@@ -8,7 +8,7 @@ import numpy as np
 from fxwave.results.record import Record
 from fxwave.results.report.convergence import convergence_figure
 from fxwave.results.report.film import Film
-from fxwave.results.report.layout import layout_figure
+from fxwave.results.report.layout import layout_figure, mark_transducers
 from fxwave.results.report.regions import growth_figure
 from fxwave.results.report.specimen import DrawnSpecimen
 from fxwave.results.report.traces import Fit, gains_figure
@@ -47,6 +47,8 @@ class Figures:
         films = {"layout": Film(layout_figure(self._specimen, section, record.sources, record.sensors))}
         for unknown in self.unknowns:
             films |= unknown.films()
+            for panel in films[unknown.film_names["map"]].panels if self._specimen.dimension == 2 else ():
+                mark_transducers(panel.axes, record.sources, record.sensors)
         if record.sensors and (gains := gains_figure(record.summary, record.sources, record.sensors)):
             films["gains"] = Film(gains)
         if regions := record.summary.get("regions"):
@@ -60,7 +62,10 @@ class Figures:
                 )
             fit = Fit(traces, record.sources, record.sensors)
             if fit.chosen():
-                films |= {"traces": Film(fit.traces_figure()), "misfit": fit.misfit_figure()}
+                films |= {
+                    "traces": Film(fit.traces_figure(record.summary.get("unit"))),
+                    "misfit": fit.misfit_figure(),
+                }
         if any(step.get("residual") for step in record.history):
             films["residual"] = Film(convergence_figure(record.history, record.summary.get("target")))
         return films

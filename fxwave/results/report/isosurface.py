@@ -14,7 +14,7 @@ import numpy as np
 from PIL import Image
 
 RENDERER = [sys.executable, "-P", "-m", "fxwave.results.report.renderer"]
-TIME_OUT = 60.0
+TIME_OUT = 60.0  # seconds; a renderer that lacks a driver may hang
 
 
 class Isosurfaces:

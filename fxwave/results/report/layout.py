@@ -10,11 +10,10 @@ from matplotlib.figure import Figure
 
 from fxwave.results.record import Layout
 from fxwave.results.report.specimen import DrawnSpecimen, Section
-from fxwave.results.report.style import AMBER, BLUE, WIDTH, new_figure, short
+from fxwave.results.report.style import AMBER, BLUE, MUTED, WIDTH, new_figure, short
 
 _BODY = "#edf0f4"
-_MOST_NAMES = 40
-_MOST_DISCS = 400
+_MOST_NAMES, _MOST_DISCS = 40, 400  # more would cover each other
 
 
 @dataclass(frozen=True)
@@ -50,6 +49,15 @@ def layout_figure(
                 _draw_points(axes, view, layout, mark)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
+
+
+def mark_transducers(axes: Axes, sources: Layout, sensors: Layout | None) -> None:
+    """Draw their outlines on the map of a flat specimen, unless they would hide it."""
+    for layout, mark in ((sensors, _SENSOR), (sources, _SOURCE)):
+        if layout is not None and len(layout.names) <= _MOST_DISCS:
+            x, y = layout.positions.T
+            marks = axes.scatter(x, y, 0.6 * mark.size, "none", marker=mark.marker, edgecolors=MUTED)
+            marks.set(linewidth=0.6, clip_on=False, zorder=3)
 
 
 def _draw_body(axes: Axes, specimen: DrawnSpecimen, section: Section, view: tuple[int, ...]) -> None:

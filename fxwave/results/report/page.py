@@ -24,6 +24,7 @@ _IMAGES = {name: f"report-{name}.png" for name in _FIGURES}
 _ANIMATIONS = {name: f"report-{name}.gif" for name in COEFFICIENTS}
 REPORT_FILES = (PAGE, *_ANIMATIONS.values(), *_IMAGES.values())
 """All that `write_report` may write."""
+_NAMELESS = ("out", "output", "result", "results")
 
 
 def write_report(folder: Path, *, images: bool = False, animation: bool = False) -> list[Path]:
@@ -44,7 +45,7 @@ def write_report(folder: Path, *, images: bool = False, animation: bool = False)
         clock = "slow time" if "surveys" in record.summary else "t ="
         captions = [f"{clock} {t:.4g}" for t in figures.times]
         page = templates.get_template("page.html").render(
-            name=folder.resolve().name,
+            name=_title(folder.resolve()),
             record=record,
             unknowns=figures.unknowns,
             verdict=verdict_text(record.summary),
@@ -65,3 +66,7 @@ def write_report(folder: Path, *, images: bool = False, animation: bool = False)
                 written.append(folder / _ANIMATIONS[unknown.name])
                 write_animation(written[-1], films[unknown.name], captions)
     return written
+
+
+def _title(folder: Path) -> str:
+    return f"{folder.parent.name}/{folder.name}" if folder.name in _NAMELESS else folder.name

@@ -5,17 +5,14 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from fxwave.case.coefficients import COEFFICIENTS
-from fxwave.case.phrases import percent
+from fxwave.results.regions import is_relative, measures
 from fxwave.results.report.style import GREY, as_chart, label_axis, new_figure
 
 
 def region_tables(summary: dict[str, Any]) -> dict[str, list[tuple[str, str]]]:
     return {
         f"Region {number}: {region['unknown']}": [
-            ("centre", f"({', '.join(f'{x:.4g}' for x in region['centre'])})"),
-            ("size (diameter)", f"{region['size']:.3g}"),
-            ("depth", percent(region["depth"]) if _is_relative(region) else f"{region['depth']:.3g}"),
+            *zip(("centre", "size (diameter)", "depth"), measures(region), strict=True),
             (
                 "first seen",
                 f"survey {region['first_survey']}, at {summary['surveys'][region['first_survey'] - 1]}",
@@ -30,17 +27,13 @@ def growth_figure(regions: list[dict[str, Any]], times: np.ndarray) -> Figure:
     figure = new_figure(2.8)
     panels = dict(zip(names, figure.subplots(1, len(names), squeeze=False)[0], strict=True))
     for number, region in enumerate(regions, start=1):
-        axes, unit = panels[region["unknown"]], 100 if _is_relative(region) else 1
+        axes, unit = panels[region["unknown"]], 100 if is_relative(region) else 1
         depths, bars = (unit * np.array(region["growth"][key]) for key in ("depth", "error_bar"))
         axes.errorbar(times, depths, 2 * bars, marker="o", markersize=3, capsize=2, label=f"region {number}")
-        axes.set_ylabel(f"change of the {region['unknown']}" + " (%)" * _is_relative(region))
+        axes.set_ylabel(f"change of the {region['unknown']}" + " (%)" * is_relative(region))
     for axes in panels.values():
         axes.axhline(0, color=GREY, linewidth=0.8)
         label_axis(axes.xaxis, "slow time", times)
         axes.legend()
         as_chart(axes)
     return figure
-
-
-def _is_relative(region: dict[str, Any]) -> bool:
-    return COEFFICIENTS[region["unknown"]].is_positive

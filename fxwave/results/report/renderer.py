@@ -11,7 +11,7 @@ import pyvista
 from fxwave.results.result import Result
 from fxwave.results.resultfile import open_result
 
-_PIXELS = 520
+_PIXELS = 520  # a side, for half the page's width
 
 
 def render(

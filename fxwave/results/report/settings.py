@@ -8,7 +8,7 @@ from typing import Any
 from fxwave.case.phrases import percent
 from fxwave.results.record import Record
 
-_LONGEST = 200
+_LONGEST = 200  # letters of a value; a list of positions would fill the page
 
 
 def settings_tables(record: Record) -> dict[str, list[tuple[str, str]]]:
@@ -19,7 +19,7 @@ def settings_tables(record: Record) -> dict[str, list[tuple[str, str]]]:
 
 
 def calibration_tables(summary: dict[str, Any]) -> dict[str, list[tuple[str, str]]]:
-    """Likewise for what was fitted, and what was left out or repaired. Empty if the run did not calibrate."""
+    """Tables of what was fitted, and of what was left out or repaired, if the run calibrated."""
     if not (fitted := summary.get("calibration")):
         return {}
     shifts = [math.hypot(*shift) for role in fitted["shifts"].values() for shift in role.values()]
@@ -28,12 +28,12 @@ def calibration_tables(summary: dict[str, Any]) -> dict[str, list[tuple[str, str
         "factor on the speed": fitted["speed"] if fitted["speed"] != 1 else None,
         "factor on the damping": fitted["damping"] if fitted["damping"] != 1 else None,
         "added damping": fitted["added_damping"] or None,
-        "delay": fitted["delay"] or None,
-        "largest shift": max(shifts, default=None),
+        "delay of the signal": fitted["delay"] or None,
+        "largest shift of a position": max(shifts, default=None),
         **{name: percent(fitted[name]) for name in ("offsets", "leak") if fitted[name] > 1e-6},
         **{f"drift of the {key}": _span(factors) for key, factors in (fitted["drift"] or {}).items()},
         "baseline misfit": {key: percent(share) for key, share in (fitted["baseline_misfit"] or {}).items()},
-        "with the unknown": ", ".join(fitted["with_the_unknown"]) or None,
+        "refitted with the map": ", ".join(fitted["with_the_unknown"]) or None,
     }
     repaired = {f"{role} left out": own or None for role, own in summary["excluded"].items()}
     for key, word in (("reversed", "reversed"), ("swapped", "swapped"), ("weights", "counted less")):

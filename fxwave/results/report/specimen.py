@@ -8,10 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from fxwave.case.formulas.formula import AXES
 from fxwave.results.cells import SHAPES
 from fxwave.results.interpolation import GridLocator, Probe
 from fxwave.results.record import Grid
-from fxwave.results.report.style import COORDINATES, MUTED, label_axis
+from fxwave.results.report.style import MUTED, label_axis
 
 _PIXELS = {1: 600, 2: 360, 3: 150}  # Along a side of a square view, by the dimension of the mesh.
 
@@ -50,9 +51,7 @@ class DrawnSpecimen:
         points = np.tile(through, (shares[0].size, 1))
         for axis, share in zip(view, shares, strict=True):
             points[:, axis] = self.low[axis] + share.ravel() * (self.high - self.low)[axis]
-        fixed = [
-            f"{COORDINATES[axis]} = {through[axis]:.3g}" for axis in range(self.dimension) if axis not in view
-        ]
+        fixed = [f"{AXES[axis]} = {through[axis]:.3g}" for axis in range(self.dimension) if axis not in view]
         return Section(view, locator.probe(points), shares[0].shape, "".join(fixed))
 
     def aspect(self, view: tuple[int, ...]) -> float:
@@ -68,7 +67,7 @@ class DrawnSpecimen:
         for axis, name in zip(view, "xy", strict=False):
             low, high = self.low[axis], self.high[axis]
             axes.set(**{f"{name}lim": (low - margin * (high - low), high + margin * (high - low))})
-            label_axis(axes.xaxis if name == "x" else axes.yaxis, COORDINATES[axis], (low, high))
+            label_axis(axes.xaxis if name == "x" else axes.yaxis, AXES[axis], (low, high))
         if len(view) == 2:
             axes.set_box_aspect(self.aspect(view))
         if self.dimension == 2:

@@ -18,7 +18,6 @@ from matplotlib.figure import Figure
 INK, MUTED, RULE, VOID = "#1c2530", "#5d6b7a", "#c5ccd4", "#dde2e8"
 RED, BLUE, AMBER, GREY = "#c2362f", "#2166ac", "#b86a00", "#9aa5b1"
 WIDTH = 9.6  # Inches. The page shows a figure at about 100 pixels an inch.
-COORDINATES = "xyz"
 
 _RC: dict[str, Any] = {
     "font.size": 9.5,

@@ -28,7 +28,7 @@ class Fit:
         self._misfit = self._root_mean_square(traces.measured - traces.fitted)
 
     def _root_mean_square(self, values: np.ndarray) -> np.ndarray:
-        """By pair of source and sensor, and NaN for a pair without readings."""
+        """The root mean square by pair of source and sensor, and NaN for a pair without readings."""
         pair, pairs = self._pair[self._known], len(self._sources) * len(self._sensors)
         with np.errstate(invalid="ignore"):
             return np.sqrt(
@@ -49,7 +49,7 @@ class Fit:
             chosen |= dict.fromkeys([int(pair) for pair in pairs[:6] if pair not in chosen][:2], reason)
         return chosen
 
-    def traces_figure(self) -> Figure:
+    def traces_figure(self, unit: str | None) -> Figure:
         chosen = self.chosen()
         columns = min(len(chosen), 2)
         rows = -(-len(chosen) // columns)
@@ -59,11 +59,11 @@ class Fit:
             source, sensor = divmod(pair, len(self._sensors))
             axes.set_title(f"{short(self._sources[source])} → {short(self._sensors[sensor])}", size=9.5)
             axes.set_title(reason, loc="right", size=8.5, color=axes.xaxis.label.get_color())
-            self._draw_trace(axes, pair)
+            self._draw_trace(axes, pair, f"reading ({unit})" if unit else "reading")
         figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
         return figure
 
-    def _draw_trace(self, axes: Axes, pair: int) -> None:
+    def _draw_trace(self, axes: Axes, pair: int, label: str) -> None:
         traces, readings = self._traces, np.flatnonzero(self._known & (self._pair == pair))
         readings = readings[np.argsort(traces.time[readings])]
         time, measured, fitted = traces.time[readings], traces.measured[readings], traces.fitted[readings]
@@ -85,7 +85,7 @@ class Fit:
             )
             axes.plot(time, fitted, ".-", color=RED, linewidth=1, markersize=3, label="fitted")
         label_axis(axes.xaxis, "t", time)
-        label_axis(axes.yaxis, "u", [measured, fitted])
+        label_axis(axes.yaxis, label, [measured, fitted])
         as_chart(axes)
 
     def misfit_figure(self) -> Film:

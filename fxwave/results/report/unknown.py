@@ -19,7 +19,8 @@ from fxwave.results.report.names import film_names
 from fxwave.results.report.specimen import DrawnSpecimen
 from fxwave.results.resultfile import ResultFile
 
-_SPACE_TIME_ROWS = 300
+_LARGE = 0.4  # of the largest change: low enough to take in a moving body's whole track
+_SPACE_TIME_ROWS = 300  # about one a pixel
 
 
 class UnknownFigures:
@@ -119,5 +120,5 @@ class UnknownFigures:
     def _most_notable_point(self, size: np.ndarray) -> np.ndarray:
         """The most central of the vertices where the change is large: for a moving body, mid-way."""
         points = self._specimen.grid.points
-        largest = points[size >= 0.4 * size.max()]
+        largest = points[size >= _LARGE * size.max()]
         return largest[np.linalg.norm(largest - largest.mean(axis=0), axis=1).argmin()]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fxwave.case.phrases import percent
+from fxwave.results.regions import describe_region
 
 _STOPS = {
     "discrepancy": "The fit reached the level of the noise, which is where the method has to stop.",
@@ -37,6 +38,7 @@ class VerdictText:
     trusted: bool
     headline: str
     is_confirmed: bool  # on whole traces that were held out
+    findings: list[str]
     reason: str
     warnings: list[str]
     notes: list[str]
@@ -51,8 +53,9 @@ def verdict_text(summary: dict[str, Any]) -> VerdictText:
     reason = _STOPS.get(stop, f"The run stopped for the reason “{stop}”.")
     change = summary.get("change", "")
     headline = "This result must not be trusted" if warnings else _CHECKED.get(change, _UNCHECKED)
+    findings = [f"The change is strongest {describe_region(own)}." for own in summary.get("strongest", ())]
     return VerdictText(
-        not warnings, headline, change in _CHECKED, reason, warnings, notes, _key_figures(summary)
+        not warnings, headline, change in _CHECKED, findings, reason, warnings, notes, _key_figures(summary)
     )
 
 
@@ -75,7 +78,7 @@ def _key_figures(summary: dict[str, Any]) -> list[KeyFigure]:
         missing = f"{known['missing_readings']:,} missing" if known.get("missing_readings") else ""
         figures.append(KeyFigure("Readings", f"{known['readings']:,}", missing))
     if "outer_iterations" in known:
-        work = f"{known.get('inner_iterations', 0):,} inner, {known.get('sweeps', 0):,.0f} sweeps"
+        work = f"{known.get('sweeps', 0):,.0f} simulations of all shots"
         figures.append(KeyFigure("Outer steps", f"{known['outer_iterations']:,}", work))
     if "seconds" in known:
         ranks = f"on {known['ranks']} rank{'s' * (known['ranks'] != 1)}" if "ranks" in known else ""

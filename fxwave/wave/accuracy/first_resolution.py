@@ -52,7 +52,7 @@ def assumed_noise(case: Case) -> float:
 
 
 def first_tolerance(inputs: Inputs) -> float:
-    """The loosest for the solves that the noise should allow."""
+    """The loosest tolerance of the solves that the noise should allow."""
     phase = inputs.band.upper * inputs.case.time.end
     return min(float(f"{_SOLVER_SHARE * assumed_noise(inputs.case) / phase:.1g}"), _LOOSEST)
 
@@ -94,7 +94,7 @@ def first_resolution(
 
 
 def for_changes_in_time(resolution: Resolution, inputs: Inputs, effect: float) -> Resolution:
-    """With steps short enough for unknowns that change in time, whose `effect` on the data is known.
+    """The resolution with steps short enough for unknowns that change in time, whose `effect` on the data is known.
 
     The medium itself cannot show this error, because undoing the dispersion is exact for it.
     """
@@ -161,7 +161,7 @@ def _on_box(
         return tuple(int(count) for count in np.minimum(counts + jumps, limits.CELLS_A_SIDE))
 
     def cost(degree: int) -> float:
-        """Of a spectral sweep: its nodes, the entries of a row, and the products that its spectrum asks for."""
+        """The cost of a spectral sweep: its nodes, the entries of a row, and the products that its spectrum asks for."""
         nodes = math.prod(count * degree + 1.0 for count in cells(degree))
         return nodes * (dimension * degree + 8) * max(np.divide(cells(degree), sides)) * degree**1.5
 
@@ -211,4 +211,4 @@ def _widest_cell(inputs: Inputs, is_spectral: bool, degree: int, wavenumber: flo
 
 def _unknown_spacing(sample: Specimen, wavenumber: float, is_spectral: bool) -> float:
     fewest = (_FEWEST_SPECTRAL_CELLS if is_spectral else _FEWEST_CELLS_UNCUT)[sample.dimension - 1]
-    return min(2 * math.pi / wavenumber / _UNKNOWN_CELLS_A_WAVELENGTH, sample.diameter / fewest)
+    return min(2 * math.pi / wavenumber / _UNKNOWN_CELLS_A_WAVELENGTH, sample.side / fewest)

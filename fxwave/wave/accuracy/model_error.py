@@ -17,7 +17,7 @@ _FINEST_FOR_JUMPS = (64, 4, 2)
 
 @dataclass(frozen=True)
 class ModelError:
-    """Relative to the data. The parts often have opposite signs, so `total` can be the smallest."""
+    """Errors relative to the data. The parts often have opposite signs, so `total` can be the smallest."""
 
     space: float
     time: float
@@ -110,7 +110,7 @@ def improved(
 def for_second_attempt(
     resolution: Resolution, error: ModelError, *, goal: float, free: AutomaticKeys, theta: float
 ) -> Resolution:
-    """For a result that is slower, sharper or quicker than the medium. Smaller cells serve it better than a degree."""
+    """Refine for a result that is slower, sharper or quicker than the medium; smaller cells serve it best."""
     finer = improved(
         resolution, error, goal=goal, free=replace(free, degree=free.degree and not free.mesh), theta=theta
     )

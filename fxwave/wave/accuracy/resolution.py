@@ -28,7 +28,7 @@ class Level:
     is_mixed: bool = False  # whether cells that a jump cuts get the mean of their materials
 
     def rough_rtol(self, usual: float) -> float:
-        """For a sweep that may be off by a hundredth. `usual` suits a specimen of a few wavelengths, or is 0."""
+        """The tolerance of a sweep that may be off by 1 %. `usual` suits a few wavelengths, or is 0."""
         return 4 * self.rtol if usual and self.rtol else usual
 
 
@@ -92,9 +92,9 @@ class Resolution:
             mesh,
             "spectral elements of " * self.is_spectral
             + fine
-            + f" ({inner} for the inner iterations)" * self.has_fine_model,
-            *["dispersion undone"] * self.fine.undoes_dispersion,
-            *[f"edges cut into {self.subdivisions} for the unknowns"] * (self.subdivisions > 1),
+            + " without dispersion" * self.fine.undoes_dispersion
+            + f" ({inner} for derivatives)" * self.has_fine_model,
+            *[f"a map {self.subdivisions} times as fine as the cells"] * (self.subdivisions > 1),
         ]
         return ", ".join(parts)
 
@@ -134,7 +134,7 @@ def count_steps(end: float, step: float) -> int:
 
 
 def round_steps(steps: float, undoes_dispersion: bool) -> int:
-    """Up to a round number, so that rounding errors do not decide between two counts."""
+    """Round up to a multiple of ten or fifty, so that rounding errors do not decide between two counts."""
     unit = 10 if undoes_dispersion else 50
     return min(unit * math.ceil(steps / unit - 0.01), limits.TIME_STEPS)
 

@@ -25,6 +25,7 @@ class ProblemSize:
     cells: float
     vertices: float
     nodes: float
+    cell_nodes: float  # with each node counted once for each of its cells
     entries: float  # of a matrix
     weights: float  # of the map from a linear weight to the upper half of those
     tensors: float  # the entries of all cells' own matrices
@@ -72,7 +73,14 @@ def count_sizes(cell_type: str, cells: float, degree: int) -> ProblemSize:
     tensors = cells * nodes(dimension) ** 2
     known_weights = tensors * (nodes(dimension) + 1) / 2
     return ProblemSize(
-        cells, vertices, vertices * degree**dimension, sum(entries), weights, tensors, known_weights
+        cells,
+        vertices,
+        vertices * degree**dimension,
+        cells * nodes(dimension),
+        sum(entries),
+        weights,
+        tensors,
+        known_weights,
     )
 
 
@@ -89,6 +97,7 @@ def count_spectral_sizes(
         cells,
         full.vertices,
         nodes,
+        points,
         entries,
         entries * 2 ** (dimension - 2),
         2 * entries,

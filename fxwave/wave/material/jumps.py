@@ -13,11 +13,12 @@ Planes = tuple[tuple[float, ...], ...]
 """For each axis, the coordinates at which the medium jumps across it."""
 
 _LEAST_JUMP = 2e-3  # of the coefficient's largest value; a smaller one reflects less than a thousandth
+# Lines are probed at so many points, and bisection takes a jump from there to the last digit.
 _LINES, _SAMPLES, _BISECTIONS = 48, 4096, 42
 _AGREEING_LINES = 3  # a curved or moving interface crosses no two lines at the same coordinate
-_MOST_PLANES = 1000
+_MOST_PLANES = 1000  # along an axis; more are a texture, which no mesh can follow
 _PARTS = (32, 6, 3)  # along a cell's edge, by dimension, for some thirty samples in a cell
-_CELLS_AT_ONCE = 50_000
+_CELLS_AT_ONCE = 50_000  # bounds the memory
 
 
 def planes_of_jumps(medium: KnownMedium, box: np.ndarray) -> Planes:

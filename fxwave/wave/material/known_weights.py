@@ -25,7 +25,7 @@ class KnownWeights:
         self._may_overshoot = may_overshoot
 
     def __call__(self, term: Term, t: float = 0.0) -> np.ndarray:
-        """As (cell, node), or as (1, 1) if the weight is uniform."""
+        """A term's weight as (cell, node), or as (1, 1) if the weight is uniform."""
         values = term.weight({name: self._samples(name, t) for name in term.symbols})
         if values.shape[1] == 1:
             return values

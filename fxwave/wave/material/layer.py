@@ -61,7 +61,7 @@ class _Layer:
         return self._peak * self.depth(points) ** _POWER
 
     def depth(self, points: np.ndarray) -> np.ndarray:
-        """From 0 inside the layer's inner face to 1 on the boundary. Each facet counts as a disc."""
+        """The depth in the layer, from 0 at the layer's inner face to 1 on the boundary. Each facet counts as a disc."""
         distance = np.full(len(points), np.inf)
         for facet in self._tree.query(points, range(1, min(_NEAREST, len(self._centres)) + 1))[1].T:
             offsets = points - self._centres[facet]

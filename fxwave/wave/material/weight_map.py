@@ -14,7 +14,7 @@ from fxwave.wave.material.equation import Equation, Term
 from fxwave.wave.material.weight_nodes import WeightNodes
 
 Changes = dict[Term, np.ndarray]
-"""Of each weight from that of the medium, as (knot, node). Knots are equidistant, and a single one is static."""
+"""Each weight less the medium's, as (knot, node). Knots are equidistant, and a single one is static."""
 Extremes = dict[Term, tuple[float, float]]
 """For a positive weight, the least and the largest factor on it. For another, the least and the largest change."""
 
@@ -35,7 +35,7 @@ class WeightMap:
             name: nodes.known_at_vertices(name, unknowns.knots(name)) for name in unknowns.names
         }
         self.knots: dict[Term, int] = {}
-        """For each term that an unknown changes."""
+        """The number of knots of each term that an unknown changes."""
         self._known: dict[Term, dict[str, np.ndarray]] = {}
         for term in equation.terms:
             if names := self._unknown_in(term):
@@ -46,7 +46,7 @@ class WeightMap:
 
     @property
     def shapes(self) -> dict[Term, tuple[int, int]]:
-        """Of the changes."""
+        """The shape of each weight's change."""
         return {term: (knots, len(self.nodes.vertices)) for term, knots in self.knots.items()}
 
     def __call__(self, coefficients: PETSc.Vec) -> Weights:
@@ -75,7 +75,7 @@ class WeightMap:
         return WeightDerivative(self, slopes)
 
     def contrasts(self, vector: PETSc.Vec, *, is_change: bool = False) -> dict[str, np.ndarray]:
-        """As (row, local vertex)."""
+        """Each unknown's departure from the medium, as (row, local vertex)."""
         contrasts = {}
         for name, reference in self._reference.items():
             values = self.unknowns.read(vector, name)

@@ -33,7 +33,7 @@ class WeightNodes:
                 self._apart |= sides - self._least(sides)[self._corners] > _CONTINUOUS * largest
 
         self.vertices = np.append(np.arange(self._halo.size), self._corners[self._apart])
-        """Of each node."""
+        """The vertex of each node."""
         self.cells = mesh.cell_vertices.copy()
         """The nodes of each of the wave's cells."""
         self.cells[: specimen.cell_count][self._apart] = np.arange(self._halo.size, len(self.vertices))
@@ -51,7 +51,7 @@ class WeightNodes:
         return np.array(rows)
 
     def known_at_vertices(self, name: str, times: np.ndarray) -> np.ndarray:
-        """The same at the owned vertices."""
+        """A known coefficient at the owned vertices."""
         values = self.known(name, times)
         return values if self.medium.is_uniform(name) else values[:, : self._halo.owned]
 

@@ -15,7 +15,7 @@ from fxwave.elements.locate import Locator
 from fxwave.errors import InputError
 from fxwave.wave.stepping.discretisation import Discretisation
 
-_ROUNDING = 1e-6
+_ROUNDING = 1e-6  # of a cell, so that rounding errors decide nothing
 _MOST_RADII = (400, 80, 24)  # by dimension
 
 

@@ -62,7 +62,7 @@ class FieldData:
         return np.where(self.present, snapshots[:, None, self.ensemble.sources], 1).ravel()
 
     def as_traces(self, data: PETSc.Vec) -> np.ndarray:
-        """As (time, trace of this rank), with zeros for missing readings."""
+        """The data as (time, trace of this rank), with zeros for missing readings."""
         return (self.present * self.read(data)).reshape(self.shape[0], self.shape[1] * self.shape[2])
 
     def from_traces(self, traces: np.ndarray) -> PETSc.Vec:

@@ -18,7 +18,7 @@ _ROUNDING = 1e-6  # files may be of single precision
 
 
 def field_times(inputs: Inputs, path: Path) -> tuple[np.ndarray, int]:
-    """Those within the experiment, and the number of the others."""
+    """The file's times within the experiment, and the number of the others."""
 
     def read() -> tuple[np.ndarray, int]:
         with open_field(path, **_expected(inputs)) as file:

@@ -19,7 +19,7 @@ from fxwave.wave.stepping.dispersion import DispersionTransform
 from fxwave.wave.stepping.march import Load
 from fxwave.wave.stepping.stepper import Stepper
 
-_MOST_TRACE_TIMES = 4096
+_MOST_TRACE_TIMES = 4096  # bounds the FFTs of the continuation where readings share no times
 
 
 class SensorData:
@@ -60,7 +60,7 @@ class SensorData:
         return rank_order(uniform(seed, 1, np.arange(self.count)))[self._owned]
 
     def as_traces(self, data: PETSc.Vec) -> np.ndarray:
-        """As (time, trace of this rank), with zeros for missing readings. Very many times are pooled."""
+        """The data as (time, trace of this rank), with zeros for missing readings. Very many times are pooled."""
         mine, places, shape = self._trace_layout
         return np.bincount(places, self.collect(data)[mine], minlength=math.prod(shape)).reshape(shape)
 

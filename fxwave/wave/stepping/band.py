@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 SIGNAL_SAMPLES = 2**14  # sixteen a period for a thousand periods
-_ENERGY = (0.5, 0.9, 0.995)
+_ENERGY = (0.5, 0.9, 0.995)  # below `middle`, `upper` and `highest`
 _FEWEST_PERIODS = 2.0  # in an experiment
 
 
@@ -21,7 +21,7 @@ class Band:
 
     @classmethod
     def of(cls, signals: np.ndarray, end: float) -> Self:
-        """From (time, source), equidistant from 0 to `end`."""
+        """The band of signals that are given as (time, source), equidistant from 0 to `end`."""
         periods = np.full(len(_ENERGY), _FEWEST_PERIODS)
         for signal in np.unique(signals, axis=1).T:
             if signal.any():

@@ -42,7 +42,7 @@ class Discretisation:
         self.matrices = {
             order: values for order, values in matrices.items() if order != DAMPING or values.any()
         }
-        """At t = 0, by the order of their time derivative. A damping matrix of zeros is left out."""
+        """The matrices at t = 0, by the order of their time derivative. A damping matrix of zeros is left out."""
         self.halo, self.pattern = elements.halo, elements.pattern
         if self.halo.total == 0:
             raise InputError("mesh: every node lies on the fixed boundary. Use more cells or a higher degree")
@@ -70,7 +70,7 @@ class Discretisation:
         return column
 
     def coupling(self, term: Term, *, is_known: bool = False) -> Coupling:
-        """From a change of the weight to that of the matrix. A known change is given at the nodes of each cell."""
+        """The map from a change of the weight to that of the matrix. A known change is given at each cell's nodes."""
         return self._coupling(self.equation.couplings[term], is_known)
 
     def sensitivity(self, term: Term) -> Coupling:

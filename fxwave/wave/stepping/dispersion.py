@@ -18,7 +18,7 @@ from fxwave.wave.stepping.band import Band
 from fxwave.wave.stepping.scheme import Clock
 
 _ROLL_OFF = (2.0, 3.5)  # of ωΔt; higher frequencies would arrive after the march has ended
-_LONGEST_STRETCH = 1.6
+_LONGEST_STRETCH = 1.6  # that at four steps a period; higher frequencies are not resolved anyway
 _LEAD = 3  # steps before t = 0, for the ringing of a signal that starts abruptly
 # The traces fade out after the last arrival. A quicker fade would make high frequencies, which land early.
 _FADE_PERIODS = 5.0
@@ -43,7 +43,7 @@ class DispersionTransform:
     def __init__(self, steps: int, end: float, clock: Clock) -> None:
         self._steps, self._end, self._marched = steps, end, clock.steps
         self.times = np.linspace(0, end, _TRACE_SAMPLES * steps + 1)
-        """Of the traces that `to_true_time` gives, which are right as a function that is linear between them."""
+        """The times of the traces from `to_true_time`, which are right when taken as linear between them."""
         period = _fast_length(clock.steps + 2 * _SPARE)
         self._length = _TRACE_SAMPLES * period
         omega = 2 * np.pi * np.arange(int(_ROLL_OFF[1] * period / (2 * np.pi))) / period
@@ -69,12 +69,12 @@ class DispersionTransform:
         return fft.irfft(gain[:, None] * spectra, period, axis=0)[: self._marched + 1]
 
     def to_true_time(self, traces: np.ndarray) -> np.ndarray:
-        """From (step of the march, trace) to (time, trace)."""
+        """Map (step of the march, trace) to (time, trace)."""
         spectra = self._gain * self._spectrum(self._taper * traces)
         return fft.irfft(spectra, self._length, axis=0)[: len(self.times)]
 
     def transpose(self, traces: np.ndarray) -> np.ndarray:
-        """Of `to_true_time`."""
+        """The transpose of `to_true_time`."""
         spectra = fft.rfft(traces, self._length, axis=0)[: len(self._gain)] / self._length
         spectra[1:] *= 2
         return self._taper * self._spectrum.transpose(self._gain.conj() * spectra)
@@ -105,7 +105,7 @@ class _Spectrum:
 
 
 def _fade(x: np.ndarray, start: float, stop: float) -> np.ndarray:
-    """From 1 to 0, with a spectrum that falls off as a Gaussian does."""
+    """A fade from 1 to 0, with a spectrum that falls off as a Gaussian does."""
     return (1 - np.vectorize(math.erf)(4 * np.clip((x - start) / (stop - start), 0, 1) - 2) / math.erf(2)) / 2
 
 

@@ -21,7 +21,7 @@ class Storage:
 
 
 def storages(steps: int) -> list[Storage]:
-    """From the fastest to the smallest."""
+    """The ways to hold a wave, from the fastest to the smallest."""
     options = [Storage(steps + 1)]
     for spacing in _SPACINGS:
         option = Storage(math.ceil(math.sqrt(STATE_BLOCKS * (steps + 1) / spacing)), spacing)

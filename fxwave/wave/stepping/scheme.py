@@ -45,7 +45,7 @@ class Clock:
     swing: float = 2
 
     def shares(self, positions: np.ndarray) -> np.ndarray:
-        """Of the experiment, at these numbers of steps."""
+        """The share of the experiment that has passed at these numbers of steps."""
         return np.clip((positions - self.lead) / self.span, 0, 1)
 
 

@@ -47,7 +47,7 @@ class Stepper:
         self.discretisation, self.scheme, self.width = discretisation, scheme, width
         equation, halo, self.steps = discretisation.equation, discretisation.halo, scheme.clock.steps
         self.times = equation.medium.end * scheme.clock.shares(np.arange(self.steps + 1))
-        """In the experiment, of each step."""
+        """The time in the experiment of each step."""
         knots = np.linspace(0, equation.medium.end, round(scheme.clock.span) + 1)
         self._lightest = min(least for term, least in discretisation.least.items() if term.order == MASS)
         drifting = [term for term in equation.terms if equation.medium.changes_in_time(*term.symbols)]
@@ -80,7 +80,7 @@ class Stepper:
         return MarchMatrices(B, P, Q if Q.varying or Q[0].any() else None, between)
 
     def matrices(self, combination: Combination, changes: Changes, size: int = 0) -> StepMatrices:
-        """Of the medium, with these changes."""
+        """The medium's matrices at each step, with these changes."""
         drifts = [
             Part(self.discretisation.coupling(term, is_known=True), drift, combination[term.order])
             for term, drift in self._drifts.items()

@@ -26,7 +26,7 @@ class Cut:
     block: Block
     rows: np.ndarray
     shape: str
-    """Of the children."""
+    """The shape of the children."""
     children: np.ndarray
     """(children, corners, dimension) coordinates in the parent's reference cell."""
 
@@ -36,7 +36,7 @@ class Cut:
         return cls(block, np.arange(len(block.nodes)), block.shape, reference.corners(block.shape)[None])
 
 
-def subdivide(points: np.ndarray, cuts: list[Cut], orders: list[int]) -> tuple[np.ndarray, list[np.ndarray]]:
+def apply_cuts(points: np.ndarray, cuts: list[Cut], orders: list[int]) -> tuple[np.ndarray, list[np.ndarray]]:
     """The points, with new ones appended, and each cut's nodes as (rows, children, nodes a child).
 
     `orders` are those of the children. Where cuts disagree on the place of a node, the later one decides.

@@ -1,0 +1,27 @@
+"""The regions of a summary in words, for the terminal and the report."""
+
+from typing import Any
+
+from fxwave.case.coefficients import COEFFICIENTS
+from fxwave.case.phrases import percent
+
+Region = dict[str, Any]
+
+
+def is_relative(region: Region) -> bool:
+    """Whether its depth is a share of the medium's value."""
+    return COEFFICIENTS[region["unknown"]].is_positive
+
+
+def measures(region: Region) -> tuple[str, str, str]:
+    """A region's centre, its diameter and its depth, as text."""
+    centre = ", ".join(f"{x:.4g}" for x in region["centre"])
+    depth = percent(region["depth"]) if is_relative(region) else f"{region['depth']:.3g}"
+    return f"({centre})", f"{region['size']:.3g}", depth
+
+
+def describe_region(region: Region) -> str:
+    centre, size, depth = measures(region)
+    when = f" at t = {region['time']:.3g}" if region.get("time") is not None else ""
+    since = f", first seen in survey {region['first_survey']}" if "first_survey" in region else ""
+    return f"at {centre}, {size} across: the {region['unknown']} has changed by {depth}{when}{since}"
