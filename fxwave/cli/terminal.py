@@ -101,7 +101,7 @@ class Terminal(monitor.Monitor):
         for region in summary.get("regions", ()):
             self.say(f"Region {describe_region(region)}")
         for region in summary.get("strongest", ()):
-            self.say(f"Strongest {describe_region(region)}")
+            self.say(f"Strongest change {describe_region(region)}")
         for name, error in summary.get("errors", {}).items():
             label = f" of the {name}" * (summary["unknowns"] != ["potential"])
             self.say(

@@ -27,6 +27,7 @@ from fxwave.wave.operator import MarchingOperator, WaveOperator
 from fxwave.wave.stepping.march import Forcing, forwards
 from fxwave.wave.surveys import SurveyOperator
 
+_WHOLE_RUN = (1, 3)  # a run's time over that of its expected sweeps, as on the bundled examples
 _TIMED_STEPS = 16  # two turns of checked and unchecked solves
 
 
@@ -121,9 +122,8 @@ def _describe(job: Job, problem: InverseProblem, operator: MarchingOperator) -> 
     say(f"Peak memory: about {in_units(plan.peak)} of {in_units(job.budget.bytes)}; waves are {waves}")
     seconds, sweeps = _time_sweep(model, operator), expected_sweeps([Round()], problem.stop)
     say(f"Time of a sweep: about {seconds:.2g} s on {counted(job.ensemble.world.size, 'rank')}")
-    say(
-        f"Sweeps of a reconstruction: roughly {sweeps}, so {rough_duration(sweeps * seconds)} or up to twice that"
-    )
+    span = " to ".join(dict.fromkeys(rough_duration(factor * sweeps * seconds) for factor in _WHOLE_RUN))
+    say(f"Sweeps of a reconstruction: roughly {sweeps}; in all it may take {span}")
 
 
 def _time_sweep(model: ForwardModel, operator: MarchingOperator) -> float:

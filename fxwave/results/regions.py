@@ -17,11 +17,24 @@ def measures(region: Region) -> tuple[str, str, str]:
     """A region's centre, its diameter and its depth, as text."""
     centre = ", ".join(f"{x:.4g}" for x in region["centre"])
     depth = percent(region["depth"]) if is_relative(region) else f"{region['depth']:.3g}"
-    return f"({centre})", f"{region['size']:.3g}", depth
+    return f"({centre})" if len(region["centre"]) > 1 else centre, f"{region['size']:.3g}", depth
 
 
 def describe_region(region: Region) -> str:
     centre, size, depth = measures(region)
     when = f" at t = {region['time']:.3g}" if region.get("time") is not None else ""
     since = f", first seen in survey {region['first_survey']}" if "first_survey" in region else ""
-    return f"at {centre}, {size} across: the {region['unknown']} has changed by {depth}{when}{since}"
+    return f"at {centre}, {size} across: {depth} in the {region['unknown']}{when}{since}"
+
+
+def region_tables(summary: dict[str, Any]) -> dict[str, list[tuple[str, str]]]:
+    return {
+        f"Region {number}: {region['unknown']}": [
+            *zip(("centre", "size (diameter)", "depth"), measures(region), strict=True),
+            (
+                "first seen",
+                f"survey {region['first_survey']}, at {summary['surveys'][region['first_survey'] - 1]}",
+            ),
+        ]
+        for number, region in enumerate(summary.get("regions") or [], start=1)
+    }

@@ -34,6 +34,8 @@ def test_every_fault_at_once_is_measured_and_the_change_is_found():
     summary, found = result.summary, result.summary["calibration"]
     assert (summary["change"], summary["warnings"]) == ("varying", [])
     assert summary["error_l2"] < 0.35
+    [spot] = summary["strongest"]
+    assert spot["centre"] == pytest.approx([0.3 + spot["time"] / 6, 0.5], abs=0.05)
     assert (summary["excluded"]["sensors"], found["reversed"]["sensors"]) == (["9"], ["5"])
     assert 4 <= summary["excluded"]["readings"] <= 7  # a spike may have hit the dead sensor
     assert found["speed"] == pytest.approx(1.03, abs=5e-4)
@@ -53,7 +55,7 @@ def test_an_unchanged_specimen_gives_no_change_and_a_report_that_says_what_was_d
     case = case_for(simulate(LABORATORY | {"swapped": ["2", "7"], "speed": 0.94}, seed=1))
     result = fxwave.reconstruct(case, "out")
     assert (result.summary["change"], result.summary["warnings"]) == ("none", [])
-    assert not result.potential.any()
+    assert not result.potential.any() and result.summary["strongest"] == []
     assert result.summary["calibration"]["swapped"]["sensors"] == [["2", "7"]]
     page = Path("out/report.html").read_text()
     assert all(
@@ -68,6 +70,9 @@ def test_a_static_change_is_returned_as_one_with_all_its_rows():
     assert (result.summary["change"], result.summary["warnings"]) == ("static", [])
     assert len(result.potential) == len(result.times) > 1
     assert np.ptp(result.potential, axis=0).max() < 1e-9 and result.summary["error_l2"] < 0.15
+    [spot] = result.summary["strongest"]
+    assert spot["centre"] == pytest.approx([0.55, 0.45], abs=0.02) and spot["time"] is None
+    assert spot["depth"] == pytest.approx(25, rel=0.2) and spot["size"] == pytest.approx(0.32, rel=0.15)
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ import pytest
 from dolfinx import mesh as meshes
 
 from fxwave.elements.lattice import Lattice
+from fxwave.elements.transfer import KNOTS_AT_ONCE, Transfer, Transferred
 
 from .grids import DIMENSIONS, grid, on_one_rank
 from .lab import SELF, WORLD, assert_same, box, distance, outputs, rig, tables
@@ -74,3 +75,13 @@ def test_ghost_cells_and_a_rank_without_cells():
     assert_same(outputs(case, on_one_rank(data, 1)), outputs(case, data, comm=SELF))
     ghosted = meshes.create_unit_square(WORLD, 3, 3, ghost_mode=meshes.GhostMode.shared_facet)
     assert_same(outputs(case, ghosted), outputs(case, meshes.create_unit_square(SELF, 3, 3), comm=SELF))
+
+
+def test_a_transfer_by_windows_equals_the_whole_in_either_direction():
+    random = np.random.default_rng(0)
+    transfer = Transfer(random.integers(9, size=(5, 4)), 9, random.random((6, 4)))
+    values = random.random((3 * KNOTS_AT_ONCE, 9))
+    lazy, whole = Transferred(transfer, values), transfer(values)
+    windows = [slice(start, min(start + 3, len(values))) for start in range(0, len(values), 2)]
+    for knots in (*windows, *windows[::-1], slice(1, 2 * KNOTS_AT_ONCE)):
+        np.testing.assert_allclose(lazy[knots], whole[knots], rtol=1e-14)

@@ -81,7 +81,7 @@ def assess(job: Job, problem: InverseProblem, operator: MarchingOperator, judgem
     }
     result = drift.removed(result)
     if not job.inputs.surveys and judgement.change in (Change.STATIC, Change.VARYING):
-        regions = strongest_regions(problem, result, is_static=judgement.change == Change.STATIC)
+        regions = strongest_regions(problem, result, seen, is_static=judgement.change == Change.STATIC)
     errors = {
         name: _errors(model, name, result) for name in true_names(job.case) if name in model.unknowns.names
     }

@@ -22,6 +22,7 @@ _FAINTEST, _CLUTTER = 0.15, 8.0
 _HALO = 0.5  # a region that is fainter than so much of one within its diameter is that one's ringing
 _CORE = 0.8  # of its peak; the mean above that is its depth
 _SIGMAS = 5.0  # noise passes it once in three million times
+_WELL_SEEN = 0.3  # of the best time's coverage; before and after that, the prior only extrapolates
 _MOST = 12  # candidates; each takes a sweep
 
 
@@ -65,10 +66,14 @@ def find_regions(
     return regions
 
 
-def strongest_regions(problem: InverseProblem, result: PETSc.Vec, *, is_static: bool) -> list[dict[str, Any]]:
+def strongest_regions(
+    problem: InverseProblem, result: PETSc.Vec, coverage: PETSc.Vec, *, is_static: bool
+) -> list[dict[str, Any]]:
     """For each unknown, where and when a single measurement shows the largest change, if that stands out."""
     unknowns, regions = problem.resolved.model.unknowns, []
-    for name, flaws in problem.transform.anomaly(result).items():
+    for name, anomaly in problem.transform.anomaly(result).items():
+        seen = unknowns.comm.allreduce(unknowns.read(coverage, name) @ unknowns.vertices.volumes)
+        flaws = anomaly * (seen >= _WELL_SEEN * seen.max())[:, None]
         for inside in _candidates(unknowns, flaws)[:1]:
             region = _outline(unknowns, flaws, inside)[2]
             if COEFFICIENTS[name].is_positive:

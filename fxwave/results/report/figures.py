@@ -8,8 +8,8 @@ import numpy as np
 from fxwave.results.record import Record
 from fxwave.results.report.convergence import convergence_figure
 from fxwave.results.report.film import Film
+from fxwave.results.report.growth import growth_figure
 from fxwave.results.report.layout import layout_figure, mark_transducers
-from fxwave.results.report.regions import growth_figure
 from fxwave.results.report.specimen import DrawnSpecimen
 from fxwave.results.report.traces import Fit, gains_figure
 from fxwave.results.report.unknown import UnknownFigures

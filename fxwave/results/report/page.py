@@ -4,8 +4,8 @@ from pathlib import Path
 
 from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.results.files import write_atomically
+from fxwave.results.regions import region_tables
 from fxwave.results.report.names import film_names
-from fxwave.results.report.regions import region_tables
 from fxwave.results.report.settings import calibration_tables, settings_tables
 from fxwave.results.report.verdict import verdict_text
 from fxwave.results.resultfile import open_result

@@ -19,7 +19,7 @@ def settings_tables(record: Record) -> dict[str, list[tuple[str, str]]]:
 
 
 def calibration_tables(summary: dict[str, Any]) -> dict[str, list[tuple[str, str]]]:
-    """Tables of what was fitted, and of what was left out or repaired, if the run calibrated."""
+    """Tables of what was fitted, and of what was left out or repaired, if anything was."""
     if not (fitted := summary.get("calibration")):
         return {}
     shifts = [math.hypot(*shift) for role in fitted["shifts"].values() for shift in role.values()]
@@ -38,10 +38,10 @@ def calibration_tables(summary: dict[str, Any]) -> dict[str, list[tuple[str, str
     repaired = {f"{role} left out": own or None for role, own in summary["excluded"].items()}
     for key, word in (("reversed", "reversed"), ("swapped", "swapped"), ("weights", "counted less")):
         repaired |= {f"{role} {word}": own for role, own in fitted[key].items()}
-    return {
-        "Fitted": list(_rows(numbers)),
-        "Left out or repaired": list(_rows(repaired)) or [("nothing", "")],
-    }
+    found, mended = list(_rows(numbers)), list(_rows(repaired))
+    if found == [("scale", "1")] and not mended:
+        return {}
+    return {"Fitted": found, "Left out or repaired": mended or [("nothing", "")]}
 
 
 def _span(factors: float | list[float]) -> str:

@@ -87,12 +87,14 @@ class Resolution:
         mesh = " × ".join(map(str, self.cells)) + " cells" if self.cells else "the given mesh"
         mesh += f", halved {self.refine} times" * (self.refine > 0)
         mesh += " with nodes on the jumps of the medium" * bool(self.planes)
-        fine, inner = (f"degree {level.degree} and {level.steps} steps" for level in (self.fine, self.inner))
+        steps = "long steps" if self.fine.undoes_dispersion else "steps"
+        fine, inner = (
+            f"degree {level.degree} and {level.steps} {steps}" for level in (self.fine, self.inner)
+        )
         parts = [
             mesh,
             "spectral elements of " * self.is_spectral
             + fine
-            + " without dispersion" * self.fine.undoes_dispersion
             + f" ({inner} for derivatives)" * self.has_fine_model,
             *[f"a map {self.subdivisions} times as fine as the cells"] * (self.subdivisions > 1),
         ]

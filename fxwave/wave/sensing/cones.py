@@ -17,6 +17,7 @@ from fxwave.wave.stepping.discretisation import Discretisation
 
 _ROUNDING = 1e-6  # of a cell, so that rounding errors decide nothing
 _MOST_RADII = (400, 80, 24)  # by dimension
+_VALUES_AT_ONCE = 2**19  # of basis functions at points, which bounds the memory
 
 
 class Cones:
@@ -51,14 +52,20 @@ class Cones:
         return self._rows[discretisation]
 
     def _integrate(self, discretisation: Discretisation) -> sparse.csr_array:
-        shape = (self._count, discretisation.halo.size)
-        if len(self._cone) == 0:
-            return sparse.csr_array(shape)
-        basis = discretisation.elements.tabulate(self._located.reference)
-        nodes = discretisation.cell_rows[self._located.cells]
-        point, local = np.nonzero(nodes >= 0)
-        values = self._weights[point] * basis[point, local]
-        return sparse.csr_array((values, (self._cone[point], nodes[point, local])), shape=shape)
+        rows = sparse.csr_array((self._count, discretisation.halo.size))
+        cell_count, nodes_of_cell = discretisation.cell_rows.shape
+        for start in range(0, len(self._cone), step := max(_VALUES_AT_ONCE // nodes_of_cell, 1)):
+            part = slice(start, start + step)
+            # Many points of a cone share a cell, so they are summed before they are spread over its nodes.
+            keys = self._cone[part].astype(np.int64) * cell_count + self._located.cells[part]
+            pairs, pair = np.unique(keys, return_inverse=True)
+            summing = sparse.csr_array((self._weights[part], (pair, np.arange(len(pair)))))
+            integrals = summing @ discretisation.elements.tabulate(self._located.reference[part])
+            nodes = discretisation.cell_rows[pairs % cell_count]
+            own, local = np.nonzero(nodes >= 0)
+            entries = integrals[own, local], (pairs[own] // cell_count, nodes[own, local])
+            rows += sparse.csr_array(entries, shape=rows.shape)
+        return rows
 
 
 def ball_rule(dimension: int, cells_across: float) -> tuple[np.ndarray, np.ndarray]:

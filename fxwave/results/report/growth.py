@@ -1,25 +1,12 @@
-"""The regions that changed between surveys, as a table and as curves."""
+"""The figure of how the regions grew from survey to survey."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from fxwave.results.regions import is_relative, measures
+from fxwave.results.regions import is_relative
 from fxwave.results.report.style import GREY, as_chart, label_axis, new_figure
-
-
-def region_tables(summary: dict[str, Any]) -> dict[str, list[tuple[str, str]]]:
-    return {
-        f"Region {number}: {region['unknown']}": [
-            *zip(("centre", "size (diameter)", "depth"), measures(region), strict=True),
-            (
-                "first seen",
-                f"survey {region['first_survey']}, at {summary['surveys'][region['first_survey'] - 1]}",
-            ),
-        ]
-        for number, region in enumerate(summary.get("regions") or [], start=1)
-    }
 
 
 def growth_figure(regions: list[dict[str, Any]], times: np.ndarray) -> Figure:
