@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from fxwave.inverse.stopping import Round, StoppingPolicy
 
-_FIRST_ROUND, _LATER_ROUND, _ROUNDS = 40, 50, 3  # the medians of the cases in docs/method.md
+_FIRST_ROUND, _LATER_ROUND, _ROUNDS = 40, 50, 3  # the medians of the cases in docs/validation.md
 _LEAST = 15  # for a round that is still running
 _AFTERWARDS = 8  # for the coverage and the model error
 
