@@ -2,10 +2,11 @@
 
     .venv/bin/python scripts/benchmark.py [PART ...]
 
-The parts are sweeps, process, defaults, panel, area, solid, ranks, exchange, degrees, scaling and large. Without
-any it runs the first three, which take about ten minutes. panel and solid need Devito: name a Python that has it
-in DEVITO_PYTHON. TURNS sets how often each side runs. A ratio is of each side's best time, since noise only ever
-adds; the ratios of the single turns follow in brackets.
+The parts are sweeps, process, defaults, panel, area, solid, ranks, exchange, earlier, degrees, scaling and large.
+Without any it runs the first three, which take about ten minutes. panel and solid need Devito: name a Python that
+has it in DEVITO_PYTHON. earlier needs a clone at another commit, with its .venv, in EARLIER. TURNS sets how often
+each side runs. A ratio is of each side's best time, since noise only ever adds; the ratios of the single turns
+follow in brackets.
 """
 
 import compileall
@@ -40,7 +41,7 @@ BEST_ON_THE_PANEL = {"mesh": {"cells": [13, 10], "degree": 6}, "inversion": {"ch
 
 
 def python(
-    *arguments: object, ranks: int = 1, statuses: tuple[int, ...] = (0,), program: str = sys.executable
+    *arguments: object, ranks: int = 1, statuses: tuple[int, ...] = (0,), program: object = sys.executable
 ) -> str:
     command = [MPIRUN, "-n", ranks] * (ranks > 1) + [program, *arguments]
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=3600, check=False)
@@ -68,16 +69,16 @@ def measure(kind: str, example: str, *overrides: str, ranks: int = 1) -> dict[st
 
 
 def command(
-    name: str, *overrides: str, case: Path = CUBE_FILE, options: tuple[object, ...] = (), ranks: int = 1
+    name: str, *overrides: str, case: Path = CUBE_FILE, options: tuple[object, ...] = (), **where: Any
 ) -> str:
     settings = [word for override in overrides for word in ("--set", override)]
-    return python("-m", "fxwave", name, case, *settings, *options, ranks=ranks, statuses=(0, 3))
+    return python("-P", "-m", "fxwave", name, case, *settings, *options, statuses=(0, 3), **where)
 
 
-def whole_process(*overrides: str, case: Path = CUBE_FILE, ranks: int = 1) -> tuple[float, dict[str, Any]]:
+def whole_process(*overrides: str, case: Path = CUBE_FILE, **where: Any) -> tuple[float, dict[str, Any]]:
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
-        command("reconstruct", *overrides, case=case, options=("-o", folder, "--no-report"), ranks=ranks)
+        command("reconstruct", *overrides, case=case, options=("-o", folder, "--no-report"), **where)
         return time.perf_counter() - start, json.loads(Path(folder, "summary.json").read_text())
 
 
@@ -226,6 +227,28 @@ def exchange() -> None:
         print(f"{name}: messages take {times['in messages'] / times['in place']:.2f} times as long")
 
 
+def earlier() -> None:
+    """This checkout against an earlier one: sweeps on the paper's meshes, and the whole of the plate with a hole."""
+    clone = Path(os.environ["EARLIER"]).resolve()
+    sides = {sys.executable: SCRIPTS / "measure.py", clone / ".venv/bin/python": clone / "scripts/measure.py"}
+    for example in ("paper-hat-2d-grid", CUBE):
+        turns = [
+            [json.loads(python(script, "sweeps", example, program=own)) for own, script in sides.items()]
+            for _ in range(TURNS)
+        ]
+        for kind in ("forward", "linearised", "adjoint"):
+            now, before = ([run[kind] for run in side] for side in zip(*turns, strict=True))
+            print(f"{example}, {kind}: {ratio(before, now)} times as fast", flush=True)
+
+    case = examples.case_file("plate-with-hole")
+    runs = [[whole_process(case=case, program=own) for own in sides] for _ in range(TURNS)]
+    now, before = ([took for took, _ in side] for side in zip(*runs, strict=True))
+    print(
+        f"plate-with-hole: {min(now):.0f} s against {min(before):.0f} s, {ratio(before, now)} times as fast"
+    )
+    print(" against ".join(outcome(summary) for _, summary in runs[0]))
+
+
 def scaling() -> None:
     """Ten times each size of the 3D case: a forward, a linearised and an adjoint sweep together."""
     random = np.random.default_rng(0)
@@ -263,7 +286,20 @@ def large() -> None:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (sweeps, process, defaults, panel, area, solid, ranks, exchange, degrees, scaling, large)
+        for part in (
+            sweeps,
+            process,
+            defaults,
+            panel,
+            area,
+            solid,
+            ranks,
+            exchange,
+            earlier,
+            degrees,
+            scaling,
+            large,
+        )
     }
     wanted = sys.argv[1:] or list(parts)[:3]
     if not set(wanted) <= set(parts):
