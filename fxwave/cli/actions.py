@@ -18,7 +18,7 @@ from fxwave.case.load import load_case
 from fxwave.case.meshes.read import read_mesh
 from fxwave.case.phrases import counted, listed
 from fxwave.case.schema import Case
-from fxwave.case.tables.units import is_time_unit
+from fxwave.case.tables.units import is_time_unit, parse_unit
 from fxwave.errors import InputError
 from fxwave.jobs import check as check_job
 from fxwave.jobs import reconstruct as reconstruct_job
@@ -83,7 +83,12 @@ def check(case: Path, overrides: Sequence[str], *, derivatives: bool) -> None:
         warnings = check_job.check(_inputs(case, overrides), terminal, derivatives=derivatives)
         terminal.close()
         end_if_untrusted(warnings)
-        terminal.say("The case is ready to reconstruct.", style="bold")
+        verdict = (
+            "can be reconstructed, but read the warnings"
+            if terminal.has_warned
+            else "is ready to reconstruct"
+        )
+        terminal.say(f"The case {verdict}.", style="bold")
 
 
 def example(name: str | None, output: Path | None, *, overwrite: bool) -> None:
@@ -140,6 +145,8 @@ def data(file: Path, *, as_json: bool) -> None:
                 )
                 label = "first value" if key == "first" else key.replace("_", " ")
                 terminal.say(f"{label:12}{shown}")
+        if seconds and (factor := parse_unit(facts["time_unit"]).factor) != 1:
+            terminal.say(f"A case in seconds needs data.time_scale = {factor:g}.")
 
 
 def report(folder: Path, *, images: bool, animation: bool) -> None:

@@ -28,7 +28,7 @@ class Countdown:
             self.share += (1 - self.share) * (self._done - before) / (self._total - before)
 
     def bar(self) -> str:
-        share = self.share or 0
+        share = min(self.share or 0, 0.99)
         return f"[{'#' * round(_BAR * share):-<{_BAR}}] {share:.0%},"
 
     def time_left(self) -> str:

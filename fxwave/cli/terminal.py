@@ -15,7 +15,7 @@ from fxwave.results.regions import describe_region
 
 _REDRAWS = 5  # a second
 _LOG_BARS = 10.0  # seconds from one bar in a log to the next
-_LOG_SILENCE = 30.0  # seconds after which a log hears how far a sweep has come
+_LOG_SILENCE = 15.0  # seconds after which a log hears how far a sweep has come
 
 
 class Terminal(monitor.Monitor):
@@ -36,13 +36,13 @@ class Terminal(monitor.Monitor):
         )
         self._task = self._bar.add_task("", total=1, left="")
         self._countdown = Countdown()
-        self._stage = ""
+        self._stage, self._sweeps, self.has_warned = "", 0, False
         self._spoken = self._drawn = time.monotonic()
 
     def stage(self, name: str) -> None:
         if name == self._stage:
             return
-        self._stage = name
+        self._stage, self._sweeps = name, 0
         if self._live:
             self._bar.update(self._task, description=self._title, completed=0)
             self._bar.start()
@@ -58,12 +58,16 @@ class Terminal(monitor.Monitor):
             self._console.on_broken_pipe()
         self._spoken = time.monotonic()
 
-    def expect(self, sweeps: int) -> None:
-        self._countdown.expect(sweeps)
+    def expect(self, sweeps: int | None) -> None:
+        if sweeps is None:
+            self._countdown = Countdown()
+        else:
+            self._countdown.expect(sweeps)
 
     def sweep(self, fraction: float) -> None:
         countdown = self._countdown
         countdown.advance(fraction)
+        self._sweeps += fraction == 0
         if self._live:
             done = fraction if countdown.share is None else countdown.share
             done = min(done, 0.999)  # at 1, Rich stops its clock
@@ -73,7 +77,7 @@ class Terminal(monitor.Monitor):
             self._drawn = time.monotonic()
             self.say(f"  {countdown.bar()} {countdown.time_left()}")
         elif time.monotonic() - self._spoken > _LOG_SILENCE:
-            self.say(f"  {self._stage}: a sweep is {fraction:.0%} done")
+            self.say(f"  {self._stage}: sweep {max(self._sweeps, 1)} is {fraction:.0%} done")
 
     def step(self, progress: monitor.Progress) -> None:
         parts = [f"residual {percent(progress.residual):>7}"]
@@ -86,6 +90,7 @@ class Terminal(monitor.Monitor):
         self.say(f"  round {progress.round}, step {progress.outer:2}: {', '.join(parts)}")
 
     def warn(self, *messages: str) -> None:
+        self.has_warned |= bool(messages)
         for message in messages if self._speaks else ():
             complain(f"warning: {message}")
 
@@ -99,9 +104,9 @@ class Terminal(monitor.Monitor):
         if summary["noise"] is not None or summary["change"] != "undecided":
             self.say(f"Change: {summary['change']}", style="bold")
         for region in summary.get("regions", ()):
-            self.say(f"Region {describe_region(region)}")
+            self.say(f"Region: {describe_region(region)}")
         for region in summary.get("strongest", ()):
-            self.say(f"Strongest change {describe_region(region)}")
+            self.say(f"Strongest: {describe_region(region)}")
         for name, error in summary.get("errors", {}).items():
             label = f" of the {name}" * (summary["unknowns"] != ["potential"])
             self.say(

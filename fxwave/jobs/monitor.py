@@ -32,8 +32,8 @@ class Monitor:
 
     def say(self, sentence: str) -> None: ...
 
-    def expect(self, sweeps: int) -> None:
-        """About so many more sweeps are to come."""
+    def expect(self, sweeps: int | None) -> None:
+        """About so many more sweeps are to come. None ends the count."""
 
     def sweep(self, fraction: float) -> None:
         """A sweep begins with 0."""

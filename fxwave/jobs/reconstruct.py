@@ -99,6 +99,7 @@ def _solve(
 
     while True:
         judgement, assessment, made = _invert(job, problem, state, save)
+        job.monitor.expect(None)
         sweeps, chosen = sweeps + made, state.rounds[state.chosen]
         finer = second_resolution(
             job, problem.resolved, assessment.model_error, problem.stop.most_model_error(chosen)

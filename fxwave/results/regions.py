@@ -22,9 +22,11 @@ def measures(region: Region) -> tuple[str, str, str]:
 
 def describe_region(region: Region) -> str:
     centre, size, depth = measures(region)
-    when = f" at t = {region['time']:.3g}" if region.get("time") is not None else ""
+    direction = "higher" if region["depth"] > 0 else "lower"
+    when = f", at t = {region['time']:.3g}" if region.get("time") is not None else ""
     since = f", first seen in survey {region['first_survey']}" if "first_survey" in region else ""
-    return f"at {centre}, {size} across: {depth} in the {region['unknown']}{when}{since}"
+    place = f"in a patch {size} wide around {centre}"
+    return f"the {region['unknown']} is {depth.lstrip('-')} {direction} {place}{when}{since}"
 
 
 def region_tables(summary: dict[str, Any]) -> dict[str, list[tuple[str, str]]]:

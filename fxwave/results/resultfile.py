@@ -10,6 +10,8 @@ from typing import Any
 import h5py
 import numpy as np
 
+from fxwave.errors import InputError
+from fxwave.results.checkpoint import CHECKPOINT_FILE
 from fxwave.results.files import write_atomically
 from fxwave.results.formats import create_versioned, explaining_damage, open_versioned
 from fxwave.results.hdf5 import write_block
@@ -123,6 +125,8 @@ class ResultFile:
 def open_result(path: Path) -> Iterator[ResultFile]:
     """Open a result.h5, or the one in a folder."""
     path = path / RESULT_FILE if path.is_dir() else path
+    if not path.exists() and (path.parent / CHECKPOINT_FILE).exists() and path.name == RESULT_FILE:
+        raise InputError(f"{path}: the run has not finished. Go on with `fxwave reconstruct --resume`")
     with open_versioned(path, kind="result", newest=FORMAT_VERSION) as file:
         yield ResultFile(path, file)
 

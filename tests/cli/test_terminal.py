@@ -34,6 +34,18 @@ def test_a_log_hears_of_a_sweep_only_after_a_long_silence(capsys, monkeypatch, s
     assert ("25% done" in capsys.readouterr().out) == (silence == 0)
 
 
+def test_each_run_of_a_study_gets_a_bar_of_its_own(capsys, monkeypatch):
+    monkeypatch.setattr(terminal, "_LOG_BARS", 0)
+    log = Terminal(speaks=True)
+    for _ in range(2):
+        log.expect(4)
+        for fraction in (0, 1, 0, 1, 0, 1, 0, 1):
+            log.sweep(fraction)
+        log.expect(None)
+    shares = re.findall(r"\] (\d+)%", capsys.readouterr().out)
+    assert shares == ["25", "25", "50", "50", "75", "75", "88"] * 2
+
+
 def test_a_terminal_gets_a_bar_and_its_cursor_back(capsys, monkeypatch):
     for name, value in {"FORCE_COLOR": "1", "TERM": "xterm", "NO_COLOR": "1", "COLUMNS": "80"}.items():
         monkeypatch.setenv(name, value)

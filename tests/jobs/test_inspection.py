@@ -52,7 +52,7 @@ def test_bodies_that_are_not_joined_spoil_a_result(start, word):
 def test_a_sensor_that_no_source_reaches_is_named(make, cause):
     with pytest.warns(UserWarning, match=cause):
         summary = fxwave.reconstruct(make(), "out", report=False).summary
-    assert summary["notes"][0].startswith("No source reaches")
+    assert summary["notes"][0].startswith("No source reaches") and summary["cautions"] == summary["notes"][:1]
     assert not any("reaches" in warning for warning in summary["warnings"])
 
 
@@ -101,3 +101,12 @@ def test_from_the_files_of_an_oscilloscope_to_the_result_of_plain_data():
     Path("shots/2.csv").write_text(Path("shots/2.csv").read_text() + "\n")
     with pytest.raises(fxwave.InputError, match=r"content of data\.file has changed"):
         fxwave.reconstruct(lab, "lab", resume=True)
+
+
+def test_readings_that_end_far_too_early_are_warned_of():
+    fxwave.simulate(case(), "simulated")
+    Path("case.toml").write_text(tiny.CASE)
+    given = ("check", "case.toml", "--set", "data.file=simulated/data.csv")
+    assert command(*given).stdout.endswith("The case is ready to reconstruct.\n")
+    done = command(*given, "--set", "data.time_scale=0.01")
+    assert "Check data.time_scale" in done.stderr and "is ready" not in done.stdout

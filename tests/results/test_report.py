@@ -82,7 +82,7 @@ def plate(tmp_path_factory):
 def test_the_verdict_comes_first_and_the_figures_follow_in_order(plate):
     assert next(attributes for tag, attributes in plate.elements if tag == "section")["id"] == "verdict"
     assert "must not be trusted" in plate.text
-    assert list(plate.figures) == ["layout", "potential", "traces", "misfit", "residual", "coverage"]
+    assert list(plate.figures) == ["potential", "layout", "traces", "misfit", "residual", "coverage"]
 
 
 def test_the_page_loads_nothing(plate):
@@ -124,7 +124,7 @@ def test_only_signed_values_get_a_symmetric_scale(values, scale):
 def test_an_interval_gets_a_space_time_picture_and_files_on_request(tmp_path):
     write_ramp(tmp_path, unit_box("interval"), **BARE)
     written = write_report(tmp_path, images=True, animation=True)
-    assert list(Page(tmp_path).figures) == ["layout", "spacetime", "potential"]
+    assert list(Page(tmp_path).figures) == ["spacetime", "potential", "layout"]
     assert set(written) == set(tmp_path.glob("report*")) <= {tmp_path / name for name in REPORT_FILES}
     assert [Image.open(path).format for path in written[1:]] == ["PNG", "PNG", "PNG", "GIF"]
     assert Image.open(written[-1]).n_frames == 3
@@ -162,7 +162,7 @@ def test_a_renderer_that_dies_or_hangs_leaves_the_slices(tmp_path, monkeypatch, 
     monkeypatch.setattr(isosurface, "TIME_OUT", 0.1)
     write_ramp(tmp_path, unit_box("hexahedron", 2), **BARE)
     write_report(tmp_path)
-    assert list(Page(tmp_path).figures) == ["layout", "potential"]
+    assert list(Page(tmp_path).figures) == ["potential", "layout"]
     assert "The isosurface is missing" in Page(tmp_path).text
 
 
@@ -175,7 +175,7 @@ def test_a_run_that_found_nothing_still_gets_its_report(tmp_path):
     )
     write_result(tmp_path / "result.h5", record, {"potential": [np.zeros(4), np.full(4, np.nan)]})
     write_report(tmp_path)
-    assert list(Page(tmp_path).figures) == ["layout", "potential", "traces", "misfit"]
+    assert list(Page(tmp_path).figures) == ["potential", "layout", "traces", "misfit"]
 
 
 def test_a_folder_without_a_result_is_bad_input(tmp_path):

@@ -112,3 +112,11 @@ def test_nothing_heavy_is_imported_before_it_is_used():
     assert not {"dolfinx", "mpi4py", "matplotlib", "jinja2", "pyvista", "vtkmodules", "scipy"} & set(
         loaded.split()
     )
+
+
+def test_an_unfinished_run_is_told_from_a_missing_one(tmp_path):
+    with pytest.raises(InputError, match="No such file"):
+        Result(tmp_path)
+    (tmp_path / "checkpoint.h5").touch()
+    with pytest.raises(InputError, match="--resume"):
+        Result(tmp_path)

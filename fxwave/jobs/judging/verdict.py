@@ -33,6 +33,7 @@ class Verdict:
     stop_reason: str
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)  # those of the notes that name a likely slip
 
 
 def judge(
@@ -45,6 +46,7 @@ def judge(
     notes = [*found.cautions, *found.notes, *_notes(job, problem, state, residual)]
     examined = examine(job, problem, judgement, assessment)
     verdict = Verdict(str(reason), list(found.warnings), examined.cautions + notes + examined.notes)
+    verdict.cautions = examined.cautions + found.cautions
 
     limit = stop.most_model_error(chosen)
     if error and error.total > limit:

@@ -15,6 +15,7 @@ from fxwave.wave.material.medium import speed_range
 from fxwave.wave.sensing.field_file import field_times
 
 _ROUNDING = 1e-9  # of a sensor's weight
+_EARLY_END = 0.1  # of time.end; the next smaller power of ten would leave no more
 
 
 @dataclass
@@ -35,6 +36,11 @@ def inspect_inputs(job: Job, resolved: Resolved) -> Findings:
     findings.notes += inputs.measurement.notes if inputs.measurement else []
     if job.data_file and job.case.sensors.field and (count := field_times(inputs, job.data_file)[1]):
         findings.notes.append(f"Left out: {counted(count, 'time')} of the field before 0 or after time.end.")
+    if inputs.readings and (last := inputs.readings.time.max()) < _EARLY_END * job.case.time.end:
+        findings.cautions.append(
+            f"The readings end at t = {last:.3g}, long before time.end = {job.case.time.end:.3g}. "
+            "Check data.time_scale, or shorten time.end."
+        )
     if inputs.sensors is None:
         return findings
 

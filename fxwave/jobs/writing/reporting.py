@@ -55,6 +55,7 @@ def summarise(
         "seconds": effort.seconds,
         "warnings": verdict.warnings,
         "notes": verdict.notes,
+        "cautions": verdict.cautions,
         "inverse_crime": resolved.inverse_crime,
         "model_error": error and error.total,
         "readings": resolved.model.data_space.count,

@@ -30,8 +30,10 @@ class Figures:
         self.times = record.times[steps]
         """The time of each frame."""
         leading = min(self.unknowns, key=lambda unknown: unknown.is_static)
-        self.first_frame = int(np.abs(steps - leading.strongest_step).argmin())
-        """The frame to show first: where the first unknown that changes peaks, away from the ends."""
+        named = {own["unknown"]: own["time"] for own in record.summary.get("strongest", ())}.get(leading.name)
+        peak = record.times[leading.strongest_step] if named is None else named
+        self.first_frame = int(np.abs(self.times - peak).argmin())
+        """The frame to show first: where the first unknown that changes is strongest."""
 
     def draw(self) -> dict[str, Film]:
         with ExitStack() as stack:

@@ -49,7 +49,7 @@ class Fit:
             chosen |= dict.fromkeys([int(pair) for pair in pairs[:6] if pair not in chosen][:2], reason)
         return chosen
 
-    def traces_figure(self, unit: str | None) -> Figure:
+    def traces_figure(self, unit: str | None = None) -> Figure:
         chosen = self.chosen()
         columns = min(len(chosen), 2)
         rows = -(-len(chosen) // columns)

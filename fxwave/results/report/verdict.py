@@ -41,6 +41,7 @@ class VerdictText:
     findings: list[str]
     reason: str
     warnings: list[str]
+    cautions: list[str]
     notes: list[str]
     key_figures: list[KeyFigure]
 
@@ -49,13 +50,23 @@ def verdict_text(summary: dict[str, Any]) -> VerdictText:
     warnings, notes = summary.get("warnings") or [], summary.get("notes") or []
     if summary.get("inverse_crime") and not any("inverse crime" in note.lower() for note in notes):
         notes = [_INVERSE_CRIME, *notes]
+    cautions = summary.get("cautions") or []
+    notes = [note for note in notes if note not in cautions]
     stop = summary.get("stop_reason", "")
     reason = _STOPS.get(stop, f"The run stopped for the reason “{stop}”.")
     change = summary.get("change", "")
     headline = "This result must not be trusted" if warnings else _CHECKED.get(change, _UNCHECKED)
-    findings = [f"The change is strongest {describe_region(own)}." for own in summary.get("strongest", ())]
+    findings = [f"Strongest change: {describe_region(own)}." for own in summary.get("strongest", ())]
     return VerdictText(
-        not warnings, headline, change in _CHECKED, findings, reason, warnings, notes, _key_figures(summary)
+        not warnings,
+        headline,
+        change in _CHECKED,
+        findings,
+        reason,
+        warnings,
+        cautions,
+        notes,
+        _key_figures(summary),
     )
 
 
