@@ -19,9 +19,9 @@ MAY_IMPORT = {
     "elements": {"runtime", "case", "forms", "algebra"},
     "wave": {"runtime", "case", "calibration", "forms", "algebra", "elements"},
     "inverse": {"runtime", "case", "forms", "algebra", "elements"},
-    "jobs": {"runtime", "case", "calibration", "forms", "elements", "wave", "inverse", "results"},
+    "jobs": {"runtime", "case", "calibration", "forms", "algebra", "elements", "wave", "inverse", "results"},
     "paper": {"runtime", "case", "wave", "jobs", "results", "examples"},
-    "api": {"runtime", "case", "elements", "wave", "inverse", "jobs", "results"},
+    "api": {"runtime", "case", "algebra", "elements", "wave", "inverse", "jobs", "results"},
     "cli": {"runtime", "case", "wave", "jobs", "results", "examples", "paper"},
 }
 
