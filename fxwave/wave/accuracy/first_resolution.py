@@ -32,8 +32,9 @@ _SPECTRAL_DISPERSION = 0.2
 _TIME_DISPERSION = 0.054  # the same, of (ω Δt)², for plain steps
 # What the Lagrange model of the inner iterations may miss, by dimension: the costlier a sweep, the more.
 _SPACE_ERROR, _TIME_ERROR = (0.002, 0.03, 0.18), (0.02, 0.08, 0.25)
-# What a spectral model may miss, in units of the noise. A baseline cancels most of that.
-_SPECTRAL_ERROR, _SPECTRAL_ERROR_WITH_BASELINE = 0.12, 1.5
+# What a spectral model may miss, in units of the noise. A baseline cancels most of that. Without one the goal is 0.2,
+# and the formula can be too low by half: a margin costs a tenth more nodes, but a miss costs a whole degree.
+_SPECTRAL_ERROR, _SPECTRAL_ERROR_WITH_BASELINE = 0.08, 1.5
 _SPECTRAL_DEGREES = ((4, 5, 6), (4, 5, 6, 7), (4, 5, 6))  # from which a box gets the cheapest, by dimension
 _STEPS_A_PERIOD = 8  # at the upper end of the band, with the dispersion undone
 # Such steps miss about this × (ωΔt/2)² of the effect of a change in time, which may be that share of the noise.
