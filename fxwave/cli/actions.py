@@ -83,12 +83,10 @@ def check(case: Path, overrides: Sequence[str], *, derivatives: bool) -> None:
         warnings = check_job.check(_inputs(case, overrides), terminal, derivatives=derivatives)
         terminal.close()
         end_if_untrusted(warnings)
-        verdict = (
-            "can be reconstructed, but read the warnings"
-            if terminal.has_warned
-            else "is ready to reconstruct"
-        )
-        terminal.say(f"The case {verdict}.", style="bold")
+        if terminal.has_warned:
+            terminal.say("The case can be reconstructed, but read the warnings.", style="bold")
+        else:
+            terminal.say("The case is ready to reconstruct.", style="bold")
 
 
 def example(name: str | None, output: Path | None, *, overwrite: bool) -> None:

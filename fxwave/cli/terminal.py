@@ -36,7 +36,8 @@ class Terminal(monitor.Monitor):
         )
         self._task = self._bar.add_task("", total=1, left="")
         self._countdown = Countdown()
-        self._stage, self._sweeps, self.has_warned = "", 0, False
+        self._stage, self._sweeps = "", 0
+        self.has_warned = False
         self._spoken = self._drawn = time.monotonic()
 
     def stage(self, name: str) -> None:

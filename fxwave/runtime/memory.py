@@ -24,8 +24,17 @@ def available_memory(comm: MPI.Intracomm) -> float:
 
 def peak_memory(comm: MPI.Intracomm) -> int:
     """The sum of the ranks' largest resident sizes so far, in bytes."""
-    unit = 1 if os.uname().sysname == "Darwin" else 1024
-    return comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit)
+    return comm.allreduce(_own_peak())
+
+
+def _own_peak() -> int:
+    """On Linux, getrusage would count the process that started this one, such as a large notebook."""
+    for line in _lines(Path("/proc/self/status")):
+        if line.startswith("VmHWM:"):
+            return int(line.split()[1]) * 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if os.uname().sysname == "Darwin" else 1024
+    )
 
 
 def _idle_address_space() -> int:

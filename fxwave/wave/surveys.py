@@ -37,12 +37,8 @@ class SurveyOperator(MarchingOperator):
     ) -> None:
         """`build` gives the operator of one survey's readings, with static unknowns."""
         super().__init__(data_space.ensemble, stepper, counter, rtol)
-        self._unknowns, self._space, self._build, self._count = (
-            unknowns,
-            data_space,
-            build,
-            len(unknowns.times),
-        )
+        self._unknowns, self._space, self._build = unknowns, data_space, build
+        self._count = len(unknowns.times)
         self._bounds = np.searchsorted(data_space.schedule.survey_index, np.arange(self._count + 1))
         self._kept: OrderedDict[int, tuple[WaveOperator, WaveDerivative]] = OrderedDict()
         self._linearised: tuple[PETSc.Vec, PETSc.Vec, SurveyDerivative] | None = None

@@ -4,6 +4,7 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from launch import fxwave, python
 
@@ -29,6 +30,14 @@ def test_check_predicts_the_peak_to_a_fifth(case, overrides):
     fxwave("reconstruct", case, *settings, "-o", "out", "--no-report")
     peak = json.loads(Path("out/summary.json").read_text())["peak_memory"]
     assert peak / 2**20 == pytest.approx(int(predicted), rel=0.2)
+
+
+def test_the_peak_is_not_that_of_the_parent_process():
+    ballast = np.ones(2**26)
+    script = (
+        "import fxwave.runtime.stack, fxwave.runtime.memory as own; print(own.peak_memory(own.MPI.COMM_SELF))"
+    )
+    assert 2**24 < int(python("-c", script).stdout) < ballast.nbytes
 
 
 def test_the_commands_load_no_drawing_library_before_they_draw():

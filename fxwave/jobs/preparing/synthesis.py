@@ -59,9 +59,7 @@ def require_sound_truth(experiment: Experiment) -> None:
 def simulation_resolution(case: Case, resolution: Resolution) -> Resolution:
     """The fine model, or the finer one that [truth] asks for."""
     truth, fine = case.truth or Truth(), resolution.fine
-    level = fine
-    if truth.step is not None:
-        level = Level(fine.degree, count_steps(case.time.end, truth.step), rtol=fine.rtol)
+    level = fine if truth.step is None else Level(fine.degree, count_steps(case.time.end, truth.step))
     if truth.degree and resolution.is_spectral:  # cases ask for degree 3 to get something finer
         level = replace(level, degree=max(truth.degree, fine.degree + 1))
     elif truth.degree:
