@@ -5,9 +5,14 @@
 #define SPINS 2000 /* some microseconds; after that a rank that shares its core must let the other run */
 #define YIELDS 1000
 
+static long row_bytes(const Exchange *e)
+{
+    return e->width * (e->is_double ? sizeof(double) : sizeof(float));
+}
+
 void exchange_start(Exchange *e, const void *block)
 {
-    const long size = e->width * (e->is_double ? sizeof(double) : sizeof(float));
+    const long size = row_bytes(e);
     char *outbox = e->outboxes[e->turn % 2];
     for (long i = 0; i < e->count; i++) {
         const char *row = (const char *)block + e->rows[i] * size;
@@ -34,6 +39,6 @@ void exchange_finish(const Exchange *e, void *block)
         if (e->is_double) ADD_ROWS(double) else ADD_ROWS(float)
     }
     /* The neighbours have read the other outbox, so its cache lines can come back while the next rows are computed. */
-    const long size = e->count * e->width * (e->is_double ? sizeof(double) : sizeof(float));
+    const long size = e->count * row_bytes(e);
     for (long i = 0; i < size; i += 64) __builtin_prefetch((char *)e->outboxes[e->turn % 2] + i, 1);
 }
