@@ -38,14 +38,15 @@ class Result:
     """The names of the unknowns, and those of their truths, coverages, media and error bars."""
     summary: dict[str, Any]
     """The content of summary.json."""
-    case: dict[str, Any]
-    """The case, with every default and automatic choice filled in."""
 
     def __init__(self, path: str | PathLike[str]) -> None:
         with open_result(Path(path).absolute()) as file:
             self._path, self._grid = file.path, file.grid()
             self.unknowns, self.fields = file.unknowns, tuple(file.fields)
-            self.times, self.summary, self.case = file.times, file.document("summary"), file.document("case")
+            self.times = file.times
+            self.summary = file.document("summary")
+            self._stored_case = file.document("case")
+            self._provenance = file.document("provenance")
         self.points, self.cells = self._grid.points, self._grid.cells
         self._stamp = _stamp(self._path)
 
@@ -56,6 +57,15 @@ class Result:
         """Any of `fields` at all times and vertices: (N, K), or (1, K) if it is static."""
         with self._reopened() as file:
             return file.read(self._checked(name), slice(None))
+
+    @cached_property
+    def case(self) -> dict[str, Any]:
+        """The case, with every default and automatic choice filled in. Files that moved along are found again."""
+        from fxwave.results.input_files import with_moved_files
+
+        return with_moved_files(
+            self._stored_case, self._path.parent.resolve(), self._provenance.get("sha256", {})
+        )
 
     @cached_property
     def potential(self) -> NDArray[np.float64] | None:

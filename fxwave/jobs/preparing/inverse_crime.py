@@ -6,8 +6,8 @@ from typing import Any
 
 from fxwave.case.meshes.read import mesh_files
 from fxwave.case.schema import Case
-from fxwave.jobs.writing.identity import checksum
 from fxwave.results.files import write_atomically
+from fxwave.results.input_files import checksum
 from fxwave.wave.accuracy.resolution import Resolution
 
 NOTE_FILE = "simulation.json"

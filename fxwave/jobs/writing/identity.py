@@ -1,10 +1,8 @@
 """What a run was made from: checksums of its inputs, versions, and how two cases differ."""
 
-import hashlib
 import importlib
 import platform
 from collections.abc import Collection, Sequence
-from pathlib import Path
 from typing import Any
 
 from fxwave.case.keys.naming import dotted, leaves
@@ -13,24 +11,13 @@ from fxwave.case.meshes.read import mesh_files
 from fxwave.case.phrases import shortened
 from fxwave.case.schema import Case, unknowns_of
 from fxwave.case.traces.measurement import Survey
-from fxwave.errors import InputError
+from fxwave.results.input_files import checksum
 from fxwave.runtime.launcher import mpi_library
 from fxwave.version import __version__
 from fxwave.wave.inputs import Inputs
 
 SURVEY_KEY = "survey at "
 _LIBRARIES = ("dolfinx", "ufl", "basix", "ffcx", "petsc4py", "mpi4py", "numpy", "scipy", "h5py")
-
-
-def checksum(*paths: Path) -> str:
-    digest = hashlib.sha256()
-    for path in paths:
-        try:
-            with path.open("rb") as file:
-                hashlib.file_digest(file, lambda: digest)
-        except OSError as error:
-            raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-    return digest.hexdigest()
 
 
 def checksums(inputs: Inputs) -> dict[str, str]:
