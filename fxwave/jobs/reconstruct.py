@@ -17,6 +17,7 @@ from fxwave.jobs.inverting.solving import budgeted_operator, inversion_of
 from fxwave.jobs.job import Job, start_job
 from fxwave.jobs.judging.assessment import Assessment, assess
 from fxwave.jobs.judging.change import Judgement, judge_change
+from fxwave.jobs.judging.unfit_surveys import with_unfit_surveys
 from fxwave.jobs.monitor import Monitor, Progress
 from fxwave.jobs.preparing.calibrating import calibrated
 from fxwave.jobs.preparing.inspection import Findings, inspect_inputs
@@ -27,6 +28,7 @@ from fxwave.jobs.writing.identity import checksums
 from fxwave.jobs.writing.reporting import save_result, summarise
 from fxwave.jobs.writing.saving import Checkpoint, Effort
 from fxwave.jobs.writing.streams import claimed, layouts
+from fxwave.jobs.writing.updates import KEPT_FILES
 from fxwave.results.checkpoint import CHECKPOINT_FILE
 from fxwave.results.folder import OutputFolder
 from fxwave.results.paraview import series_files, write_layout, write_paraview
@@ -39,7 +41,7 @@ from fxwave.wave.inputs import Inputs
 
 SUMMARY_FILE = "summary.json"
 _SERIES = [file for name in COEFFICIENTS for file in series_files(name)]
-_PRODUCTS = (RESULT_FILE, CHECKPOINT_FILE, SUMMARY_FILE, *_SERIES, *REPORT_FILES)
+_PRODUCTS = (RESULT_FILE, CHECKPOINT_FILE, SUMMARY_FILE, *KEPT_FILES, *_SERIES, *REPORT_FILES)
 
 
 def reconstruct(
@@ -63,8 +65,9 @@ def reconstruct(
             summary = _solve(job, checkpoint, output, sums, started)
 
         def write_views() -> None:
+            kept = checkpoint.kept.settle() if resume else ()
             # First of all, or after a failure an earlier run's views would pass for those of this result.
-            folder.remove_stale(keep=[RESULT_FILE, CHECKPOINT_FILE])
+            folder.remove_stale(keep=[RESULT_FILE, CHECKPOINT_FILE, *kept])
             write_summary(output / SUMMARY_FILE, summary)
             write_layout(output, *layouts(inputs))
             write_paraview(output)
@@ -84,6 +87,8 @@ def _solve(
     job, problem, found = _prepare(stated, checkpoint.resolution, checkpoint)
     job.monitor.warn(*found.warnings, *found.cautions)  # before a long run, and again in its summary
     state = checkpoint.restore(problem)
+    if checkpoint.goes_back:
+        job.monitor.say("Going back to the state before the last update")
     if checkpoint.gained:
         job.monitor.say(f"Going on from the last result, with {counted(checkpoint.gained, 'new survey')}")
     if done := sum(len(entry.steps[1:]) for entry in state.rounds):
@@ -116,6 +121,8 @@ def _solve(
 
     job.monitor.stage("writing the result")
     summary = summarise(job, problem, judgement, assessment, found, effort(sweeps))
+    fit = (problem.resolved.model.data_space, problem.observed.measured, assessment.fitted)
+    summary = with_unfit_surveys(summary, job.inputs.surveys, *fit, found.warnings)
     save_result(output / RESULT_FILE, job, problem, judgement.state, assessment, summary, sums)
     return summary
 

@@ -17,6 +17,7 @@ from fxwave.jobs.inverting.problem import InverseProblem
 from fxwave.jobs.preparing.resolving import Resolved
 from fxwave.jobs.writing.identity import SURVEY_KEY, differences, fingerprint, survey_differences
 from fxwave.jobs.writing.streams import read_stream, slices, write_streams
+from fxwave.jobs.writing.updates import KeptState
 from fxwave.results.checkpoint import read_header, read_slices, write_checkpoint
 from fxwave.results.formats import explaining_damage
 from fxwave.runtime.ranks import on_root
@@ -38,7 +39,11 @@ class Checkpoint:
         """With `resume`, refuses at once a file that belongs to another case."""
         self._path, self._comm, self._case = path, inputs.comm, fingerprint(inputs.case, sums)
         self._max_outer = inputs.case.inversion.max_outer
-        self._header = on_root(self._comm, lambda: read_header(path)) if resume else None
+        self.kept = KeptState(path.parent, self._case)
+        self._source = on_root(self._comm, self.kept.checkpoint_to_resume) if resume else path
+        self.goes_back = self._source != path
+        """The run resumes from the state before the last update."""
+        self._header = on_root(self._comm, lambda: read_header(self._source)) if resume else None
         self.earlier, self.may_start_again = Effort(), True
         self.calibrates = True
         """A run that began without a calibration goes on without one."""
@@ -49,7 +54,7 @@ class Checkpoint:
         self.resolution: tuple[Resolution, int] | None = None
         """The saved resolution and number of intervals. A run goes on at these, whatever fxwave would choose now."""
         if self._header is not None:
-            with explaining_damage(path, "checkpoint"):
+            with explaining_damage(self._source, "checkpoint"):
                 then = self._header["case"]
                 self._earlier_surveys = [own for own in inputs.surveys if SURVEY_KEY + own.name in then]
                 self.gained = len(inputs.surveys) - len(self._earlier_surveys) if self._earlier_surveys else 0
@@ -72,13 +77,14 @@ class Checkpoint:
                 ]
             if self.gained:
                 self.earlier, self.may_start_again = Effort(), False
+        self._must_keep = bool(self.gained) and not self.goes_back
 
     def restore(self, problem: InverseProblem) -> State:
         """The saved state, or that of a new run."""
         header, unknowns = self._header, problem.resolved.model.unknowns
         if header is None:
             return State(unknowns.zeros())
-        with explaining_damage(self._path, "checkpoint"):
+        with explaining_damage(self._source, "checkpoint"):
             # A mesh from Python is in no case.
             then, now = header["resolution"]["vertices"], unknowns.vertices.halo.total
             self._refuse([f"the mesh had {then} vertices and now has {now}"] * (then != now))
@@ -90,10 +96,12 @@ class Checkpoint:
                 unknowns.vertices, unknowns.static, np.array([own.time for own in self._earlier_surveys])
             )
             return _extended(
-                problem, old, read_stream(self._comm, old, read_slices(self._path, name, (old.shape[0], now)))
+                problem,
+                old,
+                read_stream(self._comm, old, read_slices(self._source, name, (old.shape[0], now))),
             )
         stored = {
-            name: read_stream(self._comm, unknowns, read_slices(self._path, name, (unknowns.shape[0], now)))
+            name: read_stream(self._comm, unknowns, read_slices(self._source, name, (unknowns.shape[0], now)))
             for name in dict.fromkeys(names.values())
         }
         last = rounds[-1]
@@ -102,6 +110,9 @@ class Checkpoint:
         return State(rounds=rounds, chosen=chosen, **{_VECTORS[name]: stored[names[name]] for name in names})
 
     def save(self, resolved: Resolved, state: State, effort: Effort) -> None:
+        if self._must_keep:
+            on_root(self._comm, self.kept.keep)
+            self._must_keep = False
         unknowns = resolved.model.unknowns
         shape = (unknowns.shape[0], unknowns.vertices.halo.total)
         vectors = {

@@ -13,6 +13,7 @@ _STOPS = {
     "diverged": "The residual grew instead of falling.",
     "max_outer": "The run used up its outer steps.",
     "model_error": "The error of the discrete model limits how well the data can be fitted.",
+    "unfit_survey": "A survey does not fit with the others.",
 }
 _CHECKED = {
     "none": "No change was found",

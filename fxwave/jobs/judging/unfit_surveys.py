@@ -1,0 +1,74 @@
+"""Names the surveys that the result explains far worse than the others."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from fxwave.case.phrases import listed, percent
+from fxwave.case.traces.measurement import Survey
+from fxwave.inverse.stopping import Reason
+from fxwave.wave.sensing.sensors import SensorData
+
+UNFIT_SURVEY = "unfit_survey"
+_FAR_WORSE = 3  # times the misfit of the better surveys
+_NEGLIGIBLE = 0.03  # a misfit below this is not worth a remark, however well the others fit
+_RUINOUS = 0.25  # a misfit above this is more than a noisier day explains
+
+
+def with_unfit_surveys(
+    summary: dict[str, Any],
+    surveys: Sequence[Survey],
+    data_space: object,
+    measured: PETSc.Vec,
+    fitted: PETSc.Vec,
+    input_warnings: Sequence[str],
+) -> dict[str, Any]:
+    """The summary, which now blames such surveys."""
+    if len(surveys) < 2 or not isinstance(data_space, SensorData):
+        return summary
+    schedule = data_space.schedule
+    assert schedule.survey is not None
+    traces = np.column_stack([schedule.survey, schedule.source, schedule.sensor])
+    misfits = survey_misfits(len(surveys), traces, data_space.collect(measured), data_space.collect(fitted))
+    usual = float(np.quantile(misfits[misfits > 0], 0.25, method="lower")) if misfits.any() else 0.0
+    worst = float(misfits.max())
+    # The smoothing along the slow time spoils the neighbours of a bad survey too, but less.
+    unfit = np.flatnonzero(misfits > max(_FAR_WORSE * usual, _NEGLIGIBLE, worst / 2))
+    if not unfit.size:
+        return summary
+    names = listed([f"{surveys[number].label} ({surveys[number].file.name})" for number in unfit.tolist()])
+    subject = f"The survey at {names} does" if len(unfit) == 1 else f"The surveys at {names} do"
+    message = (
+        f"{subject} not fit: the misfit is {percent(worst)}, against {percent(usual)} for others. Check the trigger, "
+        "the wiring and the file. What an update has added can be removed from the list or replaced, "
+        "and taken back with --resume."
+    )
+    if worst > _RUINOUS and summary["stop_reason"] != Reason.MAX_OUTER:
+        # The other warnings about the fit follow from this one, and their advice would mislead.
+        return summary | {
+            "converged": False,
+            "stop_reason": UNFIT_SURVEY,
+            "warnings": [message, *input_warnings],
+        }
+    keys = ("warnings",) if summary["warnings"] else ("notes", "cautions")
+    return summary | {key: [message, *summary[key]] for key in keys}
+
+
+def survey_misfits(count: int, traces: np.ndarray, measured: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+    """The relative misfit of each survey. `traces` has the survey, the source and the sensor of each reading.
+
+    Upper quartiles over the traces stand for a survey, so that a spike or one noisy channel does not count.
+    """
+    shape = tuple(traces.max(axis=0) + 1)
+    codes, trace = np.unique(np.ravel_multi_index(tuple(traces.T), shape), return_inverse=True)
+    residuals = np.sqrt(np.bincount(trace, (measured - fitted) ** 2))
+    sizes = np.sqrt(np.maximum(np.bincount(trace, measured**2), np.bincount(trace, fitted**2)))
+    bounds = np.searchsorted(np.unravel_index(codes, shape)[0], np.arange(count + 1))
+    misfits = np.zeros(count)
+    for number in range(count):
+        own = slice(bounds[number], bounds[number + 1])
+        if sizes[own].any() and (size := np.quantile(sizes[own], 0.75)):
+            misfits[number] = np.quantile(residuals[own], 0.75) / size
+    return misfits
