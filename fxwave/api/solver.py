@@ -1,7 +1,7 @@
 """The paper's REGINN for an operator of your own."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from petsc4py import PETSc
 
@@ -10,8 +10,9 @@ from fxwave.case.presets import MAX_INNER, MAX_OUTER, TAU
 from fxwave.inverse import tolerances
 from fxwave.inverse.inner import conjugate_gradients
 from fxwave.inverse.misfit import Misfit
+from fxwave.inverse.policy import plain_rules
 from fxwave.inverse.reginn import Reginn
-from fxwave.inverse.stopping import Round, StoppingPolicy
+from fxwave.inverse.stopping import Discrepancy, Round
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,10 @@ def reginn(
     riesz, gram = riesz or PETSc.Vec.copy, gram or PETSc.Vec.copy
     if not (norm := math.sqrt(gram(data).dot(data))) > 0:
         raise ValueError("the data are zero or not finite")
-    stop, record, best = StoppingPolicy(tau * noise, max_outer, max_inner), Round(), start
+    rules = plain_rules(max_outer=max_outer, max_inner=max_inner)
+    stop = replace(rules, outer=Discrepancy(tau * noise) | rules.outer)
+    record = Round()
+    best = start
     tolerance = tolerances.adaptive(target=tau * noise)
     solver = Reginn(operator, Misfit(data, gram, norm), riesz, conjugate_gradients, tolerance, stop)
     for x in solver.run(start.copy(), record):

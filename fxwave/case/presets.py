@@ -29,9 +29,16 @@ class Preset:
     """Whether the discrepancy principle adds the model error to the noise."""
     most_intervals: int | None
     """A limit on the intervals in time on which the unknowns are linear."""
-    is_economical: bool
-    """Whether what the case leaves open gets spectral elements, long steps and solves as loose as the noise allows,
-    and whether small gains end the iterations."""
+    model_error_goal: float
+    """What the automatic resolution aims at, as a share of the noise. Noise averages out over the readings and a
+    model's error does not, so a method that fits for as long as held-out readings gain needs a tighter one."""
+    prefers_spectral: bool
+    """Whether a mesh that allows spectral elements gets them, and the map may be finer than the cells."""
+    takes_long_steps: bool
+    """Whether an automatic time step is long, with its dispersion undone, and solved as loosely as the noise allows."""
+    thins_traces: bool
+    """Whether traces that are sampled more densely than the signal needs are thinned."""
+    stops_at_small_gains: bool
     adapts_priors: bool
     """Whether the first round smooths twice more, and later ones fit their scale of time to the estimate."""
     continuation: bool
@@ -54,7 +61,11 @@ PRESETS = {
         pinned=True,
         counts_model_error=False,
         most_intervals=None,
-        is_economical=False,
+        model_error_goal=0.4,
+        prefers_spectral=False,
+        takes_long_steps=False,
+        thins_traces=False,
+        stops_at_small_gains=False,
         adapts_priors=False,
         continuation=False,
         calibrates=False,
@@ -72,7 +83,11 @@ PRESETS = {
         pinned=False,
         counts_model_error=True,
         most_intervals=200,
-        is_economical=True,
+        model_error_goal=0.2,
+        prefers_spectral=True,
+        takes_long_steps=True,
+        thins_traces=True,
+        stops_at_small_gains=True,
         adapts_priors=True,
         continuation=True,
         calibrates=True,

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from fxwave.inverse.stopping import Round, StoppingPolicy
+from fxwave.inverse.policy import StoppingPolicy
+from fxwave.inverse.stopping import Round
 
 _FIRST_ROUND, _LATER_ROUND, _ROUNDS = 40, 50, 3  # the medians of the cases in docs/validation.md
 _LEAST = 15  # for a round that is still running
@@ -17,6 +18,6 @@ def expected_sweeps(rounds: Sequence[Round], stop: StoppingPolicy) -> int:
     this = later if finished else _FIRST_ROUND
     return (
         max(this - running, _LEAST)
-        + later * max(min(stop.max_rounds, _ROUNDS) - len(rounds), 0)
+        + later * max(min(stop.rounds.most, _ROUNDS) - len(rounds), 0)
         + _AFTERWARDS
     )

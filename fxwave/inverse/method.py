@@ -38,20 +38,20 @@ class Method:
     derivative_rtol: float
     pinned: bool
     counts_model_error: bool
-    is_economical: bool
+    stops_at_small_gains: bool
     adapts_priors: bool
     optional: frozenset[str]
     """Of `edges` and `exponent`, those that a round may leave out if the estimate does not suit them."""
     is_static: bool = False
     """Whether unknowns that may change in time are kept from it."""
     drifting: tuple[str, ...] = ()
-    """The unknowns whose level may jump from one survey to the next."""
+    """The unknowns whose level may jump from one row to the next."""
 
 
 def resolve_method(case: Case, *, side: float, work: float = 0, span: float | None = None) -> Method:
     """`side` is the side of a cube with the specimen's measure; `work` is entries × sources × steps.
 
-    `span` is that of the slow times, if there are surveys.
+    `span` is that of the slow times, if the unknowns have a row for each of several experiments.
     """
     preset, given = PRESETS[case.inversion.preset], case.inversion.model_dump(exclude_none=True)
     keys: dict[str, Any] = asdict(preset) | dict(

@@ -11,9 +11,12 @@ from fxwave.errors import SolverError, WaveOverflowError
 from fxwave.inverse.continuation import Continuation
 from fxwave.inverse.inner import InnerSolver
 from fxwave.inverse.misfit import Misfit, ResidualNorms
-from fxwave.inverse.stopping import Round, Step, StoppingPolicy
+from fxwave.inverse.policy import RoundRules
+from fxwave.inverse.stopping import MaxSteps, Reduced, Round, Step, at_dead_end
 from fxwave.inverse.tolerances import ToleranceRule
 
+# A window of the data has no held-out readings to tell when CG begins to fit what is out of phase.
+_WINDOW_INNER = 3
 _OVERFLOW = ResidualNorms(math.inf, math.inf, None, math.inf)
 
 
@@ -31,7 +34,7 @@ class Reginn:
     riesz: LinearMap
     inner: InnerSolver
     tolerance: ToleranceRule
-    stop: StoppingPolicy
+    stop: RoundRules
     halvings: int = 0  # of a step that raises the residual
     continuation: Continuation | None = None
     shorten: Callable[[PETSc.Vec], None] | None = None  # a step, to where its linearisation may hold
@@ -57,7 +60,7 @@ class Reginn:
                     )
                     break
             else:
-                record.reason = self.stop.at_dead_end(steps)
+                record.reason = at_dead_end(steps)
 
     def _misfits(self, iterate: Iterate, steps: list[Step]) -> list[Misfit]:
         """What the next step tries to reduce: a part of the data that is in phase, if need be, or else all."""
@@ -73,17 +76,19 @@ class Reginn:
         Also the scores before the first inner iteration and after each.
         """
         assert iterate.jacobian and iterate.residual is not None
-        before = misfit.norms(iterate.residual)
-        best, scores = None, [before.score]
-        stop = self.stop if misfit is self.misfit else self.stop.for_window()
+        stop = Reduced(mu) | self.stop.inner
+        if misfit is not self.misfit:
+            stop |= MaxSteps(_WINDOW_INNER)
+        best = None
+        steps = [Step(misfit.norms(iterate.residual))]
         for s, residual in self.inner(iterate.jacobian, self.riesz, misfit.fitted_gram, iterate.residual):
             left = misfit.norms(residual)
-            if left.score < min(scores):
+            if all(left.score < step.residual.score for step in steps):
                 best = s.copy(best) if misfit.holdout else s
-            scores.append(left.score)
-            if stop.ends_inner(scores, left.fitted, mu * before.fitted):
+            steps.append(Step(left))
+            if stop(steps):
                 break
-        return best, scores
+        return best, [step.residual.score for step in steps]
 
     def _line_search(self, iterate: Iterate, s: PETSc.Vec, misfit: Misfit) -> Iterate:
         """The first of s, s/2, ... that lowers the residual, or else the last."""
@@ -107,7 +112,7 @@ class Reginn:
 
     def _note(self, record: Round, iterate: Iterate, step: Step) -> PETSc.Vec:
         record.steps.append(step)
-        record.reason = self.stop.ends_round(record.steps)
+        record.reason = self.stop.outer(record.steps)
         return iterate.x
 
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from petsc4py import PETSc
 
 from fxwave.inverse.misfit import Misfit
+from fxwave.inverse.policy import StoppingPolicy
 from fxwave.inverse.reginn import Reginn
-from fxwave.inverse.stopping import Round, StoppingPolicy
+from fxwave.inverse.stopping import Round
 
 
 @dataclass
@@ -32,8 +33,8 @@ class Rounds:
     """Maps x to the coefficients."""
     correct: Callable[[PETSc.Vec | None], tuple[Misfit, PETSc.Vec | None]]
     """For an estimate, or None at first: the data corrected there, and the prediction if that took computing it."""
-    solver: Callable[[Misfit, PETSc.Vec | None, StoppingPolicy], Reginn]
-    """Builds REGINN from a round's data, the estimate of the round before, and its policy."""
+    solver: Callable[[Misfit, PETSc.Vec | None, int], Reginn]
+    """Builds REGINN from a round's data, the estimate of the round before, and its number."""
     stop: StoppingPolicy
     start: Callable[[PETSc.Vec], PETSc.Vec]
     """The x from which a round starts, for the estimate of the round before."""
@@ -44,8 +45,7 @@ class Rounds:
             return
         misfit, _ = self.correct(state.previous_estimate)
         while not state.finished:
-            stop = self.stop.for_round(len(state.rounds))
-            yield from self._run_round(state, self.solver(misfit, state.previous_estimate, stop))
+            yield from self._run_round(state, self.solver(misfit, state.previous_estimate, len(state.rounds)))
             misfit = self._close_round(state, misfit)
             yield False
 
@@ -65,9 +65,9 @@ class Rounds:
             record.residual = misfit.norms(misfit.residual(predicted))
             record.lag = misfit.norms(misfit.residual(fitted.data)).whole
 
-        if self.stop.prefers_latest(state.rounds, state.chosen):
+        if self.stop.rounds.prefers_latest(state.rounds, state.chosen):
             state.result, state.chosen = state.best_iterate, len(state.rounds) - 1
-        if self.stop.wants_another(state.rounds):
+        if self.stop.rounds.wants_another(state.rounds):
             state.rounds.append(Round())
             state.x, state.previous_estimate, state.best_iterate = (
                 self.start(state.best_iterate),

@@ -2,7 +2,7 @@
 
 Its Gram matrix G = W + α Δt D₁ᵀD₁ + β Δt D₂ᵀD₂ is what remains of the paper's system for M_c* when the four
 ghost nodes are eliminated. Every node has the same G, so smoothing needs no communication.
-Between surveys the steps Δt are uneven.
+The steps Δt may be uneven.
 """
 
 import math

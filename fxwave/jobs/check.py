@@ -23,9 +23,8 @@ from fxwave.jobs.preparing.synthesis import require_sound_truth
 from fxwave.jobs.writing.calibration_report import calibration_table, describe_calibration
 from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.inputs import Inputs
-from fxwave.wave.operator import MarchingOperator, WaveOperator
+from fxwave.wave.operator import MarchingOperator
 from fxwave.wave.stepping.march import Forcing, forwards
-from fxwave.wave.surveys import SurveyOperator
 
 _WHOLE_RUN = (1, 3)  # a run's time over that of its expected sweeps, as on the bundled examples
 _TIMED_STEPS = 16  # two turns of checked and unchecked solves
@@ -127,11 +126,7 @@ def _describe(job: Job, problem: InverseProblem, operator: MarchingOperator) -> 
 
 
 def _time_sweep(model: ForwardModel, operator: MarchingOperator) -> float:
-    coefficients, turns = model.medium(), 1
-    if isinstance(surveys := operator, SurveyOperator):
-        operator, turns = surveys.of_survey(0), -(-len(model.unknowns.times) // surveys.ensemble.groups)
-        coefficients = surveys.row(operator, coefficients, 0)
-    assert isinstance(operator, WaveOperator)
+    operator, coefficients, turns = operator.first_part(model.medium())
     stepper, unknowns = operator.stepper, operator.weight_map.unknowns
     force = stepper.block()
     force[:] = np.random.default_rng(0).standard_normal(force.shape)

@@ -89,8 +89,8 @@ def start_job(
 def _source_groups(inputs: Inputs) -> int:
     """The fewest with which a rank has enough of the mesh to outweigh its halo, as far as the sources allow."""
     ranks, sources = inputs.comm.size, len(inputs.sources.names)
-    if inputs.surveys:  # whole surveys share nothing, so they need the fewest messages
-        return max(n for n in range(1, min(ranks, len(inputs.surveys), sources) + 1) if ranks % n == 0)
+    if inputs.stack:  # whole experiments share nothing, so they need the fewest messages
+        return max(n for n in range(1, min(ranks, inputs.stack.count, sources) + 1) if ranks % n == 0)
     options = [
         groups
         for groups in range(1, ranks + 1)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from petsc4py import PETSc
@@ -31,12 +32,11 @@ from fxwave.results.folder import OutputFolder
 from fxwave.results.paraview import series_files, write_layout, write_waves
 from fxwave.runtime.ranks import on_root
 from fxwave.wave.accuracy.resolution import Resolution
-from fxwave.wave.experiment import DataSpace
 from fxwave.wave.inputs import Inputs
-from fxwave.wave.operator import WaveOperator
 from fxwave.wave.sensing.display import WaveGrid
 from fxwave.wave.sensing.field import FieldData
 from fxwave.wave.sensing.sensors import SensorData
+from fxwave.wave.sensing.space import DataSpace
 
 _TABLE, _FIELD, _BASELINE = "data.csv", "data.h5", "baseline.csv"
 _PRODUCTS = (_TABLE, _FIELD, NOTE_FILE, *series_files("waves"), *series_files("truth"))
@@ -92,8 +92,8 @@ def _rehearsed(
     job: Job, stated: Inputs, laboratory: SimulatedLaboratory, simulation: Simulator, resolution: Resolution
 ) -> tuple[PETSc.Vec, PETSc.Vec]:
     """The data and the baseline, as the laboratory records them."""
-    space, table = simulation.model.data_space, job.case.data
-    assert isinstance(space, SensorData)
+    space, table = simulation.model.data_space.listed, job.case.data
+    assert space
     before = replace(stated.deviating(laboratory.deviations(BASELINE)), unknowns={})
     intact = simulation.model.experiment.of(before)
     index, drive = trace_index(stated, space.schedule), drive_of(stated, space.schedule)[:, 0]
@@ -105,12 +105,12 @@ def _rehearsed(
 
 
 def _write_series(output: Path, inputs: Inputs, simulation: Simulator) -> None:
-    operator, comm = simulation.operator, inputs.comm
-    assert isinstance(operator, WaveOperator)
+    comm = inputs.comm
+    operator, truth, _ = simulation.operator.first_part(simulation.truth)
     stepper, unknowns = operator.stepper, simulation.model.unknowns
     display = WaveGrid(stepper.discretisation, operator.ensemble)
     frames = np.unique(np.linspace(0, stepper.steps, _MOST_FRAMES + 1).round().astype(int))
-    waves = (display.gather(u) for step, u in operator.waves(simulation.truth) if step in frames)
+    waves = (display.gather(u) for step, u in operator.waves(truth) if step in frames)
     shape = {"points": display.points, "cells": display.cells, "vtk_type": display.vtk_type}
     write_streams(
         comm,
@@ -123,24 +123,31 @@ def _write_series(output: Path, inputs: Inputs, simulation: Simulator) -> None:
 
 
 def _write_data(output: Path, job: Job, data_space: DataSpace, data: PETSc.Vec, name: str = _TABLE) -> Path:
-    inputs = job.inputs
-    if isinstance(data_space, FieldData):
-        vertices, times = data_space.vertices, data_space.times
-        points = vertices.gather(vertices.points)
-        snapshots = (job.ensemble.join_sources(vertices.gather(values)) for values in data_space.read(data))
+    if listed := data_space.listed:
+        return _write_table(output / name, job.inputs, listed, data)
+    return _write_field(output / _FIELD, job, cast(FieldData, data_space), data)
 
-        def write(path: Path) -> None:
-            write_field(path, times=times, points=points, sources=inputs.sources.names, slices=snapshots)
 
-        return write_streams(inputs.comm, {"data": snapshots}, lambda _: _atomically(output / _FIELD, write))
+def _write_table(path: Path, inputs: Inputs, space: SensorData, data: PETSc.Vec) -> Path:
+    readings = replace(space.schedule, value=space.collect(data))
 
-    assert inputs.sensors
-    readings, names = replace(data_space.schedule, value=data_space.collect(data)), inputs.sensors.names
+    def write(partial: Path) -> None:
+        write_readings(partial, readings, sources=inputs.sources.names, sensors=inputs.points["sensor"].names)
 
-    def write_table(path: Path) -> None:
-        write_readings(path, readings, sources=inputs.sources.names, sensors=names)
+    return on_root(inputs.comm, lambda: _atomically(path, write))
 
-    return on_root(inputs.comm, lambda: _atomically(output / name, write_table))
+
+def _write_field(path: Path, job: Job, space: FieldData, data: PETSc.Vec) -> Path:
+    vertices = space.vertices
+    points = vertices.gather(vertices.points)
+    snapshots = (job.ensemble.join_sources(vertices.gather(values)) for values in space.read(data))
+
+    def write(partial: Path) -> None:
+        write_field(
+            partial, times=space.times, points=points, sources=job.inputs.sources.names, slices=snapshots
+        )
+
+    return write_streams(job.inputs.comm, {"data": snapshots}, lambda _: _atomically(path, write))
 
 
 def _atomically(path: Path, write: Callable[[Path], None]) -> Path:

@@ -21,7 +21,6 @@ from fxwave.results.folder import OutputFolder
 from fxwave.results.paraview import series_files, write_layout
 from fxwave.runtime.ranks import on_root
 from fxwave.wave.inputs import Inputs
-from fxwave.wave.sensing.sensors import SensorData
 
 SURVEY_LIST, _BASELINE = "surveys.csv", "baseline.csv"
 
@@ -48,10 +47,10 @@ def simulate_surveys(
         found = inspect_inputs(job, resolved)
         monitor.warn(*found.warnings, *found.cautions)
         resolved = refined(job, resolved) if job.automatic else resolved
-        resolution, space = simulation_resolution(case, resolved.resolution), resolved.model.data_space
+        resolution, space = simulation_resolution(case, resolved.resolution), resolved.model.data_space.listed
         monitor.say(f"Resolution: {resolution.describe()}")
         monitor.stage("simulating")
-        assert isinstance(space, SensorData)
+        assert space
         experiment = job.experiment(resolution)
 
         def write(name: str, schedule: Readings, moment: int, time: float | None) -> None:

@@ -32,14 +32,13 @@ from fxwave.wave.operator import MarchingOperator, SweepCounter, WaveOperator
 from fxwave.wave.sensing.cones import Cones
 from fxwave.wave.sensing.field import FieldData
 from fxwave.wave.sensing.sensors import SensorData
+from fxwave.wave.sensing.space import DataSpace
 from fxwave.wave.stepping.discretisation import Discretisation
 from fxwave.wave.stepping.dispersion import DispersionTransform, stretched_clock
 from fxwave.wave.stepping.march import Forcing, Initial, Load
 from fxwave.wave.stepping.scheme import Clock, Scheme
 from fxwave.wave.stepping.stepper import Stepper
 from fxwave.wave.surveys import SurveyOperator
-
-DataSpace = SensorData | FieldData
 
 
 class Experiment:
@@ -87,8 +86,8 @@ class Experiment:
         return cells if self.specimen.comm.allreduce(len(cells)) else None
 
     def unknowns(self, intervals: int, static: Mapping[str, bool] | None = None) -> Unknowns:
-        """The layout of the unknowns. The case's have a row for each survey, if there are surveys."""
-        times = self.inputs.slow_times if static is None else None
+        """The layout of the unknowns. The case's have a row for each experiment of a stack."""
+        times = self.inputs.stack.times if static is None else None
         if times is not None:
             static = {name: table.static for name, table in unknowns_of(self.case).items()}
         return Unknowns(
@@ -127,15 +126,16 @@ class Experiment:
         else:
             clock, dispersion = Clock(level.steps, level.steps), None
             signals = self.inputs.signals(np.linspace(0, time.end, level.steps + 1))
-        surveys = data_space.schedule.survey if isinstance(data_space, SensorData) else None
+        listed = data_space.listed
+        stacked = listed if listed and listed.schedule.survey is not None else None
         weight_map = WeightMap(
             self.equation,
             self.nodes,
-            unknowns if surveys is None else self.unknowns(1, self.inputs.unknowns),
+            self.unknowns(1, self.inputs.unknowns) if stacked else unknowns,
             level.steps,
         )
         varying = [term for term, knots in weight_map.knots.items() if knots > 1]
-        width = self.ensemble.width if surveys is None else self.inputs.survey_width
+        width = self.inputs.stack.width if stacked else self.ensemble.width
         stepper = Stepper(discretisation, Scheme(time.end / level.steps, time.theta, clock), width, varying)
 
         def build(space: DataSpace, counter: SweepCounter | None = None) -> WaveOperator:
@@ -147,8 +147,8 @@ class Experiment:
                 ensemble, weight_map, stepper, forcing, observation, counter or SweepCounter(), level.rtol
             )
 
-        if isinstance(data_space, SensorData) and surveys is not None:
-            return SurveyOperator(unknowns, data_space, stepper, build, self.counter, level.rtol)
+        if stacked:
+            return SurveyOperator(unknowns, stacked, stepper, build, self.counter, level.rtol)
         return build(data_space, self.counter)
 
     def readings(self, level: Level, schedule: Readings) -> np.ndarray:

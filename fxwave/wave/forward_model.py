@@ -7,10 +7,13 @@ from petsc4py import PETSc
 
 from fxwave.elements.unknowns import Unknowns
 from fxwave.wave.accuracy.resolution import Level
-from fxwave.wave.experiment import DataSpace, Experiment
+from fxwave.wave.experiment import Experiment
 from fxwave.wave.operator import MarchingOperator
+from fxwave.wave.sensing.space import DataSpace
 
-_SAMPLED = 2  # surveys that stand for all in the model error, which hardly differs between them
+_SAMPLED = (
+    2  # experiments of a stack that stand for all in the model error, which hardly differs between them
+)
 
 
 @dataclass(frozen=True)
@@ -34,9 +37,11 @@ class ForwardModel:
 class Predictions:
     """The data of one set of coefficients at any level, each computed once."""
 
-    def __init__(self, model: ForwardModel, coefficients: PETSc.Vec, only: range | None = None) -> None:
-        """With `only`, other surveys than those read 0."""
-        self.model, self.coefficients, self._only = model, coefficients, only
+    def __init__(self, model: ForwardModel, coefficients: PETSc.Vec, parts: range | None = None) -> None:
+        """With `parts`, the other experiments of a stack read 0."""
+        self.model = model
+        self.coefficients = coefficients
+        self._parts = parts or range(model.experiment.inputs.stack.count)
         self._sample: Predictions | None = None
         self._others: list[Predictions] = []
         self._known: dict[Level, tuple[PETSc.Vec, float]] = {}
@@ -46,19 +51,18 @@ class Predictions:
 
     def solved_to(self, level: Level, rtol: float) -> PETSc.Vec:
         if level not in self._known or self._known[level][1] > rtol:
-            with self.model.operator(level) as operator:
-                options = {} if self._only is None else {"only": self._only}
-                self._known[level] = operator(self.coefficients, rtol=rtol, **options), rtol
+            with self.model.operator(level) as operator, operator.restricted_to(self._parts):
+                self._known[level] = operator(self.coefficients, rtol=rtol), rtol
         return self._known[level][0]
 
     def sample(self) -> tuple["Predictions", float]:
-        """The predictions of the last few surveys, or else of all, and their share of the readings."""
-        inputs = self.model.experiment.inputs
-        if len(inputs.surveys) <= _SAMPLED or not inputs.readings:
+        """The predictions of the last few experiments of a stack, or else of all, and their share of the readings."""
+        stack = self.model.experiment.inputs.stack
+        if stack.count <= _SAMPLED:
             return self, 1.0
-        last = range(len(inputs.surveys) - _SAMPLED, len(inputs.surveys))
+        last = range(stack.count - _SAMPLED, stack.count)
         self._sample = self._sample or Predictions(self.model, self.coefficients, last)
-        return self._sample, float(np.mean(inputs.readings.survey_index >= last.start))
+        return self._sample, stack.share_of(last)
 
     def at(self, coefficients: PETSc.Vec, *, remember: bool = False) -> "Predictions":
         """The predictions of other coefficients, which must not change afterwards.

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from fxwave.algebra.kernels import padded
 from fxwave.calibration.deviations import Deviations
 from fxwave.case.meshes.data import MeshData
 from fxwave.case.meshes.read import read_mesh
@@ -24,6 +23,7 @@ from fxwave.case.traces.surveys import read_surveys
 from fxwave.errors import InputError
 from fxwave.runtime.ranks import collective_errors, on_root
 from fxwave.wave.material.medium import KnownMedium
+from fxwave.wave.stack import Stack
 from fxwave.wave.stepping.band import SIGNAL_SAMPLES, Band
 
 _SAMPLES_A_PERIOD = 16  # of thinned traces, at the signal's highest frequency
@@ -57,17 +57,9 @@ class Inputs:
     def surveys(self) -> list[Survey]:
         return self.measurement.surveys if self.measurement else []
 
-    @property
-    def slow_times(self) -> np.ndarray | None:
-        return np.array([survey.time for survey in self.surveys]) if self.surveys else None
-
     @functools.cached_property
-    def survey_width(self) -> int:
-        """The width of a block that holds the sources of any one survey."""
-        assert self.readings
-        count = len(self.sources.names)
-        shots = np.unique(self.readings.survey_index * count + self.readings.source)
-        return padded(int(np.bincount(shots // count).max()))
+    def stack(self) -> Stack:
+        return Stack.of(self.measurement)
 
     @property
     def has_changing_unknown(self) -> bool:
@@ -179,7 +171,7 @@ def _read_tables(
         return 2 * math.pi / Band.of(signals, end).highest / _SAMPLES_A_PERIOD
 
     # The signals do not tell the band of initial values.
-    is_usual = PRESETS[case.inversion.preset].is_economical and case.initial == Initial()
+    is_usual = PRESETS[case.inversion.preset].thins_traces and case.initial == Initial()
     thins = is_usual if table.thin is None else table.thin
     return sources, sensors, read(table, sources, sensors, end, longest_step if thins else None)
 

@@ -6,8 +6,9 @@ In the paper's letters, Φ = Ψ S and Φ' = Ψ L_c M_c. Here M_c is `Scattering`
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
-from typing import Protocol, Self
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from typing import Self
 
 import numpy as np
 from mpi4py import MPI
@@ -17,20 +18,11 @@ from fxwave.algebra.operators import Derivative
 from fxwave.runtime.ranks import all_are_here
 from fxwave.wave.ensemble import STEPS_BETWEEN_LOOKS, Ensemble
 from fxwave.wave.material.weight_map import WeightMap, Weights
+from fxwave.wave.sensing.space import Observation
 from fxwave.wave.stepping.history import History, Storage
-from fxwave.wave.stepping.march import AdjointWave, Forcing, Load, March, backwards, forwards
+from fxwave.wave.stepping.march import AdjointWave, Forcing, March, backwards, forwards
 from fxwave.wave.stepping.scattering import Scattering
 from fxwave.wave.stepping.stepper import Stepper
-
-Waves = Iterable[tuple[int, np.ndarray]]
-
-
-class Observation(Protocol):
-    """Ψ, for one discretisation."""
-
-    def read(self, waves: Waves) -> PETSc.Vec: ...
-
-    def transpose(self, data: PETSc.Vec) -> Load: ...
 
 
 class SweepCounter:
@@ -48,7 +40,7 @@ class SweepCounter:
 
 
 class MarchingOperator(ABC):
-    """Φ of one experiment or of several surveys. Use it in a `with` block, whose end releases its waves and solver."""
+    """Φ of one experiment, or of a stack of several. Use it in a `with` block, whose end releases its waves and solver."""
 
     def __init__(self, ensemble: Ensemble, stepper: Stepper, counter: SweepCounter, rtol: float) -> None:
         self.ensemble, self.stepper, self._counter, self._is_open = ensemble, stepper, counter, True
@@ -73,6 +65,14 @@ class MarchingOperator(ABC):
     @abstractmethod
     def release(self) -> None:
         """Free the waves that a derivative holds."""
+
+    @abstractmethod
+    def first_part(self, coefficients: PETSc.Vec) -> tuple["WaveOperator", PETSc.Vec, int]:
+        """The first experiment's operator and coefficients, and how many such a group of ranks marches."""
+
+    def restricted_to(self, parts: Collection[int]) -> AbstractContextManager[None]:
+        """Within the block, only these experiments of a stack are marched."""
+        return nullcontext()
 
     def require_open(self) -> None:
         """PETSc would crash on a solver that has been destroyed."""
@@ -107,6 +107,9 @@ class WaveOperator(MarchingOperator):
 
     def __call__(self, coefficients: PETSc.Vec, *, rtol: float = 0) -> PETSc.Vec:
         return self.observation.read(self.waves(coefficients, rtol=rtol))
+
+    def first_part(self, coefficients: PETSc.Vec) -> tuple["WaveOperator", PETSc.Vec, int]:
+        return self, coefficients, 1
 
     def waves(self, coefficients: PETSc.Vec, *, rtol: float = 0) -> Iterator[tuple[int, np.ndarray]]:
         """Each step with its waves, which the next step overwrites."""

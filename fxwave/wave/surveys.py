@@ -46,15 +46,13 @@ class SurveyOperator(MarchingOperator):
         self.window: Collection[int] = range(self._count)
         """The surveys that an update may change. The derivative is 0 for the others."""
 
-    def __call__(
-        self, coefficients: PETSc.Vec, *, rtol: float = 0, only: Collection[int] | None = None
-    ) -> PETSc.Vec:
-        """With `only`, the other surveys read 0."""
+    def __call__(self, coefficients: PETSc.Vec, *, rtol: float = 0) -> PETSc.Vec:
+        """Surveys outside the window read 0."""
 
         def predict(survey: int) -> PETSc.Vec:
             return (operator := self.of_survey(survey))(self.row(operator, coefficients, survey), rtol=rtol)
 
-        return self._readings(predict, range(self._count) if only is None else only)
+        return self._readings(predict, self.window)
 
     def linearize(self, coefficients: PETSc.Vec) -> tuple[PETSc.Vec, "SurveyDerivative"]:
         before, point = self._linearised, coefficients.copy()
@@ -69,9 +67,10 @@ class SurveyOperator(MarchingOperator):
         return predicted, self._linearised[2]
 
     @contextmanager
-    def restricted_to(self, window: Collection[int]) -> Iterator[None]:
+    def restricted_to(self, parts: Collection[int]) -> Iterator[None]:
         """Within the block, the coefficients of the other surveys must stay as they are."""
-        self.window = window
+        self.release()
+        self.window = parts
         try:
             yield
         finally:
@@ -87,6 +86,10 @@ class SurveyOperator(MarchingOperator):
             operator.release()
         self._kept.clear()
         self._linearised = None
+
+    def first_part(self, coefficients: PETSc.Vec) -> tuple[WaveOperator, PETSc.Vec, int]:
+        operator = self.of_survey(0)
+        return operator, self.row(operator, coefficients, 0), -(-self._count // self.ensemble.groups)
 
     def of_survey(self, survey: int) -> WaveOperator:
         operator = self._build(self._survey_space(survey))

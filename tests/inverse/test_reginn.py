@@ -15,8 +15,9 @@ from fxwave.inverse import tolerances
 from fxwave.inverse.diagnostics import dot_test, taylor_test
 from fxwave.inverse.inner import conjugate_gradients, landweber
 from fxwave.inverse.misfit import Holdout, Misfit, ResidualNorms
+from fxwave.inverse.policy import plain_rules
 from fxwave.inverse.reginn import Reginn
-from fxwave.inverse.stopping import Reason, Round, Step, StoppingPolicy
+from fxwave.inverse.stopping import Discrepancy, Reason, Round, Step
 from fxwave.inverse.transform import Range, Transform
 
 RANDOM = np.random.default_rng(0)
@@ -56,13 +57,11 @@ def solver(truth=TRUTH, target=1e-4, **changes):
 
 
 def solve(reginn, target=1e-4, max_outer=100, max_inner=500):
-    run, reginn = Round(), replace(reginn, stop=StoppingPolicy(target, max_outer, max_inner))
+    rules = plain_rules(max_outer=max_outer, max_inner=max_inner)
+    reginn = replace(reginn, stop=replace(rules, outer=Discrepancy(target) | rules.outer))
+    run = Round()
     best = [x for x in reginn.run(vec(np.zeros(10)), run) if run.best_step is run.steps[-1]]
     return run, best[-1].array_r
-
-
-def record(*residuals, held_out=False):
-    return [Step(ResidualNorms(size, size, size if held_out else None, size)) for size in residuals]
 
 
 def test_cg_minimises_the_residual_over_the_krylov_space_of_the_given_inner_products():
@@ -134,22 +133,6 @@ def test_a_diverging_run_keeps_its_best_iterate(truth):
 def test_halving_rescues_a_step_that_overshoots():
     run, _ = solve(solver(3 * TRUTH, tolerance=tolerances.constant(0.1), halvings=4))
     assert run.reason == Reason.DISCREPANCY
-
-
-@pytest.mark.parametrize(
-    ("steps", "reason"),
-    [
-        (record(1, 0.5, 0.4), None),
-        (record(1, 0.5, 0.1), Reason.DISCREPANCY),
-        (record(1, *[0.5] * 6), Reason.STALLED),
-        (record(1, 0.2, 0.7), Reason.DIVERGED),
-        (record(1, 0.5, 0.51, held_out=True), None),
-        ([*record(0.2), replace(*record(0.7), is_focused=True), *record(0.6)], None),
-        (record(1, 0.5, 0.51, 0.5, held_out=True), Reason.HELD_OUT),
-    ],
-)
-def test_stopping_rule(steps, reason):
-    assert StoppingPolicy(0.1, max_outer=10, max_inner=1).ends_round(steps) == reason
 
 
 def test_held_out_readings_do_not_steer_a_step():

@@ -15,16 +15,14 @@ from fxwave.case.schema import Case, calibrated_parts, unknowns_of
 from fxwave.errors import InputError
 from fxwave.inverse.method import Method, resolve_method
 from fxwave.inverse.misfit import Holdout, Misfit
-from fxwave.inverse.stopping import StoppingPolicy, choose_policy, tolerable_error
+from fxwave.inverse.policy import StoppingPolicy, choose_policy, tolerable_error
 from fxwave.inverse.transform import Range, Transform
 from fxwave.jobs.inverting.instrument import CARRIED, SPEED_DRIFT, Instrument, instrument_for
 from fxwave.jobs.job import Job
 from fxwave.jobs.preparing.resolving import Resolved, require_signal
 from fxwave.jobs.preparing.synthesis import noisy_data, simulator
 from fxwave.wave.accuracy.model_error import refinements
-from fxwave.wave.forward_model import ForwardModel
-from fxwave.wave.sensing.sensors import SensorData
-from fxwave.wave.surveys import SurveyOperator
+from fxwave.wave.forward_model import ForwardModel, Predictions
 
 _LINEAR_PHASE = 0.04  # by which a drift may move the latest wave; its square is then a tenth of a percent
 
@@ -49,7 +47,7 @@ class InverseProblem:
     shows_model_error: bool  # whether, besides, the data lie nearer to a finer model
     parts: frozenset[str]  # of the calibration
     whole_stop: StoppingPolicy  # for a run from the first guess, which an update is not
-    window: tuple[int, ...] = ()  # the surveys that an update may change, if not all
+    window: tuple[int, ...] = ()  # the experiments of a stack that an update may change, if not all
 
     def afresh(self, *, is_static: bool) -> "InverseProblem":
         return replace(
@@ -82,8 +80,8 @@ class InverseProblem:
             return data
         instrument, inputs = self.instrument(data, predicted), model.experiment.inputs
         assert instrument
-        space, surveys = instrument.space, instrument.space.schedule.survey_index
-        for survey, drift in enumerate(instrument.reading(predicted).amounts.get(SPEED_DRIFT, ())):
+        space = instrument.space
+        for part, drift in enumerate(instrument.reading(predicted).amounts.get(SPEED_DRIFT, ())):
             if abs(drift) * inputs.band.upper * inputs.case.time.end < _LINEAR_PHASE:
                 continue
             # An unknown speed is given whole, not as a change of the medium.
@@ -93,28 +91,18 @@ class InverseProblem:
             )
             if "speed" in model.unknowns.names:
                 model.unknowns.write(own, "speed")[:] *= math.exp(drift)
-            with replace(model, experiment=model.experiment.of(warmer)).operator(
-                self.resolved.resolution.inner
-            ) as operator:
-                exact = (
-                    operator(own, only=[survey]) if isinstance(operator, SurveyOperator) else operator(own)
-                )
+            drifted = replace(model, experiment=model.experiment.of(warmer))
+            exact = Predictions(drifted, own, range(part, part + 1))[self.resolved.resolution.inner]
             curvature = space.collect(exact - predicted) - drift * calibration.readout["slope"]
-            data = data - space.distribute(curvature * (surveys == survey))
+            data = data - space.distribute(curvature * (inputs.stack.part_of(space.schedule) == part))
         return data
 
     @property
     def carried(self) -> set[str]:
         """The nuisances that an unknown stands in for; see drift.py."""
-        unknowns, has_surveys = (
-            self.resolved.model.unknowns,
-            len(self.resolved.model.experiment.inputs.surveys) > 1,
-        )
-        return {
-            own
-            for name, own in CARRIED.items()
-            if name in (self.method.drifting if has_surveys else unknowns.names)
-        }
+        model = self.resolved.model
+        carriers = self.method.drifting if model.experiment.inputs.stack.count > 1 else model.unknowns.names
+        return {nuisance for name, nuisance in CARRIED.items() if name in carriers}
 
     def misfit(self, data: PETSc.Vec, instrument: Instrument | None = None) -> Misfit:
         gram = instrument.gram if instrument else self.resolved.model.data_space.gram
@@ -123,8 +111,8 @@ class InverseProblem:
     def instrument(
         self, data: PETSc.Vec, predicted: PETSc.Vec, *, barred: Collection[str] = (), is_fitted: bool = True
     ) -> Instrument | None:
-        calibration, space = self.resolved.calibration, self.resolved.model.data_space
-        if calibration is None or not isinstance(space, SensorData):
+        calibration, space = self.resolved.calibration, self.resolved.model.data_space.listed
+        if calibration is None or space is None:
             return None
         return instrument_for(
             calibration,
@@ -148,19 +136,21 @@ def pose(
     limit = tolerable_error(method, observed.noise)
     is_unresolved = resolved.baseline is None and limit is not None and error > limit
     shows_model_error = is_unresolved and _lies_nearer_to_a_finer_model(resolved, observed.data)
-    stop = choose_policy(
+    stack = job.inputs.stack
+    policy = functools.partial(
+        choose_policy,
         method,
         holdout,
         noise=observed.noise,
         model_error=0 if is_unresolved and not shows_model_error else error,
         shows_model_error=shows_model_error,
         corrects_data=resolved.resolution.has_fine_model,
+        is_stacked=bool(stack),
     )
-    whole_stop = stop.for_surveys() if job.inputs.surveys else stop
-    # The neighbours of a new survey have gained a neighbour to borrow from. A static unknown concerns all.
-    count, window = len(job.inputs.surveys), {own + shift for own in new_surveys for shift in (-1, 0, 1)}
-    window &= set() if any(resolved.model.unknowns.static.values()) else set(range(count))
-    stop = whole_stop.for_update(len(new_surveys) / count) if new_surveys else whole_stop
+    whole_stop = policy()
+    stop = policy(new_share=len(new_surveys) / stack.count) if new_surveys else whole_stop
+    # A static unknown concerns all experiments of a stack.
+    window = () if any(resolved.model.unknowns.static.values()) else stack.with_neighbours(new_surveys)
     parts = frozenset(calibrated_parts(job.case) if calibrates else ())
     return InverseProblem(
         resolved,
@@ -173,15 +163,17 @@ def pose(
         shows_model_error,
         parts,
         whole_stop,
-        tuple(sorted(window)),
+        window,
     )
 
 
 def method_of(job: Job, resolved: Resolved) -> Method:
-    model, surveys = resolved.model, job.inputs.surveys
-    work, span = job.budget.work(resolved.resolution), model.unknowns.span if surveys else None
+    model = resolved.model
+    stack = job.inputs.stack
+    work = job.budget.work(resolved.resolution)
+    span = model.unknowns.span if stack else None
     method = resolve_method(job.case, side=model.experiment.specimen.side, work=work, span=span)
-    if len(surveys) > 1 and "drift" in calibrated_parts(job.case):
+    if stack.count > 1 and "drift" in calibrated_parts(job.case):
         names = (name for name in CARRIED if model.unknowns.static.get(name) is False)
         method = replace(method, drifting=tuple(names))
     return method

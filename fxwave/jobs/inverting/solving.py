@@ -16,7 +16,6 @@ from fxwave.inverse.misfit import Misfit
 from fxwave.inverse.priors import Priors
 from fxwave.inverse.reginn import Reginn
 from fxwave.inverse.rounds import Rounds
-from fxwave.inverse.stopping import StoppingPolicy
 from fxwave.inverse.transform import Transform
 from fxwave.jobs.inverting.drift import Drift
 from fxwave.jobs.inverting.instrument import Instrument
@@ -26,7 +25,6 @@ from fxwave.jobs.preparing.resolving import Resolved
 from fxwave.wave.accuracy.resolution import Level
 from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.operator import MarchingOperator
-from fxwave.wave.surveys import SurveyOperator
 
 
 @contextmanager
@@ -67,16 +65,19 @@ def inversion_of(
             start=method.mu_start, gamma=method.gamma, highest=method.mu_max, target=stop.target or 0
         )
 
-    def solver(misfit: Misfit, estimate: PETSc.Vec | None, stop: StoppingPolicy) -> Reginn:
+    def solver(misfit: Misfit, estimate: PETSc.Vec | None, number: int) -> Reginn:
         job.monitor.stage(stage)
         drift = Drift(problem, estimate)
         riesz = drift.conditioned(priors.riesz(scales, drift.flaws or None))
         riesz = _within(riesz, model.unknowns, problem.window) if problem.window else riesz
         whole = Composition(misfit.instrument, forward) if misfit.instrument else forward
-        if isinstance(misfit.instrument, Instrument) and misfit.instrument.has_noisy_channels:
-            stop = replace(stop, target=None)  # the stated noise is mostly theirs
+        # The stated noise is mostly that of the noisy channels, which count less.
+        has_noisy_channels = (
+            isinstance(misfit.instrument, Instrument) and misfit.instrument.has_noisy_channels
+        )
+        rules = (stop.without_target() if has_noisy_channels else stop).for_round(number)
         return Reginn(
-            whole, misfit, riesz, inner, tolerance, stop, method.halvings, continuation, transform.shorten
+            whole, misfit, riesz, inner, tolerance, rules, method.halvings, continuation, transform.shorten
         )
 
     def correct(estimate: PETSc.Vec | None) -> tuple[Misfit, PETSc.Vec | None]:
@@ -96,14 +97,13 @@ def inversion_of(
 
     with priors_of(model, method) as priors, ExitStack() as stack:
         scales = balanced_scales(model, operator, transform, priors)
-        if problem.window and isinstance(operator, SurveyOperator):
-            operator.release()
+        if problem.window:
             stack.enter_context(operator.restricted_to(problem.window))
         yield Rounds(transform, correct, solver, stop, lambda estimate: Drift(problem, estimate).start())
 
 
 def _within(riesz: LinearMap, unknowns: Unknowns, window: Collection[int]) -> LinearMap:
-    """The prior of these surveys alone."""
+    """The prior of these rows alone."""
     mask = unknowns.zeros()
     for name in unknowns.names:
         unknowns.write(mask, name)[list(window)] = 1

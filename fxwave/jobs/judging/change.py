@@ -15,8 +15,6 @@ from petsc4py import PETSc
 
 from fxwave.algebra.operators import LinearMap
 from fxwave.calibration.noise import quiet_noise, white_noise
-from fxwave.calibration.traces import ROLES
-from fxwave.elements.random import rank_order, uniform
 from fxwave.inverse.inner import conjugate_gradients
 from fxwave.inverse.rounds import State
 from fxwave.jobs.inverting.drift import Drift
@@ -26,7 +24,6 @@ from fxwave.jobs.job import Job
 from fxwave.jobs.judging.linearised import Linearised, linearised_at, systematic_error
 from fxwave.jobs.preparing.calibrating import trace_index
 from fxwave.wave.operator import MarchingOperator
-from fxwave.wave.sensing.sensors import SensorData
 
 # These were chosen on the simulated laboratories of scripts/validate.py, unless a comment derives them.
 _FOLDS = 4  # three quarters of the traces still see most of a change
@@ -70,9 +67,9 @@ def judge_change(job: Job, problem: InverseProblem, operator: MarchingOperator, 
     job.monitor.stage("judging the change")
     trial, fit = _Trial(job, problem, operator), linearised_at(problem, operator, state.result)
     whole_change, unknowns = fit.residual + fit.jacobian(fit.x), problem.resolved.model.unknowns
-    # The drift of each survey is known only along with the change.
+    # The drift of each experiment of a stack is known only along with the change.
     unchanged, noise = (
-        fit.size(whole_change) if job.inputs.surveys else _unchanged_residual(problem),
+        fit.size(whole_change) if job.inputs.stack else _unchanged_residual(problem),
         _noise(job, problem, fit),
     )
     found = Judgement(Change.UNDECIDED, state, trial.traces, noise=noise)
@@ -135,7 +132,8 @@ def judge_change(job: Job, problem: InverseProblem, operator: MarchingOperator, 
 class _Trial:
     def __init__(self, job: Job, problem: InverseProblem, operator: MarchingOperator) -> None:
         self._problem, self._model = problem, problem.resolved.model
-        self._keys, self.traces = _trace_keys(job, problem)
+        self._keys, paths = self._model.data_space.path_keys(job.inputs, job.case.data.seed)
+        self.traces = _PLENTY if paths is None else paths
         self.margin = problem.holdout.margin if problem.holdout else 1.01
         with priors_of(self._model, problem.method) as priors:
             self._scales = balanced_scales(self._model, operator, problem.transform, priors)
@@ -210,8 +208,8 @@ def _unchanged_residual(problem: InverseProblem) -> float:
 
 
 def _noise(job: Job, problem: InverseProblem, fit: Linearised) -> float | None:
-    space, stated = problem.resolved.model.data_space, problem.observed.noise
-    if not isinstance(space, SensorData):
+    space, stated = problem.resolved.model.data_space.listed, problem.observed.noise
+    if space is None:
         return stated
     index, residual = trace_index(job.inputs, space.schedule), space.collect(fit.residual)
     weights = space.collect(fit.misfit.gram(space.distribute(np.ones(space.count))))
@@ -227,19 +225,6 @@ def _noise(job: Job, problem: InverseProblem, fit: Linearised) -> float | None:
     if stated is not None and len(levels) < 2:
         levels.append(stated)
     return max(levels, default=None)
-
-
-def _trace_keys(job: Job, problem: InverseProblem) -> tuple[np.ndarray, int]:
-    """A number in (0, 1) for each local reading, shared by a trace and its reciprocal twin. Also how many there are."""
-    space = problem.resolved.model.data_space
-    if not isinstance(space, SensorData):
-        return space.holdout_keys(job.case.data.seed + 1), _PLENTY
-    points, schedule = job.inputs.points, space.schedule
-    _, place = np.unique(np.vstack([points[role].coordinates for role in ROLES]), axis=0, return_inverse=True)
-    ends = place.ravel()[[schedule.source, len(points["source"].names) + schedule.sensor]]
-    pairs, path = np.unique(ends.min(axis=0) * place.size + ends.max(axis=0), return_inverse=True)
-    keys = rank_order(uniform(job.case.data.seed, 2, pairs))[path]
-    return space.distribute(keys).array_r.copy(), len(pairs)
 
 
 def _restricted(gram: LinearMap, kept: np.ndarray) -> LinearMap:

@@ -17,7 +17,6 @@ from fxwave.jobs.job import Job
 from fxwave.jobs.judging.change import Change, Judgement
 from fxwave.jobs.judging.linearised import linearised_at
 from fxwave.wave.operator import MarchingOperator
-from fxwave.wave.sensing.sensors import SensorData
 
 _FIRST_SEED = 1000  # beyond those of the coverage
 
@@ -44,8 +43,8 @@ def error_bar(
     for draw in range(draws):
         seed = _FIRST_SEED + job.case.data.seed % 2**32 + draw
         noise, holdout = space.noise(seed), hold_out(model, problem.method.holdout, seed)
-        if isinstance(space, SensorData):  # a reading that counts less is that much noisier
-            noise.array_w[:] /= np.sqrt(gram(space.distribute(np.ones(space.count))).array_r.clip(1e-4))
+        if listed := space.listed:  # a reading that counts less is that much noisier
+            noise.array_w[:] /= np.sqrt(gram(listed.distribute(np.ones(space.count))).array_r.clip(1e-4))
         data = exact + level / gram(noise).dot(noise) ** 0.5 * noise
         again, state = (
             replace(problem, observed=replace(problem.observed, data=data), holdout=holdout),

@@ -12,7 +12,6 @@ from fxwave.jobs.judging.assessment import Assessment
 from fxwave.jobs.judging.change import Change, Judgement
 from fxwave.jobs.preparing.inspection import Findings
 from fxwave.jobs.writing.calibration_report import describe_scale
-from fxwave.wave.sensing.sensors import SensorData
 
 _CULPRIT = 0.4  # the share of the residual's energy on one channel among many
 _UNIFORM = 0.04  # of its largest value, from which the level of a potential is worth a word
@@ -92,7 +91,7 @@ def _describe_instrument(
             findings.notes.append(f"Fitted along with the unknown: {', '.join(fitted)}.")
         if calibration.amplification.scale == 1 and abs(gain).max() > 0.03:
             findings.notes.append(describe_scale(1 + float(np.median(gain))))
-    if (calibration.misfits or len(job.inputs.surveys) > 1) and (
+    if (calibration.misfits or job.inputs.stack.count > 1) and (
         abs(speed).max() > 2e-4 or abs(gain).max() > 3e-3
     ):
         largest = [100 * own[np.abs(own).argmax()] for own in (speed, gain)]
@@ -103,8 +102,7 @@ def _describe_instrument(
 
 
 def _likely_cause(job: Job, problem: InverseProblem, assessment: Assessment) -> str:
-    space = problem.resolved.model.data_space
-    if isinstance(space, SensorData):
+    if space := problem.resolved.model.data_space.listed:
         residual = problem.observed.measured - assessment.fitted
         energy = space.collect(residual) * space.collect(space.gram(residual))
         for role, channels in zip(ROLES, (space.schedule.source, space.schedule.sensor), strict=True):

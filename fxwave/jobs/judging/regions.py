@@ -14,7 +14,6 @@ from fxwave.jobs.job import Job
 from fxwave.jobs.judging.change import Change, Judgement
 from fxwave.jobs.judging.linearised import Linearised, linearised_at, systematic_error
 from fxwave.wave.operator import MarchingOperator
-from fxwave.wave.sensing.sensors import SensorData
 
 # These were chosen on the example corroding-panel and the surveys in the tests.
 # A region exceeds this share of the largest change, and this times the median one.
@@ -147,10 +146,10 @@ def _growth(
     """
     unknowns, space, surveys = (
         problem.resolved.model.unknowns,
-        problem.resolved.model.data_space,
+        problem.resolved.model.data_space.listed,
         job.inputs.surveys,
     )
-    assert isinstance(space, SensorData)
+    assert space
     change = unknowns.zeros()
     unknowns.write(change, name)[:] = shape
     effect = fit.jacobian(change)

@@ -40,15 +40,9 @@ class Budget:
     def work(self, resolution: Resolution) -> float:
         """The work in a sweep of the inner model: matrix entries × sources × steps."""
         inner = resolution.inner
-        return (
-            self._sizes(resolution, inner.degree).entries
-            * (
-                self._inputs.survey_width * len(surveys)
-                if (surveys := self._inputs.surveys)
-                else self._ensemble.source_count
-            )
-            * self.marched_steps(inner)
-        )
+        stack = self._inputs.stack
+        columns = stack.width * stack.count if stack else self._ensemble.source_count
+        return self._sizes(resolution, inner.degree).entries * columns * self.marched_steps(inner)
 
     def marched_steps(self, level: Level) -> int:
         if not level.undoes_dispersion:

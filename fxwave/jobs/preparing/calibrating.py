@@ -22,7 +22,6 @@ from fxwave.runtime.ranks import directed_by_root
 from fxwave.wave.experiment import Experiment, all_readings
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.material.medium import Samples, speed_range
-from fxwave.wave.sensing.sensors import SensorData
 
 # Wavelengths, to which a point may be moved along each axis, with the nudge of a difference quotient.
 _REACH = 0.2
@@ -31,8 +30,8 @@ _SILENT = 1e-4  # of a signal's energy, up to which it has not begun
 
 def calibrated(job: Job, resolved: Resolved) -> tuple[Job, Resolved]:
     """The job and the model of the laboratory as it really is, with the readings in the model's unit."""
-    inputs, parts, space = job.inputs, calibrated_parts(job.case), resolved.model.data_space
-    if not (parts and inputs.measurement and inputs.sensors and isinstance(space, SensorData)):
+    inputs, parts, space = job.inputs, calibrated_parts(job.case), resolved.model.data_space.listed
+    if not (parts and inputs.measurement and inputs.sensors and space):
         return job, resolved
     job.monitor.stage("calibrating")
     measurement, grid = inputs.measurement, _grid(inputs)

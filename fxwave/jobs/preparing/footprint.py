@@ -80,8 +80,8 @@ class Footprint:
         self._knots = (
             count_intervals(inputs.case, steps=resolution.inner.steps, vertices=int(self._vertices)) + 1
         )
-        self._kept = min(KEPT_SURVEYS, -(-len(inputs.surveys) // ensemble.groups))
-        self._width = inputs.survey_width if inputs.surveys else ensemble.width
+        self._kept = min(KEPT_SURVEYS, -(-inputs.stack.count // ensemble.groups))
+        self._width = inputs.stack.width if inputs.stack else ensemble.width
 
     def peak(self, degree: int, readings: float, wave_blocks: int | None) -> float:
         """The sum over all ranks. `degree` is the highest that is built. Without `wave_blocks` nothing is inverted."""
@@ -127,8 +127,8 @@ class Footprint:
 
     def _derivative(self, wave_blocks: int) -> float:
         """The stored waves, a second march, and a gradient's sums."""
-        size, waves = self._inner, max(self._kept, 1)
-        total = waves * (_DOUBLE * size.nodes * self._width * wave_blocks + self._march(size))
+        size = self._inner
+        total = self._kept * (_DOUBLE * size.nodes * self._width * wave_blocks + self._march(size))
         for term in (term for term in self._terms if term.unknown):
             total += _DOUBLE * BATCH * term.entries(size)  # a change's matrices, or the pairs of two waves
             if self._resolution.is_spectral:  # the sums are taken at the nodes of each cell
@@ -147,8 +147,8 @@ class Footprint:
         )
 
     def _vector(self) -> float:
-        surveys, statics = len(self._inputs.surveys), self._inputs.unknowns.values()
-        return _DOUBLE * self._vertices * sum(surveys or (1 if static else self._knots) for static in statics)
+        rows = sum(1 if is_static else self._knots for is_static in self._inputs.unknowns.values())
+        return _DOUBLE * self._vertices * rows * self._inputs.stack.count
 
     def _weights(self) -> float:
         """The weights that are not simply an unknown."""

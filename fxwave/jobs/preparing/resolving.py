@@ -2,7 +2,6 @@
 
 import functools
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 from petsc4py import PETSc
@@ -25,14 +24,12 @@ from fxwave.wave.accuracy.model_error import (
     room_for_jumps,
 )
 from fxwave.wave.accuracy.resolution import Resolution
-from fxwave.wave.experiment import DataSpace
 from fxwave.wave.forward_model import ForwardModel, Predictions
-from fxwave.wave.sensing.field import FieldData
-from fxwave.wave.sensing.field_file import field_times, read_field
+from fxwave.wave.sensing.field_file import field_times
 
-# For the model error, as a share of the noise. Noise averages out over the readings and a model's error does not, so a
-# method that fits for as long as held-out readings gain needs the tighter one.
-_GOAL, _TIGHT_GOAL = 0.4, 0.2
+_SECOND_GOAL = (
+    0.4  # for the model error of a second attempt, as a share of the level at which the first stopped
+)
 _ATTEMPTS = 4
 _USUAL_EFFECT = 0.3  # of a change on the data, where they are simulated
 _OTHER_UNIT = 1.5  # as in calibration/procedure.py
@@ -91,12 +88,14 @@ def build(job: Job, resolution: Resolution, intervals: int | None = None) -> Res
     if job.data_file and case.sensors.field:
         times, _ = field_times(job.inputs, job.data_file)
     model = ForwardModel(experiment, unknowns, experiment.data_space(times), times)
-    return Resolved(resolution, model, Predictions(model, model.medium()), *_load(job, model.data_space))
+    measured, baseline = model.data_space.load(job.inputs) if job.data_file else (None, None)
+    return Resolved(resolution, model, Predictions(model, model.medium()), measured, baseline)
 
 
 def refined(job: Job, resolved: Resolved, attempts: int = _ATTEMPTS) -> Resolved:
     """Measure the model error, and raise what the case leaves free until it is well below the noise."""
-    first, goal = resolved.resolution, _goal(job) * assumed_noise(job.case)
+    first = resolved.resolution
+    goal = PRESETS[job.case.inversion.preset].model_error_goal * assumed_noise(job.case)
     for attempts_left in reversed(range(attempts if _can_estimate(job, first) else 0)):
         job.monitor.stage("estimating the model error")
         now, error = resolved.resolution, _expected_error(job, resolved)
@@ -118,7 +117,7 @@ def second_resolution(
     if error is None or expected is None or not expected.total <= limit < error.total:
         return None
     finer = for_second_attempt(
-        resolution, error, goal=_GOAL * limit, free=job.automatic, theta=job.case.time.theta
+        resolution, error, goal=_SECOND_GOAL * limit, free=job.automatic, theta=job.case.time.theta
     )
     return finer if finer != resolution and _can_estimate(job, finer) else None
 
@@ -135,26 +134,6 @@ def require_signal(job: Job, model: ForwardModel, data: PETSc.Vec) -> float:
         place = job.data_file or "sources.signal"
         raise InputError(f"{place}: every reading is zero, so the data say nothing about the specimen")
     return norm
-
-
-def _load(job: Job, data_space: DataSpace) -> tuple[PETSc.Vec | None, PETSc.Vec | None]:
-    inputs, table = job.inputs, job.case.data
-    if not job.data_file:
-        return None, None
-    if isinstance(data_space, FieldData):
-        measured = read_field(inputs, job.data_file, data_space)
-        return measured, read_field(inputs, table.baseline, data_space) if isinstance(
-            table.baseline, Path
-        ) else None
-    assert inputs.measurement
-    readings, baseline = inputs.measurement.readings, inputs.measurement.baseline
-    return data_space.distribute(readings.value), None if baseline is None else data_space.distribute(
-        baseline
-    )
-
-
-def _goal(job: Job) -> float:
-    return _TIGHT_GOAL if PRESETS[job.case.inversion.preset].is_economical else _GOAL
 
 
 def _can_estimate(job: Job, resolution: Resolution) -> bool:

@@ -24,7 +24,6 @@ from fxwave.results.record import Record, Traces
 from fxwave.results.resultfile import field_name, write_result
 from fxwave.runtime.memory import peak_memory
 from fxwave.wave.forward_model import ForwardModel
-from fxwave.wave.sensing.sensors import SensorData
 
 
 def summarise(
@@ -92,7 +91,7 @@ def save_result(
     sums: dict[str, str],
 ) -> None:
     model, world, traces = problem.resolved.model, job.ensemble.world, None
-    if isinstance(data_space := model.data_space, SensorData):
+    if data_space := model.data_space.listed:
         schedule, stated = data_space.schedule, None
         measured, fitted = map(data_space.collect, (problem.observed.measured, assessment.fitted))
         if calibration := problem.resolved.calibration:  # in the unit of the files

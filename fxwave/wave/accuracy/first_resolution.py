@@ -106,12 +106,13 @@ def for_changes_in_time(resolution: Resolution, inputs: Inputs, effect: float) -
 
 
 def _time_level(inputs: Inputs, free: AutomaticKeys, long_steps: bool) -> Level:
-    case, is_economical = inputs.case, PRESETS[inputs.case.inversion.preset].is_economical
+    case = inputs.case
+    preset = PRESETS[case.inversion.preset]
     degree, undoes = case.mesh.degree or 1, case.time.undo_dispersion
     if undoes is None:
-        undoes = free.steps and is_economical and can_undo_dispersion(case)
+        undoes = free.steps and preset.takes_long_steps and can_undo_dispersion(case)
     undoes &= long_steps
-    rtol = first_tolerance(inputs) if free and is_economical and long_steps else 0.0
+    rtol = first_tolerance(inputs) if free and preset.takes_long_steps and long_steps else 0.0
     if case.time.step is not None and (long_steps or not case.time.undo_dispersion):
         return Level(degree, count_steps(case.time.end, case.time.step), undoes, rtol)
     phase = inputs.band.upper * case.time.end
@@ -133,7 +134,7 @@ def _suits_spectral(inputs: Inputs, own: Specimen | None, sample: Specimen) -> b
     """A field is measured at the vertices, and a jump inside the cells wants small ones."""
     case = inputs.case
     if case.sensors.field or not (
-        PRESETS[case.inversion.preset].is_economical and _has_tensor_cells(inputs, own)
+        PRESETS[case.inversion.preset].prefers_spectral and _has_tensor_cells(inputs, own)
     ):
         return False
     return not sample.comm.allreduce(len(cut_cells(inputs.medium, sample)))

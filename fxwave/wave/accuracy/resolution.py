@@ -118,7 +118,7 @@ class AutomaticKeys:
         mesh = mesh and not own_mesh
         # Programs rely on the potential of a mesh and a degree that they fix lying on its vertices.
         is_fixed = not (mesh or degree or is_spectral) and list(schema.unknowns_of(case)) == ["potential"]
-        subdivides = is_spectral or PRESETS[case.inversion.preset].is_economical
+        subdivides = is_spectral or PRESETS[case.inversion.preset].prefers_spectral
         return cls(
             mesh,
             degree,

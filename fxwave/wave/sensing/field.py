@@ -1,5 +1,7 @@
 """Full-field data: the wave at the mesh's vertices, with the inner product of L²(L²)."""
 
+from pathlib import Path
+
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
@@ -9,12 +11,16 @@ from fxwave.elements.random import rank_order, uniform
 from fxwave.elements.vertices import Vertices
 from fxwave.elements.windows import hat_weights, trapezoid
 from fxwave.wave.ensemble import Ensemble
-from fxwave.wave.operator import Waves
+from fxwave.wave.inputs import Inputs
+from fxwave.wave.sensing.field_file import read_field
+from fxwave.wave.sensing.space import Waves
 from fxwave.wave.stepping.march import Load
 from fxwave.wave.stepping.stepper import Stepper
 
 
 class FieldData:
+    listed = None
+
     def __init__(
         self, ensemble: Ensemble, vertices: Vertices, free_dofs: np.ndarray, times: np.ndarray
     ) -> None:
@@ -32,6 +38,12 @@ class FieldData:
     def missing(self) -> int:
         moving = np.count_nonzero(self._free_dofs) * self.shape[0] * self.shape[2]
         return self.ensemble.world.allreduce(int(moving)) - self.count
+
+    def load(self, inputs: Inputs) -> tuple[PETSc.Vec, PETSc.Vec | None]:
+        assert inputs.data_file
+        measured = read_field(inputs, inputs.data_file, self)
+        baseline = inputs.case.data.baseline
+        return measured, read_field(inputs, baseline, self) if isinstance(baseline, Path) else None
 
     def zeros(self) -> PETSc.Vec:
         return PETSc.Vec().createMPI((int(np.prod(self.shape)), None), comm=self.ensemble.world)
@@ -61,8 +73,11 @@ class FieldData:
         snapshots = rank_order(uniform(seed, 1, *np.indices((len(self.times), self.ensemble.source_count))))
         return np.where(self.present, snapshots[:, None, self.ensemble.sources], 1).ravel()
 
+    def path_keys(self, inputs: Inputs, seed: int) -> tuple[np.ndarray, None]:
+        """Every snapshot has seen the whole specimen."""
+        return self.holdout_keys(seed + 1), None
+
     def as_traces(self, data: PETSc.Vec) -> np.ndarray:
-        """The data as (time, trace of this rank), with zeros for missing readings."""
         return (self.present * self.read(data)).reshape(self.shape[0], self.shape[1] * self.shape[2])
 
     def from_traces(self, traces: np.ndarray) -> PETSc.Vec:

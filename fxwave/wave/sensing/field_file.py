@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from petsc4py import PETSc
@@ -11,7 +12,9 @@ from fxwave.case.tables.field import open_field
 from fxwave.errors import InputError
 from fxwave.runtime.ranks import collective_errors, on_root
 from fxwave.wave.inputs import Inputs
-from fxwave.wave.sensing.field import FieldData
+
+if TYPE_CHECKING:
+    from fxwave.wave.sensing.field import FieldData
 
 _SAME_POINT = 1e-3  # of a cell's size
 _ROUNDING = 1e-6  # files may be of single precision
@@ -27,7 +30,7 @@ def field_times(inputs: Inputs, path: Path) -> tuple[np.ndarray, int]:
     return on_root(inputs.comm, read)
 
 
-def read_field(inputs: Inputs, path: Path, data_space: FieldData) -> PETSc.Vec:
+def read_field(inputs: Inputs, path: Path, data_space: "FieldData") -> PETSc.Vec:
     """Vertices for which the file has no value are marked as absent in `data_space`."""
     vertices, data = data_space.vertices, data_space.zeros()
     points, leads = vertices.gather(vertices.points), vertices.halo.comm.rank == 0

@@ -13,8 +13,9 @@ from fxwave.case.tables.readings import Readings
 from fxwave.elements.random import rank_order, uniform
 from fxwave.elements.windows import hat_weights
 from fxwave.wave.ensemble import Ensemble
-from fxwave.wave.operator import Waves
+from fxwave.wave.inputs import Inputs
 from fxwave.wave.sensing.cones import Cones
+from fxwave.wave.sensing.space import Waves
 from fxwave.wave.stepping.dispersion import DispersionTransform
 from fxwave.wave.stepping.march import Load
 from fxwave.wave.stepping.stepper import Stepper
@@ -29,6 +30,16 @@ class SensorData:
         self.count, self.missing = len(schedule.time), schedule.missing
         self._bounds = np.arange(ensemble.world.size + 1) * self.count // ensemble.world.size
         self._owned = np.arange(*self._bounds[ensemble.world.rank : ensemble.world.rank + 2])
+
+    @property
+    def listed(self) -> "SensorData":
+        return self
+
+    def load(self, inputs: Inputs) -> tuple[PETSc.Vec, PETSc.Vec | None]:
+        assert inputs.measurement
+        baseline = inputs.measurement.baseline
+        measured = self.distribute(inputs.measurement.readings.value)
+        return measured, None if baseline is None else self.distribute(baseline)
 
     def zeros(self) -> PETSc.Vec:
         return PETSc.Vec().createMPI((len(self._owned), self.count), comm=self.ensemble.world)
@@ -45,27 +56,31 @@ class SensorData:
         return readings
 
     def gram(self, data: PETSc.Vec) -> PETSc.Vec:
-        """G times the data, for the inner product aᵀ G b."""
         weighted = data.copy()
         if self.schedule.weight is not None:
             weighted.array_w[:] *= self.schedule.weight[self._owned]
         return weighted
 
     def noise(self, seed: int) -> PETSc.Vec:
-        """Uniform on (−1, 1), and the same on any number of ranks."""
         return self.distribute(2 * uniform(seed, 0, np.arange(self.count)) - 1)
 
     def holdout_keys(self, seed: int) -> np.ndarray:
-        """A number in (0, 1) for each local reading, to choose the held-out ones by."""
         return rank_order(uniform(seed, 1, np.arange(self.count)))[self._owned]
 
+    def path_keys(self, inputs: Inputs, seed: int) -> tuple[np.ndarray, int]:
+        """A trace shares its path with its reciprocal twin."""
+        places = np.vstack([points.coordinates for points in inputs.points.values()])
+        place = np.unique(places, axis=0, return_inverse=True)[1].ravel()
+        ends = place[[self.schedule.source, len(inputs.sources.names) + self.schedule.sensor]]
+        paths, path = np.unique(ends.min(axis=0) * place.size + ends.max(axis=0), return_inverse=True)
+        return rank_order(uniform(seed, 2, paths))[path][self._owned], len(paths)
+
     def as_traces(self, data: PETSc.Vec) -> np.ndarray:
-        """The data as (time, trace of this rank), with zeros for missing readings. Very many times are pooled."""
+        """Very many times are pooled."""
         mine, places, shape = self._trace_layout
         return np.bincount(places, self.collect(data)[mine], minlength=math.prod(shape)).reshape(shape)
 
     def from_traces(self, traces: np.ndarray) -> PETSc.Vec:
-        """The transpose of `as_traces`."""
         (mine, places, _), readings = self._trace_layout, np.zeros(self.count)
         readings[mine] = traces.ravel()[places]
         self.ensemble.world.Allreduce(MPI.IN_PLACE, readings)
