@@ -1,6 +1,5 @@
 """From a laboratory's readings to those of the model: screen, fit the baseline, compare the data with it."""
 
-import functools
 import itertools
 import math
 from collections.abc import Callable, Collection
@@ -10,7 +9,8 @@ import numpy as np
 
 from fxwave.calibration.alignment import Alignment, align
 from fxwave.calibration.baseline import PROBE, BaselineFit, Bench, Freedom, fit_baseline
-from fxwave.calibration.channels import Channel, ChannelFaults, channel_faults, exchanged
+from fxwave.calibration.channel_screening import screen_channels
+from fxwave.calibration.channels import Channel, ChannelFaults, channel_faults
 from fxwave.calibration.deviations import Amplification, Deviations
 from fxwave.calibration.nuisances import NUISANCES, Nuisance, Setting, read
 from fxwave.calibration.readout import Readout
@@ -94,7 +94,7 @@ def _without_baseline(readout: Readout, parts: Collection[str]) -> Calibrated:
     """Only gross faults can be told from a change before it is known. The rest is fitted along with it."""
     if "screening" in parts:
         readout.drop(spikes(readout.index, readout["data"]) & _are_huge(readout["data"]), "spikes")
-        _screen_channels(readout, "stated")
+        screen_channels(readout, "stated")
     index, data = readout.index, readout["data"]
     scale = _gross_factor(index, data, readout["stated"]) if "gains" in parts else 1.0
     readout.columns |= {"factor": np.full(len(data), scale), "added": np.zeros(len(data))}
@@ -232,21 +232,8 @@ def _baseline_faults(bench: Bench, fit: BaselineFit) -> ChannelFaults:
 def _screen(readout: Readout, reference: str) -> None:
     """The data against a column that they should resemble. A spike would spoil its channel's likeness."""
     readout.drop(spikes(readout.index, readout["data"]) & _are_huge(readout["data"]), "spikes")
-    _screen_channels(readout, reference)
+    screen_channels(readout, reference)
     readout.drop(spikes(readout.index, readout["data"], readout[reference]), "spikes")
-
-
-def _screen_channels(readout: Readout, reference: str) -> None:
-    readout.columns["is spike"] = spikes(readout.index, readout["data"])
-    for survey in np.unique(readout.index.readings.survey_index):
-        within = readout.index.readings.survey_index == survey
-        is_sound = within & ~readout["is spike"]
-        index, expected = readout.index.take(is_sound), readout[reference][is_sound]
-        faults = channel_faults(
-            index, readout["data"][is_sound], expected, functools.partial(exchanged, index, expected)
-        )
-        if faults:
-            readout.repair(faults, ["data"], within)
 
 
 def _are_huge(values: np.ndarray) -> np.ndarray:

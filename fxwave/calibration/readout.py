@@ -46,27 +46,27 @@ class Readout:
             self.index = self.index.take(~bad)
             self.columns = {name: column[~bad] for name, column in self.columns.items()}
 
-    def repair(self, faults: ChannelFaults, names: list[str], within: np.ndarray | bool = True) -> None:
-        """Mend the faults in the columns of these `names`, and for the readings `within` a survey."""
+    def repair(self, faults: ChannelFaults, names: list[str]) -> None:
+        """Mend the faults in the columns of these `names`."""
         index, repairs, is_bad = self.index, self.repairs, np.zeros(len(self.index.time), bool)
         for name in names:
             values = self.columns[name]
             for pair in faults.swapped:
-                values = np.where(within, exchanged(index, values, *pair), values)
+                values = exchanged(index, values, *pair)
             for role, number in faults.reversed:
-                values = np.where(within & (index.channel[role] == number), -values, values)
+                values = np.where(index.channel[role] == number, -values, values)
             self.columns[name] = values
             is_bad |= np.isnan(values)
         repairs.readings.update(
             {"of swapped channels with different times": int(is_bad.sum())} if is_bad.any() else {}
         )
         for role, number in faults.left_out:
-            is_bad |= within & (index.channel[role] == number)
+            is_bad |= index.channel[role] == number
         repairs.left_out |= faults.left_out
         repairs.swapped += [pair for pair in faults.swapped if pair not in repairs.swapped]
         repairs.reversed += [channel for channel in faults.reversed if channel not in repairs.reversed]
         is_blank = np.zeros(len(is_bad), bool)
         for source, sensor in faults.blank:
-            is_blank |= within & (index.channel["source"] == source) & (index.channel["sensor"] == sensor)
+            is_blank |= (index.channel["source"] == source) & (index.channel["sensor"] == sensor)
         repairs.readings.update({"in constant traces": int(is_blank.sum())} if is_blank.any() else {})
         self.drop(is_bad | is_blank)

@@ -5,9 +5,11 @@ import functools
 import numpy as np
 import pytest
 
+from fxwave.calibration.channel_screening import screen_channels
 from fxwave.calibration.channels import channel_faults, exchanged
 from fxwave.calibration.noise import channel_weights, quiet_noise, white_noise
 from fxwave.calibration.nuisances import NUISANCES, Setting, called_for, read
+from fxwave.calibration.readout import Readout
 from fxwave.calibration.screening import clipped, spikes
 from fxwave.calibration.traces import TraceIndex, rms
 from fxwave.case.tables.readings import Readings
@@ -103,3 +105,35 @@ def test_the_instruments_derivative_is_right_and_has_its_transpose():
     assert reading.derivative(change) @ data == pytest.approx(change @ reading.transpose(data), rel=1e-6)
     moved = read(nuisances, wave + 1e-4 * change, measured, weights).values - reading.values
     assert rms(moved / 1e-4 - reading.derivative(change)) < 2e-3
+
+
+def surveys_with_faults(count):
+    """In each odd survey, sensor 2 is reversed and sensor 5 is dead."""
+    index, wave, values = laboratory(times=60)
+    sensor = index.channel["sensor"]
+    faulty = np.select([sensor == 2, sensor == 5], [-values, 0], values)
+    data = np.concatenate([faulty if survey % 2 else values for survey in range(count)])
+    places = (np.tile(column, count) for column in (index.channel["source"], sensor, index.time))
+    readings = Readings(*places, data, 0, np.repeat(np.arange(count), len(wave)))
+    columns = {"data": data, "wave": np.tile(wave, count), "sound": np.tile(values, count)}
+    return Readout(TraceIndex(readings, SOURCES, SENSORS, period=1), columns)
+
+
+def test_channels_are_repaired_in_their_own_surveys_alone():
+    readout = surveys_with_faults(4)
+    screen_channels(readout, "wave")
+    assert (readout.repairs.reversed, readout.repairs.left_out) == ([("sensor", 2)], {("sensor", 5): "dead"})
+    assert set(readout.index.readings.survey[readout.index.channel["sensor"] == 5]) == {0, 2}
+    np.testing.assert_array_equal(readout["data"], readout["sound"])
+
+
+def test_screening_copies_each_reading_a_few_times_however_many_surveys_there_are(monkeypatch):
+    readout = surveys_with_faults(40)
+    total = len(readout["data"])
+    touched = []
+    take = Readings.take
+    monkeypatch.setattr(
+        Readings, "take", lambda self, chosen: touched.append(len(chosen)) or take(self, chosen)
+    )
+    screen_channels(readout, "wave")
+    assert total < sum(touched) < 4 * total
