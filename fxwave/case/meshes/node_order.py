@@ -17,6 +17,7 @@ from fxwave.case.meshes.raw import Block, Groups
 # Files go round a quadrilateral, while Basix goes row by row.
 _ROUND = {"quadrilateral": [0, 1, 3, 2], "pyramid": [0, 1, 3, 2, 4], "hexahedron": [0, 1, 3, 2, 4, 5, 7, 6]}
 _SERENDIPITY = {("quadrilateral", 8), ("hexahedron", 20), ("prism", 15), ("pyramid", 13)}
+_PROBED_CELLS = 200
 _HIGHEST_ORDER = {"point": 1, "prism": 2, "pyramid": 2}
 
 
@@ -91,5 +92,31 @@ VTK = Convention(
 )
 """Also that of XDMF, Medit and Abaqus."""
 
+NASTRAN = replace(
+    VTK,
+    entities=VTK.entities
+    | {
+        "hexahedron": "01 12 23 30 04 15 26 37 45 56 67 74  0374 1265 0154 3267 0123 4567",
+        "prism": "01 12 20 03 14 25 34 45 53  0143 1254 2035",
+    },
+)
+
 VTK_8 = replace(VTK, entities={"hexahedron": VTK.entities["hexahedron"].replace("26 37", "37 26")})
 """Lagrange hexahedra in VTU files before version 2.1, which swap two edges."""
+
+
+def block_by_places(shape: str, nodes: np.ndarray, points: np.ndarray, groups: Groups) -> Block:
+    """Elements with their corners in VTK's order, and other nodes in any. Where those lie decides which they are."""
+    columns = np.arange(nodes.shape[1])
+    corners = len(reference.corners(shape))
+    if len(columns) == corners or not len(nodes):
+        return VTK.block(shape, nodes, groups)
+    from scipy.optimize import linear_sum_assignment  # it is slow to import
+
+    probed = points[nodes[:_PROBED_CELLS]]
+    template = VTK.block(shape, columns[None])
+    weights = reference.basis(shape, 1, reference.nodes(shape, template.order)[: len(columns)])
+    expected = np.empty_like(probed)
+    expected[:, template.nodes[0]] = weights @ probed[:, template.nodes[0, :corners]]
+    distances = np.linalg.norm(expected[:, :, None] - probed[:, None], axis=3).sum(axis=0)
+    return VTK.block(shape, nodes[:, linear_sum_assignment(distances)[1]], groups)

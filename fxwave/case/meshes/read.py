@@ -15,12 +15,15 @@ from fxwave.case.meshes.abaqus_cards import included_files
 from fxwave.case.meshes.build import build_mesh
 from fxwave.case.meshes.data import MeshData
 from fxwave.case.meshes.from_abaqus import read_abaqus
+from fxwave.case.meshes.from_exodus import read_exodus
 from fxwave.case.meshes.from_gmsh import read_gmsh
 from fxwave.case.meshes.from_legacy_vtk import read_legacy_vtk
+from fxwave.case.meshes.from_med import read_med
 from fxwave.case.meshes.from_medit import read_binary_medit, read_medit
-from fxwave.case.meshes.from_meshio import read_exodus, read_med, read_nastran
+from fxwave.case.meshes.from_nastran import read_nastran
 from fxwave.case.meshes.from_vtu import read_vtu
 from fxwave.case.meshes.from_xdmf import read_xdmf
+from fxwave.case.meshes.nastran_cards import included_bulk_files
 from fxwave.case.meshes.raw import RawMesh
 from fxwave.case.meshes.xdmf_document import XdmfDocument
 from fxwave.errors import InputError
@@ -58,13 +61,15 @@ def read_mesh(path: Path, *, scale: float = 1.0) -> MeshData:
 
 
 def mesh_files(path: Path) -> list[Path]:
-    """The file and those that it refers to: the HDF5 data of XDMF, the includes of Abaqus."""
+    """The file and those that it refers to: the HDF5 data of XDMF, the includes of Abaqus and Nastran."""
     with _explained(path):
         reader, companions = _reader(path), []
         if reader is read_xdmf:
             companions = [file for file in XdmfDocument(path).companions() if file.is_file()]
         if reader is read_abaqus:
             companions = included_files(path)
+        if reader is read_nastran:
+            companions = included_bulk_files(path)
         return list(dict.fromkeys([path, *companions]))
 
 

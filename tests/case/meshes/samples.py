@@ -4,8 +4,12 @@ Each fills a box of unit cells. A curved one is bent by a quadratic map that kee
 of order 2 follow it exactly and straightening shows any misplaced node.
 """
 
+import fcntl
+import shutil
 from collections import Counter
+from contextlib import contextmanager
 from itertools import permutations, product
+from pathlib import Path
 
 import fxwave.runtime.stack  # noqa: F401  # isort: skip
 
@@ -18,6 +22,7 @@ from fxwave.case.meshes.describe import describe
 from fxwave.case.meshes.read import read_mesh
 from fxwave.errors import InputError
 
+FAULTS = Path(__file__).with_name("faults")
 CELL_TYPES = ["interval", "triangle", "quadrilateral", "tetrahedron", "hexahedron"]
 GMSH_TYPES = {
     "point": [15],
@@ -193,3 +198,12 @@ def refusal(path):
         read_mesh(path)
     assert str(error.value).startswith(f"{path}: ")
     return str(error.value)
+
+
+@contextmanager
+def locked(source):
+    """A copy of the file, with a lock that keeps out all readers that ask for one."""
+    path = Path(shutil.copy(source, "."))
+    with path.open("rb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        yield path

@@ -1,12 +1,12 @@
-"""Nastran, MED and Exodus, and what meshio writes for Abaqus."""
+"""Exodus, held against the reader of VTK."""
 
+import shutil
 from pathlib import Path
 
-import meshio
 import numpy as np
 import pytest
 import pyvista
-from case.meshes.samples import facet_centres, group_counts, read_text
+from case.meshes.samples import FAULTS, facet_centres, locked
 from netCDF4 import Dataset
 from vtkmodules.vtkIOExodus import vtkExodusIIReader
 
@@ -15,28 +15,16 @@ from fxwave.case.meshes.read import read_mesh
 
 SQUARE = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]], float)
 CUBE = np.vstack([SQUARE, SQUARE + np.array([0, 0, 1])])
-HALVES = [("triangle", np.array([[0, 1, 2], [0, 2, 3]]))]
-
-
-def test_nastran_properties_are_groups():
-    nodes = "".join(f"GRID,{n},,{x},{y},{z}\n" for n, (x, y, z) in enumerate(SQUARE, start=11))
-    mesh = read_text(Path("a.bdf"), nodes + "CTRIA3,1,5,11,12,13\nCTRIA3,2,6,11,13,14\nRBE2,3,11,123,12\n")
-    assert describe(mesh)["measure"] == pytest.approx(1)
-    assert group_counts(mesh) == {"5": (2, 1), "6": (2, 1)}
-    assert mesh.notes == ("Left out: 1 RBE2.",)
-
-
-def test_med_families_are_groups():
-    source = meshio.Mesh(SQUARE, [*HALVES, ("line", [[0, 1]])], cell_data={"cell_tags": [[-1, -2], [-3]]})
-    source.cell_tags = {-1: ["all", "lower"], -2: ["all"], -3: ["base"]}
-    meshio.write("a.med", source)
-    mesh = read_mesh(Path("a.med"))
-    assert group_counts(mesh) == {"all": (2, 2), "lower": (2, 1), "base": (1, 1)}
-    assert facet_centres(mesh, "base") == [[0.5, 0]]
 
 
 def write_exodus(kind, points, side):
-    sizes = {"len_string": 33, "len_name": 33, "time_step": None, "num_dim": 3, "num_nodes": len(points)}
+    sizes = {
+        "len_string": 33,
+        "len_name": 33,
+        "time_step": None,
+        "num_dim": points.shape[1],
+        "num_nodes": len(points),
+    }
     sizes |= {"num_nod_per_el1": len(points)}
     sizes |= dict.fromkeys(["num_elem", "num_el_blk", "num_el_in_blk1", "num_side_sets", "num_side_ss1"], 1)
     with Dataset("a.exo", "w", format="NETCDF3_64BIT_OFFSET") as file:
@@ -45,7 +33,7 @@ def write_exodus(kind, points, side):
         for name, size in sizes.items():
             file.createDimension(name, size)
         file.createVariable("time_whole", "f8", "time_step")
-        for axis, values in zip("xyz", points.T, strict=True):
+        for axis, values in zip("xyz", points.T, strict=False):
             file.createVariable(f"coord{axis}", "f8", "num_nodes")[:] = values
         file.createVariable("connect1", "i4", ("num_el_in_blk1", "num_nod_per_el1"))[:] = (
             np.arange(len(points)) + 1
@@ -76,12 +64,8 @@ def write_exodus(kind, points, side):
 )
 def test_exodus_side_sets_agree_with_vtk(kind, corners, sides):
     for side in range(1, sides + 1):
-        mesh, reader = read_mesh(write_exodus(kind, CUBE[list(corners)], side)), vtkExodusIIReader()
-        reader.SetFileName("a.exo")
-        reader.UpdateInformation()
-        reader.SetSideSetArrayStatus(reader.GetSideSetArrayName(0), 1)
-        reader.Update()
-        expected = pyvista.wrap(reader.GetOutput())["Side Sets"][0].points
+        mesh = read_mesh(write_exodus(kind, CUBE[list(corners)], side))
+        expected = vtk_side_set()
         assert set(map(tuple, mesh.points[mesh.facet_groups["20"].ravel()])) == set(map(tuple, expected))
         assert list(mesh.cell_groups) == ["steel"]
 
@@ -92,7 +76,54 @@ def test_exodus_has_its_own_order_of_the_nodes_on_edges():
     assert (mesh.order, describe(mesh)["measure"]) == (2, pytest.approx(1))
 
 
-def test_the_triangles_that_meshio_writes_for_abaqus_are_cells():
-    meshio.write("a.inp", meshio.Mesh(SQUARE, HALVES))
-    assert "R3D3" in Path("a.inp").read_text()
-    assert describe(read_mesh(Path("a.inp")))["measure"] == pytest.approx(1)
+def vtk_side_set():
+    reader = vtkExodusIIReader()
+    reader.SetFileName("a.exo")
+    reader.UpdateInformation()
+    reader.SetSideSetArrayStatus(reader.GetSideSetArrayName(0), 1)
+    reader.Update()
+    return pyvista.wrap(reader.GetOutput())["Side Sets"][0].points
+
+
+@pytest.mark.parametrize(
+    ("kind", "corners", "dimension", "edges"),
+    [
+        ("SHELL4", 4, 3, [3, 4, 5, 6]),
+        ("SHELL", 4, 2, [3, 4, 5, 6]),
+        ("QUAD4", 4, 3, [1, 2, 3, 4]),
+        ("TRISHELL3", 3, 3, [3, 4, 5]),
+        ("TRI3", 3, 3, [3, 4, 5]),
+        ("TRI3", 3, 2, [1, 2, 3]),
+    ],
+)
+def test_the_edges_of_shells_and_plane_elements_agree_with_vtk(kind, corners, dimension, edges):
+    for side in edges:
+        mesh = read_mesh(write_exodus(kind, SQUARE[:corners, :dimension], side))
+        assert facet_centres(mesh, "20") == [vtk_side_set()[:, :2].mean(axis=0).tolist()]
+
+
+def test_the_face_of_a_shell_is_no_boundary():
+    mesh = read_mesh(write_exodus("SHELL4", SQUARE, 1))
+    assert (mesh.facet_groups, mesh.notes) == ({}, ('Left out: 1 side of "20", as no facet of a cell.',))
+
+
+@pytest.mark.parametrize("name", ["shell.exo", "trishell.exo"])
+def test_a_shell_has_its_boundaries_on_the_right_edges(name):
+    mesh = read_mesh(FAULTS / name)
+    assert (facet_centres(mesh, "bottom"), facet_centres(mesh, "right")) == ([[0.5, 0]], [[1, 0.5]])
+
+
+def test_triangles_that_are_numbered_as_in_two_dimensions_are_read_so_with_a_note():
+    shutil.copy(FAULTS / "trishell.exo", "a.exo")
+    with Dataset("a.exo", "r+") as file:
+        file["connect1"].elem_type = "TRI3"
+        for name in ("side_ss1", "side_ss2"):
+            file[name][:] -= 2
+    mesh = read_mesh(Path("a.exo"))
+    assert (facet_centres(mesh, "bottom"), facet_centres(mesh, "right")) == ([[0.5, 0]], [[1, 0.5]])
+    assert "taken for edges" in mesh.notes[0]
+
+
+def test_a_locked_exodus_file_is_read():
+    with locked(FAULTS / "quad.exo") as path:
+        assert facet_centres(read_mesh(path), "top") == [[0.5, 1]]
