@@ -19,12 +19,12 @@ dependencies:
   - netcdf4>=1.7
   - nptdms>=1.10
   - numpy>=2
+  - obspy>=1.4.1
   - openpyxl>=3.1
   - pillow>=10
   - pydantic>=2.9
   - pyvista>=0.44
   - rich>=13.7
   - scipy>=1.14
-  - segyio>=1.9
   - setuptools>=77
   - typer>=0.15

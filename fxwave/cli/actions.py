@@ -133,6 +133,7 @@ def data(file: Path, *, as_json: bool) -> None:
         if as_json:
             terminal.say(json.dumps(facts, indent=2))
             return
+        notes = facts.pop("notes")
         seconds = " s" * is_time_unit(facts["time_unit"] or "")
         for key, value in facts.items():
             if value not in (None, []):
@@ -145,6 +146,8 @@ def data(file: Path, *, as_json: bool) -> None:
                 terminal.say(f"{label:12}{shown}")
         if seconds and (factor := parse_unit(facts["time_unit"]).factor) != 1:
             terminal.say(f"A case in seconds needs data.time_scale = {factor:g}.")
+        for note in notes:
+            terminal.say(f"Note: {note}")
 
 
 def report(folder: Path, *, images: bool, animation: bool) -> None:

@@ -135,7 +135,10 @@ def mesh(
 
 @app.command()
 def data(
-    file: Annotated[Path, typer.Argument(help="CSV, LVM, xlsx, TDMS, SEG-Y, WAV, NPY, NPZ, HDF5 or MAT.")],
+    file: Annotated[
+        Path,
+        typer.Argument(help="Text, xlsx, TDMS, a seismic format, WAV, NumPy, HDF5 or MAT."),
+    ],
     as_json: AsJson = False,
 ) -> None:
     """Describe a file of traces: its channels, times and units."""

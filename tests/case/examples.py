@@ -1,5 +1,7 @@
 """Small inputs that the tests of cases and tables share."""
 
+from pathlib import Path
+
 import h5py
 import numpy as np
 from hypothesis import settings
@@ -8,6 +10,8 @@ from fxwave.case.schema import Data
 from fxwave.case.tables.points import Points
 from fxwave.case.traces.measurement import read_measurement
 
+FAULTS = Path(__file__).parent / "trace_faults"
+FOREIGN = Path(__file__).parents[3] / "shared" / "instruments"
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 
 CASE = """\

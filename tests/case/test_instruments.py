@@ -9,14 +9,14 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from case.examples import measure, save_mat73, saved
+from case import seismic
+from case.examples import FOREIGN, measure, save_mat73, saved
 from case.fuzzing import damaged
 from scipy.io import savemat, wavfile
 
 from fxwave.case.traces.describe import describe
 from fxwave.errors import InputError
 
-FOREIGN = Path(__file__).parents[3] / "shared" / "instruments"
 TIMES = np.array([0, 1e-5, 2e-5])
 VALUES = np.array([[0.125, 0.0625], [0.375, -0.125], [-0.25, 0.5]])
 CHANNELS = ("CH1", "CH2")
@@ -65,6 +65,20 @@ TEXTS = {
     "a unit in the name": "time_s,CH1,CH2\n" + PLAIN,
     "other units": "time,CH1,CH2\ns,m/s,m/s\n" + PLAIN,
     "a rate": "# Sample rate: 100 kHz\nCH1,CH2\n" + rows("{a},{b}"),
+    "Rigol without X": "CH1,CH2,Start,Increment,\nVolt,Volt,0,1e-5\n" + rows("{a},{b},"),
+    "units below a rate": "dt = 10 us\nCH1,CH2\nV,mV\n" + rows("{a},{b}", 1000),
+    "a longer heading": "Time Stamp,CH1,CH2\n" + PLAIN,
+    "a unit beside names": "sec,CH1,CH2\n" + PLAIN,
+    "a comment of units": "% seconds,volts,volts\n" + PLAIN,
+    "a comment between spaces": "# sec CH1 CH2\n" + rows("{t} {a} {b}"),
+    "spelt out": "Time in seconds,CH1 Volts,CH2_millivolts\n" + rows("{t},{a},{b}", 1000),
+    "one heading twice": "Time,Ampl,Time,Ampl\n" + rows("{t},{a},{t},{b}"),
+    "GW Instek": "Source,CH1,Source,CH2,\nTime, ,Time, ,\nWaveform Data,,Waveform Data,,\n"
+    + rows("{t},{a},{t},{b},"),
+    "GW Instek, counts": "Memory Length,3,Memory Length,3,\nSource,CH1,Source,CH2,\n"
+    "Vertical Scale,3.125,Vertical Scale,1.5625,\nHorizontal Position,1E-5,Horizontal Position,1E-5,\n"
+    "Sampling Period,1E-5,Sampling Period,1E-5,\nTime, ,Time, ,\nWaveform Data,,Waveform Data,,\n"
+    "1, ,1, ,\n3, ,-2, ,\n-2, ,8, ,\n",
     "no header": rows("{t} {a} {b}"),
     "LVM": LVM.format("One") + HEADINGS + rows("{t}\t{a}\t{b}"),
     "LVM, renamed": LVM.format("One") + HEADINGS.replace("X_Value", "time") + rows("{t}\t{a}\t{b}"),
@@ -85,16 +99,13 @@ def save_tdms(path, groups=("run",)):
             )
 
 
-def save_segy(path, records=(7,), endian="big"):
-    import segyio
-
-    layout = segyio.spec()
-    layout.samples, layout.format, layout.tracecount, layout.endian = TIMES * 1e3, 5, 2 * len(records), endian
-    with segyio.create(path, layout) as file:
-        for trace in range(layout.tracecount):
-            file.header[trace] = {9: records[trace // 2], 13: trace % 2 + 1, 115: 3, 117: 10}
-            file.trace[trace] = VALUES[:, trace % 2].astype("f4")
-        file.bin.update(hdt=10)
+def save_segy(path, records=(7,), order=">"):
+    traces = [
+        {"samples": values, "record": record, "number": number}
+        for record in records
+        for number, values in enumerate(VALUES.T, start=1)
+    ]
+    seismic.save_segy(path, traces, order=order)
 
 
 def save_workbook(path, titles=("run",)):
@@ -126,7 +137,11 @@ PICO = {"CH1": VALUES[:, 0], "CH2": VALUES[:, 1], "Tstart": 0.0, "Tinterval": 1e
 BINARIES = {
     "a.tdms": save_tdms,
     "big.sgy": save_segy,
-    "little.segy": lambda path: save_segy(path, endian="little"),
+    "little.segy": lambda path: save_segy(path, order="<"),
+    "big.su": save_segy,
+    "little.su": lambda path: save_segy(path, order="<"),
+    "seg2.dat": lambda path: seismic.save_seg2(path, [(values, {}) for values in VALUES.T]),
+    "a.mseed": lambda path: seismic.save_miniseed(path, zip(CHANNELS, VALUES.T, (0, 0), strict=True)),
     "a.xlsx": save_workbook,
     "whole.wav": lambda path: wavfile.write(path, 100_000, (VALUES * 2**15).astype("i2")),
     "bytes.wav": lambda path: wavfile.write(path, 100_000, (VALUES * 128 + 128).astype("u1")),
@@ -198,7 +213,8 @@ def test_samples_without_times_need_their_interval():
         ("Freq (Hz),CH1,CH2\n" + rows("{us},{a},{b}"), "found no header"),
         ("X,CH1,CH2\nHz,dB,dB\n" + rows("{us},{a},{b}"), "found no header"),
         (LVM.format("One") + "Channels\t2\nX_Dimension\tFrequency\tFrequency\n" + HEADINGS, "not along time"),
-        (b"\1\0\0\3" * 9, "TDMS, SEG-Y, WAV"),
+        (b"\1\0\0\3" * 9, "TDMS, SEG-Y, SEG-2"),
+        ("Time,CH1,Time,CH1\n" + rows("{t},{a},{us},{b}"), 'sensor "CH1" appears twice'),
         (rows("{t},{a},{b},{a}"), "3 unnamed channels for 2 sensors"),
     ],
 )
@@ -219,7 +235,9 @@ def test_a_binary_file_that_is_cut_short_is_refused(name):
 @pytest.mark.parametrize("name", [*TEXTS, *(name for name in BINARIES if not name.endswith((".mat", ".h5")))])
 def test_damaged_files_are_read_or_refused_quietly(name, capfd):
     generator, path, refusals = random.Random(0), Path(name if name in BINARIES else "export.csv"), 0
-    whole = b"" if name in TEXTS else BINARIES[name](path) or path.read_bytes()
+    if name in BINARIES:
+        BINARIES[name](path)
+    whole = path.read_bytes() if name in BINARIES else b""
     for _ in range(60):
         at = generator.randrange(3200 * name.endswith(("sgy", "segy")), len(whole) or 1)
         hurt = whole[:at] + generator.randbytes(generator.choice([0, 2, 2])) + whole[at + 2 :]
@@ -235,9 +253,10 @@ def test_damaged_files_are_read_or_refused_quietly(name, capfd):
 
 @pytest.mark.skipif(not FOREIGN.is_dir(), reason="the folder of other people's files is absent")
 def test_files_of_real_instruments():
-    expected = list(csv.DictReader((FOREIGN / "SOURCES.tsv").read_text().splitlines(), delimiter="\t"))
-    assert expected
-    for row in expected:
-        facts = describe(FOREIGN / row["file"])
-        for key in ("channels", "samples", "start", "step", "first"):
-            assert facts[key] == pytest.approx(float(row[key]), rel=1e-9, abs=0), (row["file"], key)
+    tables = sorted(FOREIGN.rglob("SOURCES.tsv"))
+    assert tables
+    for table in tables:
+        for row in csv.DictReader(table.read_text().splitlines(), delimiter="\t"):
+            facts = describe(table.parent / row["file"])
+            for key in {"channels", "samples", "start", "step", "first"} & set(row):
+                assert facts[key] == pytest.approx(float(row[key]), rel=1e-9, abs=0), (row["file"], key)

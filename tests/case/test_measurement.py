@@ -49,7 +49,6 @@ def test_channels_are_mapped_to_sensors():
         ({"CH1": "S1", "CH7": "S2"}, 'no channel "CH7"'),
         ({"CH1": "S7"}, 'data.channels: no sensor is named "S7"'),
         ({"CH1": "S1", "CH2": "S1"}, "appears twice"),
-        ({"CH1": "S1", "CH4": "S2"}, 'different units, "A" and "V"'),
     ]:
         with pytest.raises(InputError, match=message):
             measure(path, **ONE, channels=channels)
@@ -66,12 +65,26 @@ def test_units_are_converted_between_columns_and_files_and_otherwise_kept():
         measure(baseline, **ONE, baseline=table("ms.csv", [1], [[1, 2]], "t [ms],S1,S2"))
 
 
-@pytest.mark.parametrize(
-    ("unit", "keys"), [(1e3, {}), (1e-3, {}), (1e6, {"time_scale": 1e-3}), (1, {"time_origin": 9})]
-)
+@pytest.mark.parametrize(("unit", "keys"), [(1e3, {}), (1e6, {"time_scale": 1e-3}), (1, {"time_origin": 9})])
 def test_times_in_another_unit_name_the_key(unit, keys):
     with pytest.raises(InputError, match=r"data\.time_scale"):
         measure(table("d.csv", unit * np.linspace(-0.2, 2, 221), np.ones((221, 2))), **ONE, **keys)
+
+
+def test_units_that_do_not_convert_are_taken_as_they_are():
+    data = table("d.csv", [1], [[1, 2]], "time,S1,S2\ns,mV,Pa")
+    found = measure(data, **ONE, baseline=table("b.csv", [1], [[3, 4]], "time,S1 (a.u.),S2 (kPa)"))
+    assert (found.readings.value.tolist(), found.baseline.tolist(), found.unit) == ([1, 2], [3, 4000], "")
+    assert "different units, mV, Pa, a.u." in found.notes[-1]
+
+
+def test_a_sensor_may_be_named_like_a_heading_with_a_unit():
+    path = table("d.csv", [1], [[1, 2]], "time,source_m,time_s")
+    assert measure(path, sources=["A"], sensors=["source_m", "time_s"]).readings.value.tolist() == [1, 2]
+
+
+def test_readings_may_end_very_early():
+    assert measure(table("d.csv", [0.001, 0.002], np.ones((2, 2))), **ONE).readings.time.max() == 0.002
 
 
 @pytest.mark.parametrize("mark", ["9.9e37", "-9.9E+37", "9.91e37", "∞"])

@@ -12,6 +12,7 @@ from fxwave.errors import InputError
     [
         "name,x,y\n#1,0.5,2\nb,3,-4",
         "name,x,y,z\n#1,0.5,2,0\n# removed,1,1,0\nb,3,-4,",
+        "name,x,y\n#1,０．５,2\nb,3,－４\nTotal,3.5,-2",
         "Layout of x and y\n\nY [m];Sensor;X [m];cable\n2;#1;0,5;red\n-4;b;3;blue\n",
     ],
 )
@@ -38,6 +39,8 @@ def test_points_without_names_are_numbered(tmp_path):
         ("name,x,y,X\na,1,2,3", 'two columns are headed "x"'),
         ("Nummer,x,y\n2,1,2\n1,3,4", 'no column is headed "name"'),
         ("name,x,y,z\na,1e-12,2e-12,1e-12", 'sensor "a" has z = 1e-12'),
+        ("name,x_m,y_m,z_m\na,1,2,3", 'sensor "a" has z = 3'),
+        ("name,x [m],y [mm]\na,1,2", 'different units, "m" and "mm"'),
         ("1,2\n3,4", "found no header such as name,x,y"),
     ],
 )
@@ -71,3 +74,20 @@ def test_positions_follow_a_mesh_in_the_xz_plane(tmp_path, positions):
 def test_a_position_off_that_plane_is_refused():
     with pytest.raises(InputError, match="the mesh has y = 5"):
         read_points([[0.3, 4, -0.2]], dimension=2, role="sensor", plane={1: 5.0})
+
+
+@pytest.mark.parametrize(
+    ("position", "expected", "axes"),
+    [([0.3, 0.5, 0], [0.3, 0], "x and z"), ([0.3, 0.2], [0.3, 0.2], "x and y")],
+)
+def test_a_note_says_which_axes_were_used(position, expected, axes):
+    points = read_points([position], dimension=2, role="sensor", plane={1: 0.5})
+    assert points.coordinates.tolist() == [expected]
+    assert points.notes == (f"The mesh has y = 0.5. Its x and z are taken from the sensors' {axes}.",)
+    assert read_points([[0.3, 0.2]], dimension=2, role="sensor", plane={2: 0.0}).notes == ()
+
+
+@pytest.mark.parametrize("text", ["name,x,z_mm\nsource_m,0.5,3", "name,x [m],y [mm]\nsource_m,0.5,0"])
+def test_a_spare_column_does_no_harm(tmp_path, text):
+    points = read_points(saved(tmp_path / "p.csv", text), dimension=1, role="sensor")
+    assert (points.names, points.coordinates.tolist()) == (("source_m",), [[0.5]])

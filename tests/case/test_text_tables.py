@@ -48,10 +48,6 @@ def test_tables_as_people_save_them(tmp_path, style):
         (WIDE.replace("S2", "S22"), 'line 1: no sensor is named "S22"; did you mean "S2"?'),
         (WIDE.replace("S2", "s1"), 'line 1: sensor "S1" appears twice'),
         (WIDE.replace("S2", ""), 'line 2: "-0.25" stands in column 4, which has no heading'),
-        (
-            WIDE.replace("S1,S2,S3", "S1 (V),S2 (Pa),S3 (V)"),
-            'the columns are in different units, "Pa" and "V"',
-        ),
         ("title\n\n" + WIDE.replace("Süd,1", "B,1"), 'line 7: no source is named "B"'),
         (WIDE + "A,0.5,,7,", 'line 6: the reading of source "A" by sensor "S2" at time 0.5 is a duplicate'),
         (

@@ -13,6 +13,7 @@ from numpy.lib.npyio import NpzFile
 from fxwave import limits
 from fxwave.case.phrases import counted, listed, shortened
 from fxwave.case.tables.containers import container_format, open_container
+from fxwave.case.tables.matlab import Variables
 from fxwave.case.tables.names import Names, clean_name
 from fxwave.errors import InputError
 
@@ -25,6 +26,7 @@ class Arrays:
         self.path = path
         self._container = container
         self._spellings = {name.lower(): name for name in sorted(container)}
+        self._shapes = container.shapes if isinstance(container, Variables) else {}
 
     def __contains__(self, name: str) -> bool:
         return name in self._spellings
@@ -48,20 +50,32 @@ class Arrays:
             yield from ((f"{name}.{inner}".rstrip("."), arrays) for inner, arrays in inside)
 
     def _is_struct(self, name: str) -> bool:
-        return not isinstance(self._container, NpzFile) and isinstance(self._container[name], Mapping)
+        if isinstance(self._container, NpzFile) or name in self._shapes:
+            return False
+        return isinstance(self._container[name], Mapping)
+
+    def _shape(self, name: str) -> tuple[int, ...]:
+        return self._shapes.get(name) or getattr(self._container[name], "shape", None) or ()
+
+    def size(self, name: str) -> int:
+        if name not in self:
+            raise self.absent(name)
+        with refusing_damage(self.place(name)):
+            return math.prod(self._shape(self._spellings[name]))
 
     def vectors(self, length: int) -> list[str]:
-        """The names of those with so many real numbers, as the file spells them."""
+        """The names of those with so many real numbers, as the file spells them. One may be the times."""
         with refusing_damage(str(self.path)):
-            arrays = {name: self._container[name] for name in self._spellings.values()}
-            real = {
-                name: a.shape
-                for name, a in arrays.items()
-                if hasattr(a, "dtype") and a.dtype.kind in REAL_KINDS
-            }
-            return [
-                name for name, shape in real.items() if shape and math.prod(shape) == length == max(shape)
+            shapes = {name: self._shape(name) for name in self._spellings.values()}
+            names = [
+                name for name, shape in shapes.items() if shape and math.prod(shape) == length == max(shape)
             ]
+            if (len(names) - 1) * length > limits.READINGS:
+                raise InputError(
+                    f"{self.path}: {counted(len(names), 'vector')} of {length:,} values are more than the limit of "
+                    f"{limits.READINGS:,} readings"
+                )
+            return [name for name in names if self._container[name].dtype.kind in REAL_KINDS]
 
     def absent(self, name: str) -> InputError:
         has = listed(list(self._spellings.values())) or "none"
@@ -149,6 +163,12 @@ def refusing_damage(place: str) -> Iterator[None]:
             yield
     except InputError:
         raise
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"{place}: it needs the package {error.name}, which fxwave[formats] installs"
+        ) from None
+    except MemoryError:
+        raise InputError(f"{place}: its content does not fit in the memory") from None
     except Exception as error:
         if "pickle" in str(error) or "Python objects" in str(error):
             cause = "holds Python objects, which fxwave never loads; save numbers or strings"

@@ -14,8 +14,8 @@ MISSING = frozenset(
     {"", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "<na>", "#nv", "null", "none", "-", "--"}
 )
 MARK_NAMES = {".": "decimal point", ",": "decimal comma"}
-# Typeset minus signs and the exponent of Fortran.
-PLAIN = str.maketrans("−–—d", "---e")
+# Typeset minus signs, the exponent of Fortran, and the signs of East Asian keyboards.
+PLAIN = str.maketrans("−–—d－．", "---e-.")
 # 1,234 is one and a bit in Berlin and a thousand and more in London.
 AMBIGUOUS = re.compile(r"\s*[-+−]?[1-9]\d{0,2}[.,]\d{3}\s*")
 # Separators of thousands that cannot be decimal marks: spaces, apostrophes, or a sign that another follows.

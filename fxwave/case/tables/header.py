@@ -33,12 +33,14 @@ class Header:
         """The headings in lower case and without units: "Time (s)" is "time"."""
         return [split_unit(heading)[0].casefold() for heading in self.headings]
 
-    def columns(self, *spellings: str) -> list[int]:
+    @cached_property
+    def _plain_words(self) -> list[str]:
+        return [split_unit(heading, suffixes=False)[0].casefold() for heading in self.headings]
+
+    def columns(self, *spellings: str, suffixes: bool = True) -> list[int]:
         """The columns headed by the first of `spellings` that the header has. "t" goes before "time_ms"."""
-        plain = [split_unit(heading, suffixes=False)[0].casefold() for heading in self.headings]
-        words, word = next(
-            ((w, word) for w in (plain, self.words) for word in spellings if word in w), ([], "")
-        )
+        readings = (self._plain_words, self.words) if suffixes else (self._plain_words,)
+        words, word = next(((w, word) for w in readings for word in spellings if word in w), ([], ""))
         return [column for column, heading in enumerate(words) if heading == word]
 
     def unit_below(self, column: int) -> str:

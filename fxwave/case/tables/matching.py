@@ -7,9 +7,16 @@ TIME_ROUNDING = 5e-6
 
 
 def partners(
-    trace: np.ndarray, time: np.ndarray, other_trace: np.ndarray, other_time: np.ndarray
+    trace: np.ndarray,
+    time: np.ndarray,
+    other_trace: np.ndarray,
+    other_time: np.ndarray,
+    rounding: float = 0.0,
 ) -> np.ndarray:
-    """For each sample, the index of the other sample with its trace and its time, or −1."""
+    """For each sample, the index of the other sample with its trace and its time, or −1.
+
+    `rounding` is that of the times, if they are known to have had fewer digits than usual.
+    """
     instants = np.union1d(time, other_time)
     other_keys = other_trace * len(instants) + np.searchsorted(instants, other_time)
     order = np.argsort(other_keys)
@@ -18,7 +25,9 @@ def partners(
     distances = np.where(other_trace[neighbours] == trace, np.abs(other_time[neighbours] - time), np.inf)
     closest = np.where(distances[0] < distances[1], *neighbours)
     # In a very dense trace the next sample would pass for a rounding of this one.
-    tolerance = min(TIME_ROUNDING * instants[-1], _usual_gap(other_trace[order], other_time[order]) / 4)
+    tolerance = min(
+        max(TIME_ROUNDING * instants[-1], rounding), _usual_gap(other_trace[order], other_time[order]) / 4
+    )
     return np.where(distances.min(axis=0) <= tolerance, closest, -1)
 
 

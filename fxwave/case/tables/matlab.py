@@ -2,7 +2,9 @@
 
 import functools
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +14,16 @@ import numpy as np
 from fxwave import limits
 from fxwave.errors import InputError
 
+_NUMERIC = re.compile(r"double|single|u?int\d+")
+
 
 class Variables(Mapping[str, Any]):
     """Each is loaded when it is asked for, since a saved workspace may hold much else. A struct is a mapping."""
 
     def __init__(self, names: Iterable[str], load: Callable[[str], Any]) -> None:
-        self._names, self._load = list(names), functools.cache(load)
+        self._names = list(names)
+        self._load = functools.cache(load)
+        self.shapes: dict[str, tuple[int, ...]] = {}  # of those plain arrays that are known without loading
 
     def __getitem__(self, name: str) -> Any:
         return self._load(name)
@@ -30,16 +36,38 @@ class Variables(Mapping[str, Any]):
 
 
 def open_mat5(path: Path) -> Variables:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat
 
-    shapes = {name: shape for name, shape, _ in whosmat(path)}
+    listing = [entry for entry in _listing(path) if entry[0] != "__function_workspace__"]
+    shapes = {name: shape for name, shape, _ in listing}
 
     def load(name: str) -> Any:
+        if shapes[name] is None:
+            return None
         if 8 * math.prod(shapes[name]) > limits.TABLE_BYTES:
             raise InputError(f"{path}: the arrays exceed {limits.TABLE_BYTES / 2**30:g} GiB; save with -v7.3")
         return _unpacked(loadmat(path, variable_names=[name]).get(name))
 
-    return Variables(shapes, load)
+    variables = Variables(shapes, load)
+    # A search through the variables loads the last, which shows whether the file was cut short.
+    variables.shapes = {name: shape for name, shape, kind in listing[:-1] if _NUMERIC.fullmatch(kind)}
+    return variables
+
+
+def _listing(path: Path) -> list[tuple[str, Any, str]]:
+    """The name, shape and class of each variable. SciPy cannot list a file with an object, such as a datetime."""
+    from scipy.io.matlab import varmats_from_mat, whosmat
+
+    with suppress(TypeError):
+        return whosmat(path)
+    listing = []
+    with path.open("rb") as file:
+        for name, alone in varmats_from_mat(file):
+            try:
+                listing += whosmat(alone)
+            except TypeError:
+                listing.append((name, None, "object"))
+    return listing
 
 
 def _unpacked(value: Any) -> Any:
@@ -77,8 +105,16 @@ def _variable(node: Any) -> Any:
         return Transposed(node)
     if kind == b"char":
         return np.array(_strings(node))
-    return np.array(["".join(_strings(node.file[reference])) for reference in node[()].T.flat])
+    cells = [node.file[reference] for reference in node[()].T.flat]
+    return np.array(["".join(_strings(cell)) for cell in cells]) if all(map(_is_text, cells)) else None
+
+
+def _is_text(cell: Any) -> bool:
+    """A cell may hold anything else, such as an object."""
+    return isinstance(cell, h5py.Dataset) and np.bytes_(cell.attrs.get("MATLAB_class", b"char")) == b"char"
 
 
 def _strings(characters: h5py.Dataset) -> list[str]:
-    return [row.astype("<u2").tobytes().decode("utf-16-le") for row in characters[()].T]
+    if "MATLAB_empty" in characters.attrs:
+        return []
+    return [row.astype("<u2").tobytes().decode("utf-16-le", "replace") for row in characters[()].T]

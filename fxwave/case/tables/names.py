@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from fxwave.case.phrases import listed, nearest, quoted
+from fxwave.case.tables.units import SPELT_OUT
 from fxwave.case.text import other_spellings
 from fxwave.errors import InputError
 
@@ -18,16 +19,22 @@ GUARDED = ("=", "+", "-", "@", "# ", "'")
 SPACING = re.compile(r"(?:[^\S\xa0]|(?<![^\0-\x7f\xa0])\xa0)+")
 WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:[.,]0+)?")
 UNIT = re.compile(r"(.+?) ?(?:\(([^()]*)\)|\[([^\[\]]*)\]|/ ?(\w{1,3}))")
+# time_us, TIME ms, C1 in V, CH1V, Time in microseconds
 UNIT_SUFFIX = re.compile(
-    r"(.+?(?=_| in )|CH\d+)(?:_| in |)([nµμumck]?(?:s|sec|m|V|Pa))"
-)  # time_us, C1 in V, CH1V
+    rf"(.+?(?=[_ ])|CH\d+)(?: in |[_ ]|)([nµμumck]?(?:s|m|V|Pa)|(?i:{SPELT_OUT.pattern}))"
+)
 LONGEST_HEADING = 200
 
 
 def split_unit(heading: str, *, suffixes: bool = True) -> tuple[str, str]:
-    for pattern in (UNIT, UNIT_SUFFIX)[: 1 + suffixes] if len(heading) <= LONGEST_HEADING else ():
-        if match := pattern.fullmatch(heading):
-            return match[1], "".join(filter(None, match.groups()[1:]))
+    if len(heading) > LONGEST_HEADING:
+        return heading, ""
+    if match := UNIT.fullmatch(heading):
+        # What follows the slash in Dev1/ai0 is a terminal.
+        is_terminal = any(map(str.isdigit, match[4] or ""))
+        return match[1], "" if is_terminal else match[2] or match[3] or match[4] or ""
+    if suffixes and (match := UNIT_SUFFIX.fullmatch(heading)):
+        return match[1], match[2]
     return heading, ""
 
 

@@ -18,6 +18,7 @@ MOST_POINTS = {"source": limits.SOURCES, "sensor": limits.SENSORS}
 # A coordinate beyond the specimen's dimension counts as zero up to this share of the largest one.
 FLATNESS = 1e-9
 IN_PLANE = 1e-6  # the same for the plane of a mesh file, which may have single precision
+_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "ergebnis")
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Points:
     names: tuple[str, ...]
     coordinates: np.ndarray
     """(n, dimension)"""
+    notes: tuple[str, ...] = ()
 
 
 def read_points(
@@ -40,11 +42,8 @@ def read_points(
     """
     where, plane = f"{role}s.positions" if isinstance(positions, list) else str(positions), plane or {}
     if isinstance(positions, list):
-        points, given = (
-            Points(_numbered(len(positions)), _padded(positions, dimension, where)),
-            min(map(len, positions)),
-        )
-        axes = list(range(given))
+        points = Points(_numbered(len(positions)), _padded(positions, dimension, where))
+        axes = list(range(min(map(len, positions))))
     else:
         points, axes = _from_table(Path(positions), dimension, role, plane)
     kept = [axis for axis in range(3) if axis not in plane][:dimension]
@@ -54,11 +53,18 @@ def read_points(
         for axis, value in plane.items()
     )
     if len(plane) + dimension == 3 and set(kept) <= set(axes) and lies_in_plane:
-        return Points(points.names, np.ascontiguousarray(points.coordinates[:, kept]))
-    if stray := off_specimen(points.coordinates, dimension):
+        used = kept
+    elif stray := off_specimen(points.coordinates, dimension):
         mesh = "".join(f"; the mesh has {AXES[axis]} = {value:g}" for axis, value in plane.items())
         raise InputError(f"{where}: {role} {quoted(points.names[stray[0]])} {stray[1]}{mesh}")
-    return Points(points.names, np.ascontiguousarray(points.coordinates[:, :dimension]))
+    else:
+        used = list(range(dimension))
+    notes = points.notes
+    if kept != list(range(dimension)):
+        flat = " and ".join(f"{AXES[axis]} = {value:g}" for axis, value in plane.items())
+        given, own = (" and ".join(AXES[axis] for axis in chosen) for chosen in (used, kept))
+        notes += (f"The mesh has {flat}. Its {own} are taken from the {role}s' {given}.",)
+    return Points(points.names, np.ascontiguousarray(points.coordinates[:, used]), notes)
 
 
 def off_specimen(coordinates: np.ndarray, dimension: int) -> tuple[int, str] | None:
@@ -111,15 +117,23 @@ def _from_table(
         return len({*AXES, *name_headings}.intersection(header.words))
 
     sheet = open_sheet(path, anchor=["x", own[0]], score=score, expected=",".join(["name", *own]))
-    columns = {axis: column for axis in AXES if (column := sheet.column(axis)) is not None}
+    # Beside a plain x, a further column such as z_mm is a remark on the point, not a coordinate of it.
+    has_suffixes = not sheet.header.columns(own[0], suffixes=False)
+    found = {
+        axis: sheet.column(axis, suffixes=has_suffixes or axis in (*own, *AXES[:dimension])) for axis in AXES
+    }
+    columns = {axis: column for axis, column in found.items() if column is not None}
+    spare = [
+        sheet.header.headings[c] for axis in AXES if axis not in columns for c in sheet.header.columns(axis)
+    ]
     needed = AXES[:dimension] if set(AXES[:dimension]) <= set(columns) else own
     if absent := [axis for axis in needed if axis not in columns]:
         specimen = f"the specimen has {counted(dimension, 'dimension')}"
         raise InputError(f"{sheet.place}: there is no column {absent[0]}, but {specimen}")
-    sheet.require_one_unit(columns.values())
+    sheet.require_one_unit(column for axis, column in columns.items() if axis in (*own, *needed))
     name = sheet.column(*name_headings)
     # Numbering the rows is safe only if no other column could hold their names.
-    if name is None and set(sheet.header.words) != set(columns):
+    if name is None and not set(sheet.header.words) <= set(AXES):
         raise InputError(f'{sheet.place}: no column is headed "name"')
     body = sheet.read(
         labels=[] if name is None else [name], numbers=list(columns.values()), most_rows=MOST_POINTS[role]
@@ -130,7 +144,17 @@ def _from_table(
     for row, column in np.argwhere(~np.isfinite(coordinates))[:1]:
         raise InputError(f"{body.place(row)}: {AXES[column]} is missing or infinite")
     names = _numbered(len(coordinates)) if name is None else _names(body, role)
-    return Points(names, coordinates), [AXES.index(axis) for axis in columns]
+    notes = tuple(f"The {role}s' column {quoted(heading)} is not used." for heading in spare)
+    if _ends_in_total(names, coordinates):
+        notes += (f"Left out: the {role}s' last row, {quoted(names[-1])}, which sums the others.",)
+        names, coordinates = names[:-1], coordinates[:-1]
+    return Points(names, coordinates, notes), [AXES.index(axis) for axis in columns]
+
+
+def _ends_in_total(names: tuple[str, ...], coordinates: np.ndarray) -> bool:
+    """Spreadsheets add such a row at one click."""
+    is_named_so = len(names) > 1 and names[-1].casefold().rstrip(":") in _TOTALS
+    return is_named_so and np.allclose(coordinates[-1], coordinates[:-1].sum(axis=0), rtol=1e-3, atol=0)
 
 
 def _names(body: Body, role: str) -> tuple[str, ...]:
@@ -144,7 +168,7 @@ def _names(body: Body, role: str) -> tuple[str, ...]:
         if name in rows:
             first = body.lines[rows[name]]
             raise InputError(f"{body.place(row)}: the name {quoted(name)} is already used in line {first}")
-        if role == "sensor" and split_unit(name)[0].casefold() in ("source", "time"):
+        if role == "sensor" and split_unit(name, suffixes=False)[0].casefold() in ("source", "time"):
             raise InputError(
                 f"{body.place(row)}: {quoted(name)} heads a column of the data; rename the sensor"
             )

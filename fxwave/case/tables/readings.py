@@ -39,11 +39,13 @@ class Readings:
         return replace(self, **{name: own[chosen] for name, own in columns.items()})
 
 
-def match_baseline(data: Readings, baseline: Readings, *, where: Path) -> tuple[Readings, np.ndarray]:
+def match_baseline(
+    data: Readings, baseline: Readings, *, where: Path, rounding: float = 0.0
+) -> tuple[Readings, np.ndarray]:
     """The data that have a baseline reading, and those baseline values. The rest count as missing."""
     sensors = max(data.sensor.max(), baseline.sensor.max()) + 1
     traces = [readings.source.astype(np.int64) * sensors + readings.sensor for readings in (data, baseline)]
-    partner = partners(traces[0], data.time, traces[1], baseline.time)
+    partner = partners(traces[0], data.time, traces[1], baseline.time, rounding)
     kept = partner >= 0
     dropped = int(np.count_nonzero(~kept))
     if 2 * dropped > kept.size:

@@ -15,8 +15,8 @@ from fxwave.errors import InputError
 Row = list[str]
 
 
-def data_rows(text: str, header: Header, path: Path) -> Iterator[tuple[int, Row]]:
-    """Each row with the number of its line. Every row has a cell for each heading."""
+def data_rows(text: str, header: Header, path: Path, lines_before: int) -> Iterator[tuple[int, Row]]:
+    """Each row with the number of its line in the file. Every row has a cell for each heading."""
     width = max(column for column, heading in enumerate(header.headings) if heading) + 1
     # pandas and R save their row numbers in a first column without a heading.
     unheaded = [column for column in range(1, width) if not header.headings[column]]
@@ -25,12 +25,14 @@ def data_rows(text: str, header: Header, path: Path) -> Iterator[tuple[int, Row]
         max((c for c, name in enumerate(header.headings) if name.casefold() not in REMARKS), default=0) + 1
     )
     above = header.line + header.depth
-    reader = row_reader(islice(lines_of(text), above, None), header.delimiter)
+    reader = row_reader(islice(lines_of(text), above - lines_before, None), header.delimiter)
     repeats, next_line = (header.headings[0], *header.units[:1]), above + 1
     try:
         for row in reader:
             line, next_line = next_line, above + reader.line_num + 1
-            lead = row[0].strip() if row else ""
+            if not row:
+                continue
+            lead = row[0].strip()
             # Most rows are plainly data, and a table can have millions of them.
             suspect = not lead or lead in repeats or lead[0] == "#" or line <= header.line + 2
             if suspect and _holds_no_data(row, header, width):

@@ -9,6 +9,7 @@ from fxwave import limits
 from fxwave.case.tables.header import REMARKS, Header
 from fxwave.case.tables.names import Names, split_unit
 from fxwave.case.tables.sheet import Sheet, open_sheet
+from fxwave.case.tables.units import parse_unit
 from fxwave.errors import InputError
 
 TIME_HEADINGS = ("time", "times", "t")
@@ -61,7 +62,11 @@ def _named_columns(sheet: Sheet, names: Names, time: int) -> tuple[list[int], np
         c for c, text in headings.items() if names.find(text) is None and names.find_heading(text) is not None
     ]
     bare = [split_unit(text)[0] if column in with_units else text for column, text in headings.items()]
-    sheet.require_one_unit([c for c in headings if c in with_units or sheet.header.unit_below(c)])
+    sheet.require_one_unit(with_units)
+    # In a row of units, sources of different kinds may stand side by side, but V beside mV would mislead.
+    bases = {column: parse_unit(sheet.header.unit(column)).base for column in headings}
+    for base in {bases[column] for column in headings if sheet.header.unit_below(column)}:
+        sheet.require_one_unit(column for column in headings if bases[column] == base)
     return list(headings), names.distinct_indices(bare, sheet.place)
 
 

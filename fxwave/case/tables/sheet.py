@@ -68,12 +68,16 @@ def open_sheet(
 
 
 class Sheet:
-    def __init__(self, path: Path, text: str, header: Header) -> None:
-        self.path, self._text, self.header = path, text, header
+    def __init__(self, path: Path, text: str, header: Header, lines_before: int = 0) -> None:
+        """`lines_before` counts those above the header that the file has and `text` lacks."""
+        self.path = path
+        self.header = header
+        self._text = text
+        self._lines_before = lines_before
         self.place = f"{path}, line {header.line or 1}"
 
-    def column(self, *spellings: str) -> int | None:
-        columns = self.header.columns(*spellings)
+    def column(self, *spellings: str, suffixes: bool = True) -> int | None:
+        columns = self.header.columns(*spellings, suffixes=suffixes)
         if len(columns) > 1:
             raise InputError(f"{self.place}: two columns are headed {quoted(self.header.words[columns[0]])}")
         return columns[0] if columns else None
@@ -122,6 +126,6 @@ class Sheet:
         return reader.convert(cells, place).reshape(len(rows), len(columns))
 
     def _blocks(self) -> Iterator[tuple[list[int], list[Row]]]:
-        rows = data_rows(self._text, self.header, self.path)
+        rows = data_rows(self._text, self.header, self.path, self._lines_before)
         while block := list(islice(rows, BLOCK_CELLS // len(self.header.headings) + 1)):
             yield [line for line, _ in block], [row for _, row in block]

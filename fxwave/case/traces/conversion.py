@@ -1,11 +1,9 @@
-"""Brings the files of a measurement to one unit, or refuses them."""
+"""Brings the files of a measurement to one unit, as far as theirs convert."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from fxwave.case.phrases import quoted
+from fxwave.case.phrases import listed, quoted
 from fxwave.case.tables.units import parse_unit
 from fxwave.case.traces.entries import Entries
 from fxwave.errors import InputError
@@ -23,28 +21,37 @@ def common_time_unit(parts: Sequence[Entries]) -> str:
     return next((part.time_unit for part in named.values()), "")
 
 
-def in_one_unit(parts: Sequence[Entries]) -> tuple[list[Entries], list[str]]:
-    """Units that differ by a prefix become the unit without one. Also returns the units that there were."""
-    found = {parse_unit(unit): (unit, part.path) for part in parts for unit in part.units}
-    named = {unit: where for unit, where in found.items() if unit.base}
-    names = [name for name, _ in named.values()]
-    if len(named) < 2:
-        return list(parts), names
-    (first, (first_name, first_path)), *others = found.items()
-    for unit, (name, path) in others:
-        if unit.base != first.base:
-            shown = " and ".join(quoted(text) if text else "none" for text in sorted((first_name, name)))
-            files = path if path == first_path else f"{first_path} and {path.name}"
-            raise InputError(
-                f"{files}: the columns are in different units, {shown}, which fxwave cannot convert. "
-                'data.channels = { NAME = "" } leaves a channel out'
-            )
-    factors = (np.array([parse_unit(unit).factor for unit in part.units]) for part in parts)
-    return [replace(part, value=part.value * f) for part, f in zip(parts, factors, strict=True)], names
+def in_one_unit(parts: Sequence[Entries]) -> tuple[list[Entries], str, list[str]]:
+    """Units that differ by a factor become the unit without one. Also returns the unit, if all share it, and notes."""
+    parsed = {name: parse_unit(name) for name in dict.fromkeys(name for part in parts for name in part.units)}
+    kinds: dict[str, dict[float, str]] = {}
+    for name, unit in parsed.items():
+        if unit.base:
+            kinds.setdefault(unit.base, {})[unit.factor] = name
+    factors = {name: unit.factor for name, unit in parsed.items() if len(kinds.get(unit.base, ())) > 1}
+    if factors:
+        parts = [
+            replace(part, value=part.value * [factors.get(name, 1) for name in part.units]) for part in parts
+        ]
+    spellings = [list(names.values()) for names in kinds.values()]
+    results = [base if len(names) > 1 else names[0] for base, names in zip(kinds, spellings, strict=True)]
+    notes = [
+        note for names in spellings if len(names) > 1 or len(kinds) == 1 for note in describe_units(names)
+    ]
+    if factors and not all(unit.base for unit in parsed.values()):
+        notes.append("Readings without a unit were not converted.")
+    if len(kinds) > 1:
+        notes.append(
+            f"The readings are in different units, {listed(results)}, which fxwave cannot convert. "
+            "It takes the numbers as they are, and leaves the factors to the calibration's gains."
+        )
+    return list(parts), results[0] if len(results) == 1 else "", notes
 
 
 def describe_units(units: Sequence[str]) -> list[str]:
     """A note on the units that the readings came in, if the files name any."""
     if len(units) > 1:
-        return [f"Readings in {' and '.join(units)} were converted to {parse_unit(units[0]).base}."]
+        return [
+            f"Readings in {listed(units[:-1])} and {units[-1]} were converted to {parse_unit(units[0]).base}."
+        ]
     return [f"The readings are in {unit}." for unit in units]

@@ -30,6 +30,7 @@ class Entries:
     time_unit: str
     rows: np.ndarray  # their numbers in the recording
     place_of_row: Callable[[int], str]
+    stations: np.ndarray | None = None  # of the columns
 
     def place(self, row: int) -> str:
         return self.place_of_row(int(self.rows[row]))
@@ -51,7 +52,7 @@ def link(
 ) -> tuple[list[Entries], list[str]]:
     """The recordings of one file, and the names of its channels that are no sensor."""
     names = list(dict.fromkeys(name for recording in recordings for name in recording.sensors.names))
-    sensors = _sensors(names, recordings, file, expected.sensors, table.channels)
+    sensors = _sensors(names, recordings, file, expected, table.channels)
     linked = [_link(recording, sensors, file, expected, table) for recording in recordings]
     return [entries for entries in linked if entries.value.size], [
         name for name in names if sensors[name] == SPARE
@@ -79,8 +80,9 @@ def _link(
         )
     units = [unit for unit, is_kept in zip(units, columns, strict=True) if is_kept]
     times, rows = _times(recording, file.path, table), np.arange(len(values))
+    stations = None if recording.stations is None else recording.stations[columns]
     entries = Entries(
-        file.path, source, sensor, times, values, units, recording.time_unit, rows, recording.place
+        file.path, source, sensor, times, values, units, recording.time_unit, rows, recording.place, stations
     )
     # A channel that is shorter than its neighbours ends in empty cells.
     kept = (sensor != SPARE).any(axis=1) & ~(np.isnan(times) & np.isnan(values).all(axis=1))
@@ -91,12 +93,17 @@ def _link(
 
 
 def _sensors(
-    names: list[str], recordings: list[Recording], file: DataFile, sensors: Names, channels: Mapping[str, str]
+    names: list[str],
+    recordings: list[Recording],
+    file: DataFile,
+    expected: Expected,
+    channels: Mapping[str, str],
 ) -> dict[str, int]:
     """A name that fits nothing is spare only if it cannot be a slip: all sensors are there, or the case maps them."""
     if file.sensor is not None and len(names) == 1:
         return {names[0]: file.sensor}
-    mapped, is_numbered = Names(list(channels), "channel"), recordings[0].sensors.is_numbered
+    _, sensors, mapped = expected
+    is_numbered = recordings[0].sensors.is_numbered
     found: dict[str, int | None] = {}
     for name in names:
         if (key := mapped.find_heading(name)) is not None:

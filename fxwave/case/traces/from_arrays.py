@@ -9,7 +9,7 @@ import numpy as np
 from fxwave.case.phrases import quoted
 from fxwave.case.tables.arrays import Arrays, open_arrays
 from fxwave.case.tables.names import Names
-from fxwave.case.traces.recording import ALONG_COLUMNS, ALONG_ROWS, Expected, Recording, Tags
+from fxwave.case.traces.recording import ALONG_COLUMNS, ALONG_ROWS, Expected, Recording, Tags, require_few
 from fxwave.errors import InputError
 
 _MARKS = ("data", "value", "time_data", "tinterval")  # of the layouts
@@ -90,10 +90,11 @@ def _vectors(arrays: Arrays) -> Recording:
     """Each vector as long as the times is a channel. PicoScope has Tstart, Tinterval and Length in their place."""
     is_counted = "tinterval" in arrays
     axis = "length" if is_counted else _name_of_times(arrays)
-    count = int(arrays.vector(axis)[0]) if is_counted else len(arrays.vector(axis))
+    count = int(arrays.vector(axis)[0]) if is_counted else arrays.size(axis)
     names = [name for name in arrays.vectors(count) if name.lower() != axis]
     if not names or count < 2:
         raise arrays.absent("data")
+    require_few(arrays.path, len(names) * count)
     values = np.column_stack([arrays.vector(name.lower()) for name in names])
     if is_counted:
         times = arrays.vector("tstart")[0] + arrays.vector("tinterval")[0] * np.arange(count)

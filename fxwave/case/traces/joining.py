@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fxwave import limits
 from fxwave.case.phrases import quoted
 from fxwave.case.tables.matching import TIME_ROUNDING
 from fxwave.case.tables.readings import Readings
@@ -19,10 +18,6 @@ _CREDIBLE = (1e-6, 0.5)  # below, the traces were simulated or padded; above, th
 def joined(parts: Sequence[Entries], sources: Sequence[str], sensors: Sequence[str], end: float) -> Readings:
     """All samples as one sorted list, including missing ones and those before t = 0, whatever their order."""
     ends = np.cumsum([part.value.size for part in parts])
-    if ends[-1] > limits.READINGS:
-        raise InputError(
-            f"{parts[0].path}: the files have more than the limit of {limits.READINGS:,} readings"
-        )
     columns = [
         np.broadcast_arrays(part.source, part.sensor, part.time[:, None], part.value) for part in parts
     ]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fxwave import limits
 from fxwave.case.phrases import counted, listed, quoted
 from fxwave.case.schema import Data
 from fxwave.case.tables.matching import TIME_ROUNDING
@@ -14,16 +15,16 @@ from fxwave.case.tables.names import Names
 from fxwave.case.tables.points import Points, are_near
 from fxwave.case.tables.readings import Readings, match_baseline
 from fxwave.case.tables.units import parse_unit
-from fxwave.case.traces.conversion import common_time_unit, describe_units, in_one_unit
+from fxwave.case.traces.conversion import common_time_unit, in_one_unit
 from fxwave.case.traces.entries import Entries, link
 from fxwave.case.traces.files import data_files
 from fxwave.case.traces.joining import joined, pre_trigger_noise
 from fxwave.case.traces.read import read_recordings
-from fxwave.case.traces.recording import Expected
+from fxwave.case.traces.recording import OVERLOAD, Expected, few_notes
+from fxwave.case.traces.spread import follow_spread
 from fxwave.case.traces.thinning import thinned
 from fxwave.errors import InputError
 
-_OVERLOAD = 9.89e37  # instruments write 9.9e37 for a value beyond their range, and 9.91e37 for none
 _ALMOST_NONE = 0.005  # of a span of time; a wrong prefix leaves a thousandth
 _FEW_TIMES = 20  # within the experiment; so few of a long record are no trace of a wave
 _REASONS = {
@@ -67,6 +68,8 @@ class FileSet:
     channels: list[str] = field(default_factory=list)
     spare: list[str] = field(default_factory=list)
     span: tuple[float, float] = (np.inf, -np.inf)
+    notes: list[str] = field(default_factory=list)  # of the readers
+    rounding: float = 0.0  # of printed times
 
 
 def read_measurement(
@@ -89,7 +92,8 @@ def read_measurement(
     if shared is not None and table.baseline:
         shared["data.baseline"] = records[1]
     data, parts = records[0], [part for record in records for part in record.parts]
-    time_unit, (parts, units) = common_time_unit(parts), in_one_unit(parts)
+    time_unit = common_time_unit(parts)
+    parts, unit, unit_notes = in_one_unit(parts)
     readings: list[Readings] = []
     noise: dict[str, float] = {}
     for record, key in zip(records, ("noise", "baseline_noise"), strict=False):
@@ -106,15 +110,18 @@ def read_measurement(
 
     kept, baseline = readings[0], None
     if len(readings) > 1:
-        kept, baseline = match_baseline(*readings, where=records[1].paths[0])
+        rounding = max(record.rounding for record in records)
+        kept, baseline = match_baseline(*readings, where=records[1].paths[0], rounding=rounding)
     files = {key: record.paths for key, record in zip(given, records, strict=True)}
     left_out = {reason: data.left_out[reason] for reason in _REASONS if data.left_out[reason]}
     notes = describe_left_out(left_out)
     notes += [f"Left out: channels that are no sensor, {listed(data.spare)}."] * bool(data.spare)
-    unit = parse_unit(units[0]).base if len(units) > 1 else "".join(units)
-    return Measurement(
-        kept, baseline, files, left_out, noise, notes + _unit_notes(table, time_unit, units), unit, time_unit
-    )
+    notes += few_notes(note for record in records for note in record.notes)
+    if table.time_scale is None and parse_unit(time_unit).factor != 1:
+        notes.append(
+            f"The times are in {time_unit}. Without data.time_scale, that is taken as the case's unit."
+        )
+    return Measurement(kept, baseline, files, left_out, noise, notes + unit_notes, unit, time_unit)
 
 
 def describe_left_out(counts: dict[str, int]) -> list[str]:
@@ -131,12 +138,17 @@ def _read(
 ) -> FileSet:
     """File by file, so that only one is held at its full length."""
     files = data_files(given, sources.names, sensors.names, all_fire=table.surveys is None)
-    expected = Expected(Names(sources.names, "source"), Names(sensors.names, "sensor"))
+    expected = Expected(
+        Names(sources.names, "source"), Names(sensors.names, "sensor"), Names(list(table.channels), "channel")
+    )
     record, slack = FileSet([file.path for file in files]), TIME_ROUNDING * end
+    held = 0
     for file in files:
         _, recordings = read_recordings(file.path, expected)
         linked, spare = link(recordings, file, expected, table)
         record.channels += [name for recording in recordings for name in recording.sensors.names]
+        record.notes += dict.fromkeys(note for recording in recordings for note in recording.notes)
+        record.rounding = max(record.rounding, (table.time_scale or 1) * max(r.rounding for r in recordings))
         record.spare = list(dict.fromkeys([*record.spare, *spare]))
         for whole in linked:
             record.span = min(record.span[0], whole.time.min()), max(record.span[1], whole.time.max())
@@ -144,7 +156,7 @@ def _read(
                 whole.value.shape[1] * np.sum(rows)
                 for rows in (whole.time < -slack, whole.time > end + slack)
             )
-            overloads = (np.abs(whole.value) >= _OVERLOAD) & (np.abs(whole.value) < 1.01 * _OVERLOAD)
+            overloads = (np.abs(whole.value) >= OVERLOAD) & (np.abs(whole.value) < 1.01 * OVERLOAD)
             sound = (
                 replace(whole, value=np.where(overloads, np.nan, whole.value)) if overloads.any() else whole
             )
@@ -154,6 +166,13 @@ def _read(
             counts = {"early": early, "late": late, "thinned": whole.value.size - early - late - within}
             record.left_out.update({k: int(n) for k, n in (counts | {"overload": overloads.sum()}).items()})
             record.parts += parts
+            held += sum(part.value.size for part in parts)
+        if held > limits.READINGS:
+            raise InputError(
+                f"{file.path}: the files have more than the limit of {limits.READINGS:,} readings"
+            )
+    record.parts, notes = follow_spread(record.parts, sensors, is_mapped=any(table.channels.values()))
+    record.notes += notes
     return record
 
 
@@ -184,14 +203,13 @@ def _require_mapped_channels(record: FileSet, table: Data) -> None:
 
 
 def _require_overlap(record: FileSet, table: Data, end: float, unit: str) -> None:
-    """Times in another unit than the case's end almost at once, or go on a thousand times too long."""
+    """Times in a smaller unit than the case's go on a thousand times too long."""
     first, last = record.span
     within = np.unique(
         np.concatenate([part.time[part.time >= -TIME_ROUNDING * end] for part in record.parts])
     )
-    is_short, is_long = last < _ALMOST_NONE * end, end < _ALMOST_NONE * last
-    is_doubtful = (is_short and table.time_scale != 1) or (is_long and table.time_scale is None)
-    if not len(within) or is_doubtful or (is_long and len(within) < _FEW_TIMES and table.time_scale != 1):
+    is_doubtful = table.time_scale is None or (len(within) < _FEW_TIMES and table.time_scale != 1)
+    if not len(within) or (end < _ALMOST_NONE * last and is_doubtful):
         named = f" Its unit of time is {quoted(unit)}." if unit else ""
         raise InputError(
             f"{record.paths[0]}: its times run from {first:.6g} to {last:.6g}, but the experiment from 0 to "
@@ -202,12 +220,3 @@ def _require_overlap(record: FileSet, table: Data, end: float, unit: str) -> Non
                 else ""
             )
         )
-
-
-def _unit_notes(table: Data, time_unit: str, units: list[str]) -> list[str]:
-    notes = []
-    if table.time_scale is None and parse_unit(time_unit).factor != 1:
-        notes.append(
-            f"The times are in {time_unit}. Without data.time_scale, that is taken as the case's unit."
-        )
-    return notes + describe_units(units)

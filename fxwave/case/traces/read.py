@@ -1,5 +1,6 @@
 """Reading a file of traces of any supported format, which its content tells."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -13,21 +14,33 @@ from fxwave.case.tables.sheet import NoHeaderError
 from fxwave.case.tables.workbook import is_workbook, sheets_as_text
 from fxwave.case.text import NotTextError, read_text
 from fxwave.case.traces.from_arrays import read_arrays
-from fxwave.case.traces.from_binary import read_npy, read_segy, read_tdms, read_wav
+from fxwave.case.traces.from_binary import read_npy, read_wav
 from fxwave.case.traces.from_lvm import SIGNATURE, read_lvm
+from fxwave.case.traces.from_obspy import read_miniseed, read_seg2
+from fxwave.case.traces.from_segy import read_segy, read_su
+from fxwave.case.traces.from_tdms import read_tdms
 from fxwave.case.traces.from_text import read_table
 from fxwave.case.traces.recording import Expected, Recording, Tags
 from fxwave.errors import InputError
 
-FORMATS = "text tables, LVM, xlsx, TDMS, SEG-Y, WAV, NPY, NPZ, HDF5 and MAT"
-_READERS: dict[str, Callable[[Path], list[Recording]]] = {
+FORMATS = "text tables, LVM, xlsx, TDMS, SEG-Y, SEG-2, SU, miniSEED, WAV, NPY, NPZ, HDF5 and MAT"
+_READERS: dict[str, Callable[[Path, Expected], list[Recording]]] = {
     "TDMS": read_tdms,
     "WAV": read_wav,
     "NPY": read_npy,
     "SEG-Y": read_segy,
+    "SU": read_su,
+    "SEG-2": read_seg2,
+    "miniSEED": read_miniseed,
 }
-_SIGNATURES = {b"TDSm": "TDMS", b"RIFF": "WAV", b"RIFX": "WAV", b"RF64": "WAV", b"\x93NUM": "NPY"}
-_SEGY_SUFFIXES = (".sgy", ".segy")  # it has no signature
+_SIGNATURES = {
+    "TDMS": rb"TDSm",
+    "WAV": rb"RIFF|RIFX|RF64",
+    "NPY": rb"\x93NUM",
+    "SEG-2": rb"\x55\x3a[\x01\x02]\x00|\x3a\x55\x00[\x01\x02]",
+    "miniSEED": rb"[\d \x00]{6}[DRQM][ \x00][\w \x00-]{12}(?:[\x07\x08]|.[\x07\x08])",  # up to the year
+}
+_SUFFIXES = {".sgy": "SEG-Y", ".segy": "SEG-Y", ".su": "SU"}  # these have no signature
 
 
 def read_recordings(path: Path, expected: Expected) -> tuple[str, list[Recording]]:
@@ -40,12 +53,11 @@ def read_recordings(path: Path, expected: Expected) -> tuple[str, list[Recording
 
 
 def _read(path: Path, expected: Expected) -> tuple[str, list[Recording]]:
-    kind = _SIGNATURES.get(first_bytes(path)[:4]) or (
-        "SEG-Y" if path.suffix.lower() in _SEGY_SUFFIXES else None
-    )
-    if kind:
+    start = first_bytes(path)
+    signed = (kind for kind, signature in _SIGNATURES.items() if re.match(signature, start, re.DOTALL))
+    if kind := next(signed, _SUFFIXES.get(path.suffix.lower())):
         with refusing_damage(str(path)):
-            return kind, _READERS[kind](path)
+            return kind, _READERS[kind](path, expected)
     if is_workbook(path):
         return "xlsx", _read_workbook(path, expected)
     if kind := container_format(path):

@@ -7,7 +7,8 @@ from itertools import islice, pairwise
 
 from fxwave.case.tables.header import LONGEST_TITLE, SPACES, Header, lines_of, row_reader
 from fxwave.case.tables.names import clean_name, split_unit
-from fxwave.case.tables.units import is_time_unit, parse_unit
+from fxwave.case.tables.units import is_known_unit, is_time_unit, parse_unit
+from fxwave.case.traces.settings import NAMES, Rows, Settings, is_number
 
 TIME, INDEX, UNNAMED = "time", "sample", "\0"
 """The headings that `scope_layout` gives to such columns."""
@@ -27,68 +28,16 @@ _TIME_WORDS = (
     "時間",
 )
 _INDEX_WORDS = ("sequence", "sample", "samples", "index", "point", "n", "no")
-_NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
-_QUANTITY, _ASSIGNMENT = re.compile(rf"({_NUMBER}) ?([^\d\s]*)"), re.compile(r"#? ?([^=:]+?) ?[=:] ?(.+)")
 _PROBED_ROWS = 8  # of numbers, which suffice to tell a time axis from a channel
-# The names of settings, without spaces. The first that a file has counts.
-_STARTS = ("xorg", "xorigin", "xzero", "x0", "t0", "tstart", "start")
-_STEPS = (
-    "xinc",
-    "xincrement",
-    "tinc",
-    "increment",
-    "sampleinterval",
-    "samplinginterval",
-    "samplingperiod",
-    "dt",
-)
-_RATES = ("samplerate", "samplingrate", "fs")
-_NAMES = ("source", "channelname")
-_UNITS, _TIME_UNITS = ("verticalunits", "verticalunit", "yunits"), ("horizontalunits", "xunits")
-
-Rows = list[list[str]]
-
-
-class Settings:
-    """Rows of a name and its values, and cells such as `t0 = -1e-3s`."""
-
-    def __init__(self, rows: Rows) -> None:
-        self._values: dict[str, tuple[list[str], str]] = {}
-        for row in rows:
-            pairs = [(match[1], [match[2]]) for cell in row if (match := _ASSIGNMENT.fullmatch(cell[:200]))]
-            for name, values in [*pairs, *([(row[0], row[1:])] if any(row[1:]) else [])]:
-                word, unit = split_unit(name.lstrip("#% ").rstrip(": "))
-                self._values[re.sub(r"[\s_]", "", word).casefold()] = [*filter(None, values)], unit
-
-    def texts(self, names: tuple[str, ...]) -> list[str]:
-        return next((self._values[name][0] for name in names if name in self._values), [])
-
-    def number(self, names: tuple[str, ...], base: str) -> float | None:
-        """A setting's value in the unit without a prefix."""
-        for values, named_unit in (self._values[name] for name in names if name in self._values):
-            if quantity := _QUANTITY.fullmatch(values[0][:50]):
-                factor, own_base = parse_unit(quantity[2] or named_unit)
-                if own_base in ("", base):
-                    return factor * float(quantity[1].replace(",", "."))
-        return None
-
-    def clock(self) -> tuple[float, float] | None:
-        """The start and the step, in seconds."""
-        rate = self.number(_RATES, "Hz")
-        step = self.number(_STEPS, "s") or (rate and 1 / rate)
-        return (self.number(_STARTS, "s") or 0.0, step) if step else None
-
-    def units(self, channels: int) -> tuple[str, list[str]]:
-        """The units of the times and of each channel, or blanks."""
-        units = self.texts(_UNITS)
-        units = units * channels if len(units) == 1 else units
-        return [*self.texts(_TIME_UNITS), ""][0], units if len(units) == channels else [""] * channels
+_COUNTS_A_DIVISION = 25  # of GW Instek's converters
 
 
 @dataclass(frozen=True)
 class ScopeLayout:
     header: Header
     settings: Settings
+    factors: tuple[float, ...] = ()  # from the counts of each channel to its unit
+    notes: tuple[str, ...] = ()
 
 
 def leading_rows(text: str, delimiter: str, count: int = LONGEST_TITLE + _PROBED_ROWS) -> Rows:
@@ -100,10 +49,6 @@ def leading_rows(text: str, delimiter: str, count: int = LONGEST_TITLE + _PROBED
             cells = ["?"]
         rows.append([clean_name(cell) for cell in cells] or [""])
     return rows
-
-
-def is_number(cell: str) -> bool:
-    return len(cell) < 50 and re.fullmatch(_NUMBER, cell) is not None
 
 
 def scope_layout(text: str) -> ScopeLayout | None:
@@ -129,17 +74,77 @@ def _beside(rows: Rows, delimiter: str) -> ScopeLayout:
     for first in range(0, len(rows[0]) - 4, 6):
         settings = Settings([row[first : first + 2] for row in rows])
         time_unit, (unit,) = settings.units(1)
-        headings += [*["note"] * 3, TIME, [*settings.texts(_NAMES), UNNAMED][0], ""]
+        headings += [*["note"] * 3, TIME, [*settings.texts(NAMES), UNNAMED][0], ""]
         units += [*[""] * 3, time_unit or "s", unit, ""]
     return ScopeLayout(Header(0, delimiter, headings, units), Settings([]))
 
 
+def instek_layout(text: str) -> ScopeLayout | None:
+    """GW Instek gives each channel two columns: of settings, and below them of times and volts, or of counts alone."""
+    rows = leading_rows(text, ",") if "Waveform Data," in text[:10_000] else []
+    last = next((number for number, row in enumerate(rows[:-1]) if row[0] == "Waveform Data"), None)
+    if last is None:
+        return None
+    firsts = [column for column, cell in enumerate(rows[last]) if cell == "Waveform Data"]
+    channels = [Settings([row[first : first + 2] for row in rows[:last] if row[first:]]) for first in firsts]
+    names = [[*channel.texts(NAMES), UNNAMED][0] for channel in channels]
+    units = [channel.units(1)[1][0] for channel in channels]
+    cells = [cell for cell in rows[last + 1] if cell]
+    if len(cells) == 2 * len(channels):
+        headings = [heading for name in names for heading in (TIME, name)]
+        header = Header(last + 1, ",", headings, [own for unit in units for own in ("s", unit)])
+        return ScopeLayout(header, Settings([]))
+
+    scales = [channel.number(("verticalscale",), "V") or 0 for channel in channels]
+    length, clock = channels[0].number(("memorylength",), ""), channels[0].clock()
+    are_counts = len(cells) == len(channels) and all(cell.lstrip("+-").isdigit() for cell in cells)
+    if not (are_counts and all(scales) and length and clock):
+        return None
+    start = (channels[0].number(("horizontalposition",), "s") or 0) - clock[1] * (length // 2)
+    named, below = iter(names), iter(units)
+    headings = [next(named) if cell else "" for cell in rows[last + 1]]
+    header = Header(last + 1, ",", headings, [next(below) if cell else "" for cell in rows[last + 1]])
+    notes = [
+        f"Counts were converted at {_COUNTS_A_DIVISION} a division, with Horizontal Position at the centre."
+    ]
+    if any(channel.number(("verticalposition",), "V") for channel in channels):
+        notes.append("Not applied: Vertical Position, which may leave an offset.")
+    factors = tuple(scale / _COUNTS_A_DIVISION for scale in scales)
+    return ScopeLayout(header, Settings([["t0", repr(start)], ["dt", repr(clock[1])]]), factors, tuple(notes))
+
+
+def _names_and_units(title: Rows, delimiter: str) -> tuple[list[str], list[str]]:
+    """The last two rows of a title, as far as they are such. NumPy and MATLAB write them as comments."""
+    uncommented = (
+        row[1:] if delimiter == SPACES and row[0] in ("#", "%") else [row[0].lstrip("#% "), *row[1:]]
+        for row in title
+    )
+    *_, upper, lower = [[""], [""], *(row for row in uncommented if any(row))]
+    others = [cell for cell in lower[1:] if cell and not is_number(cell)]
+    has_names = _word(upper[0]) in (*_TIME_WORDS, "") and any(upper)
+    if is_time_unit(lower[0]) and not has_names and not all(map(is_known_unit, others)):
+        # In sec,Volt1,Volt2 the first cell is a unit, and the others tell the channels apart.
+        if len(set(others)) == len(others) > 1 and not any(map(is_known_unit, others)):
+            return [TIME, *lower[1:]], lower[:1]
+        return [], [cell if is_known_unit(cell) or not cell[-1:].isdigit() else "" for cell in lower]
+    if is_time_unit(lower[0]) or (lower[0].casefold() == "sequence" and _word(upper[0]) == "x"):
+        return upper if has_names else [], lower
+    is_headed = [*map(bool, upper)].count(True) == [*map(bool, lower)].count(True) and not any(
+        map(is_number, upper)
+    )
+    if is_headed and all(map(_is_unit_of_readings, [lower[0], *others])):
+        return upper, lower
+    return lower, []
+
+
+def _is_unit_of_readings(cell: str) -> bool:
+    """Channels are often named A or N."""
+    return is_known_unit(cell) and cell not in ("A", "N")
+
+
 def _above(title: Rows, data: Rows, delimiter: str) -> ScopeLayout | None:
     width = max(column for row in data for column, cell in enumerate(row) if cell) + 1
-    *_, upper, lower = [[""], [""], *(row for row in title if any(row))]
-    names, units = lower, []
-    if is_time_unit(lower[0]) or (lower[0].casefold() == "sequence" and _word(upper[0]) == "x"):
-        names, units = upper if _word(upper[0]) in (*_TIME_WORDS, "") else [], lower
+    names, units = _names_and_units(title, delimiter)
     # Rigol heads two further columns Start and Increment, and has their values among the units.
     extra = [list(pair) for pair in zip(names, units, strict=False) if is_number(pair[1])]
     settings = Settings([*title, *extra])
@@ -155,7 +160,7 @@ def _above(title: Rows, data: Rows, delimiter: str) -> ScopeLayout | None:
     if lead is None:
         return None
     channels = max(len(names), width) - bool(lead)
-    others = names[bool(lead) :] or settings.texts(_NAMES)
+    others = names[bool(lead) :] or settings.texts(NAMES)
     others = others if len(others) == channels else [UNNAMED] * channels
     if lead == TIME and names and not units:
         units = ["s" if names[0] == "in s" else split_unit(names[0])[1]]
@@ -166,6 +171,7 @@ def _above(title: Rows, data: Rows, delimiter: str) -> ScopeLayout | None:
 def _first_column(names: list[str], units: list[str], values: list[float], width: int) -> str | None:
     """TIME, INDEX, a blank for a channel, or None for an axis that is not known to be one of time."""
     word, unit = split_unit(names[0]) if names else ("", "")
+    unit = units[0] if units and is_known_unit(units[0]) else unit
     steps = {after - before for before, after in pairwise(values)}
     if width == 1 and len(names) <= 1:
         return ""
@@ -177,6 +183,8 @@ def _first_column(names: list[str], units: list[str], values: list[float], width
         return TIME
     if min(steps, default=0) <= 0:
         return ""
+    if "time" in re.split(r"[\W_]", word.casefold()):  # as in Relative Time
+        return TIME
     return None if names and word else INDEX if steps == {1} else TIME
 
 
