@@ -33,6 +33,7 @@ class Findings:
 def inspect_inputs(job: Job, resolved: Resolved) -> Findings:
     inputs = job.inputs
     findings, apart = on_root(inputs.comm, lambda: _inspect_mesh(inputs))
+    findings.notes += [*inputs.sources.notes, *(inputs.sensors.notes if inputs.sensors else ())]
     findings.notes += inputs.measurement.notes if inputs.measurement else []
     if job.data_file and job.case.sensors.field and (count := field_times(inputs, job.data_file)[1]):
         findings.notes.append(f"Left out: {counted(count, 'time')} of the field before 0 or after time.end.")
