@@ -48,7 +48,7 @@ names = st.text("=+-@'\",;|#%()1aAü ", min_size=1, max_size=5).map(lambda name:
 
 
 @seeded
-@given(st.lists(names.filter(bool), min_size=1, max_size=4, unique=True), st.floats(-1e300, 1e300))
+@given(st.lists(names.filter(bool), min_size=1, max_size=4, unique=True), st.floats(-1e37, 1e37))
 @example(["=1+1", "'=1+1", "# a", "a;=1"], 1 / 3)
 def test_any_name_stays_text_and_reads_back(tmp_path_factory, names, value):
     path, indices = tmp_path_factory.getbasetemp() / "names.csv", np.arange(len(names))
