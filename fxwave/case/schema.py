@@ -185,7 +185,7 @@ class Data(Table):
     file: Path | list[Path] | None = None
     """The readings: a file, a list, or a name with `{source}` or `{sensor}` in it. Left out, `[truth]` simulates them."""
     surveys: Path | None = None
-    """In place of `file`: a table `time,file` of repeated surveys. A time is a number or an ISO date."""
+    """In place of `file`: a table `time,file` of repeated surveys. A time is a number or a date."""
     baseline: Path | list[Path] | None = None
     """The same experiment on the specimen as `[medium]` describes it."""
     channels: dict[str, str] = Field(default={})

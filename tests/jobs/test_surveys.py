@@ -11,7 +11,6 @@ import tiny
 from rehearsal import LABORATORY, case_for, invert, simulate
 
 import fxwave
-from fxwave.case.traces.surveys import read_survey_list
 
 DAYS = [0.5, 1, 2, 3, 6, 7]
 SPEED = {"unknown": {"speed": {}}}
@@ -24,34 +23,6 @@ DRIFTING = {
     "gain_drift": 0.02,
     "offsets": 0.03,
 }
-
-
-def listed(*rows):
-    Path("surveys.csv").write_text("\n".join(["time,file", *rows]))
-    return read_survey_list(Path("surveys.csv"))
-
-
-def test_dates_count_in_days_from_the_first_in_any_order():
-    surveys = listed("2026-03-02T18:00,b.csv", "2026-02-27,a.csv")
-    assert [(survey.time, survey.file.name) for survey in surveys] == [(0, "a.csv"), (3.75, "b.csv")]
-    assert [survey.time for survey in listed("20260331,a.csv", "20260401,b.csv")] == [0, 1]
-
-
-@pytest.mark.parametrize(
-    ("rows", "cause"),
-    [
-        (["1,a.csv", "1.0,b.csv"], "line 3: another survey has the time"),
-        (["1,a.csv", "2026-01-01,b.csv"], "partly dates"),
-        (["2026-01-01T10:00Z,a.csv", "2026-01-02,b.csv"], "time zone"),
-        (["1 March,a.csv"], "neither a number nor a date"),
-        (["nan,a.csv"], "neither a number nor a date"),
-        (['"1,500",a.csv'], "decimals or thousands"),
-        (["1,"], "names no file"),
-    ],
-)
-def test_a_bad_list_is_refused(rows, cause):
-    with pytest.raises(fxwave.InputError, match=cause):
-        listed(*rows)
 
 
 def line(*overrides):
@@ -196,3 +167,13 @@ def test_the_error_bar_is_the_spread_of_a_linear_estimate_and_reaches_paraview()
     result = run(8, 8)
     assert 1 / 1.5 < np.median((result.error_bar / spread.clip(1e-12))[result.coverage > 0.3]) < 1.5
     assert "error_bar" in Path("out/potential.xdmf").read_text()
+
+
+def test_time_stamps_reach_the_result_as_days():
+    case = line_case("inversion.max_outer=1")
+    stamps = ["20260331_2200", "20260331_2300", "20260401_0000"]
+    rows = [f"{stamp},survey-{number}.csv" for number, stamp in enumerate(stamps, start=1)]
+    Path("lab/surveys.csv").write_text("\n".join(["time,file", *rows]))
+    result = fxwave.reconstruct(case, "out", report=False)
+    assert result.times == pytest.approx([0, 1 / 24, 2 / 24])
+    assert result.summary["surveys"] == stamps

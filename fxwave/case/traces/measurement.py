@@ -43,6 +43,7 @@ class Survey:
     time: float
     file: Path
     paths: list[Path] = field(default_factory=list)  # that the file's name stands for
+    remark: str = ""  # on how its time was read
 
 
 @dataclass(frozen=True)
