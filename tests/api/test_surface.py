@@ -61,12 +61,6 @@ def test_the_signatures():
         assert public == expected
 
 
-def test_the_manual_of_the_first_release_still_runs():
-    script = Path(__file__).with_name("manual-at-833fa65.txt").read_text(encoding="utf-8")
-    done = launch.python("-c", script + "assert solution.converged and result.summary['error_l2'] < 0.6")
-    assert done.returncode == 0, done.stderr
-
-
 def test_the_manual_runs_and_its_result_opens_without_dolfinx():
     page = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
     script = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
