@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from fxwave.case.meshes.includes import InputFile
 from fxwave.case.meshes.scan import decode
 
-_MOST_FILES = 1000  # far beyond a real model; files that each include others twice would never end
 _FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
 
 
@@ -28,9 +28,10 @@ class Card:
         return self.options[option]
 
 
-def read_cards(path: Path) -> list[Card]:
+def read_cards(path: Path, included: list[Path]) -> list[Card]:
+    """The files that it includes are appended to `included`."""
     cards: list[Card] = []
-    for entry in _entries(path, [path]):
+    for entry in _entries(InputFile(path, included)):
         if isinstance(entry, Card):
             cards.append(entry)
         elif cards:
@@ -38,36 +39,22 @@ def read_cards(path: Path) -> list[Card]:
     return cards
 
 
-def included_files(path: Path) -> list[Path]:
-    files = [path]
-    for _ in _entries(path, files):
-        pass
-    return files[1:]
-
-
 def fields(line: str) -> list[str]:
     """The entries of a line that are not empty, without their quotes."""
     return [entry.strip().replace('"', "") for entry in _FIELD.findall(line) if entry.strip()]
 
 
-def _entries(path: Path, files: list[Path], within: tuple[Path, ...] = ()) -> Iterator[Card | str]:
-    """Cards and data lines, with included files in their place. These are also appended to `files`."""
-    if path.resolve() in within or len(files) > _MOST_FILES:
-        raise ValueError(f"{path.name} includes itself, or more than {_MOST_FILES} files are included")
-    for number, line in _lines(path):
+def _entries(file: InputFile) -> Iterator[Card | str]:
+    """Cards and data lines, with included files in their place."""
+    for number, line in _lines(file.path):
         if not line.startswith("*"):
             yield line
             continue
-        card = _card(line, f"line {number}" + (f" of {path.name}" if within else ""))
+        card = _card(line, file.place(number))
         if card.keyword != "include":
             yield card
         if card.keyword in ("include", "node", "element", "nset", "elset") and "input" in card.options:
-            name = card.options["input"].replace("\\", "/")
-            found = [folder / name for folder in (files[0].parent, path.parent) if (folder / name).is_file()]
-            if not found:
-                raise ValueError(f"{card.place}: the included file {name} is missing")
-            files.append(found[0])
-            yield from _entries(found[0], files, (*within, path.resolve()))
+            yield from _entries(file.include(card.options["input"], card.place))
 
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:

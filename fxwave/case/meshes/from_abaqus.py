@@ -34,7 +34,7 @@ _LINKS = (
 
 
 def read_abaqus(path: Path) -> RawMesh:
-    cards = list(read_cards(path))
+    cards = read_cards(path, [])
     model = _Model(has_rigid_body=any(card.keyword == "rigidbody" for card in cards))
     for card in cards:
         try:

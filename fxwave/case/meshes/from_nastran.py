@@ -55,7 +55,7 @@ def read_nastran(path: Path) -> RawMesh:
     runs: list[_Run] = []
     default_properties: dict[str, int] = {}
     skipped: Counter[str] = Counter()
-    for card in bulk_cards(path):
+    for card in bulk_cards(path, []):
         if card.name in GRID_CARDS:
             grids.add(card)
         elif card.name in _ELEMENTS:

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from fxwave.case.meshes.includes import InputFile
 from fxwave.case.meshes.scan import decode
 from fxwave.case.phrases import quoted
 
-_MOST_FILES = 1000  # far beyond a real model; files that each include others twice would never end
 _BEGIN_BULK = re.compile(r"^[ \t]*BEGIN[ \t]+BULK.*", re.IGNORECASE | re.MULTILINE)
 _INCLUDE = re.compile(r"\s*INCLUDE\b\s*(.*)", re.IGNORECASE)
 _SHORT_EXPONENT = re.compile(r"(?<=[\d.])(?=[-+])")  # 1.5-3 is 1.5E-3
@@ -48,11 +48,14 @@ class BulkCard:
             raise self.fault(f"expected a number, found {quoted(text)}") from None
 
 
-def bulk_cards(path: Path) -> Iterator[BulkCard]:
-    """A continuation belongs to the card that ends with its mark, and otherwise to the card above it."""
+def bulk_cards(path: Path, included: list[Path]) -> Iterator[BulkCard]:
+    """A continuation belongs to the card that ends with its mark, and otherwise to the card above it.
+
+    The files that it includes are appended to `included`.
+    """
     card, mark = None, ""
     awaiting: dict[str, BulkCard] = {}
-    for place, line in _lines(path, [path]):
+    for place, line in _lines(InputFile(path, included)):
         name, fields, next_mark = _split(line)
         if name.startswith("="):
             raise ValueError(f"{place}: replication with = is not supported; export the cards written out")
@@ -70,13 +73,6 @@ def bulk_cards(path: Path) -> Iterator[BulkCard]:
     yield from awaiting.values()
     if card:
         yield card
-
-
-def included_bulk_files(path: Path) -> list[Path]:
-    files = [path]
-    for _ in _lines(path, files):
-        pass
-    return files[1:]
 
 
 def _split(line: str) -> tuple[str, list[str], str]:
@@ -98,13 +94,11 @@ def _split(line: str) -> tuple[str, list[str], str]:
     return name, fields + [""] * (-len(fields) % count if fields else count), mark
 
 
-def _lines(path: Path, files: list[Path], within: tuple[Path, ...] = ()) -> Iterator[tuple[str, str]]:
-    """The lines of the bulk data with their places. Included files take theirs, and are appended to `files`."""
-    if path.resolve() in within or len(files) > _MOST_FILES:
-        raise ValueError(f"{path.name} includes itself, or more than {_MOST_FILES} files are included")
-    lines = _own_lines(path)
+def _lines(file: InputFile) -> Iterator[tuple[str, str]]:
+    """The lines of the bulk data with their places, and with included files in theirs."""
+    lines = _own_lines(file.path)
     for number, line in lines:
-        place = f"line {number}" + (f" of {path.name}" if within else "")
+        place = file.place(number)
         if line.lstrip()[:7].upper() == "ENDDATA":
             return
         if not (include := _INCLUDE.match(line)):
@@ -113,12 +107,7 @@ def _lines(path: Path, files: list[Path], within: tuple[Path, ...] = ()) -> Iter
         name = include[1].strip()
         while name.startswith("'") and name.count("'") == 1:  # a long name goes on over several lines
             name += next(lines, (0, "'"))[1].strip()
-        name = name.strip("'\"").replace("\\", "/")
-        found = [folder / name for folder in (files[0].parent, path.parent) if (folder / name).is_file()]
-        if not found:
-            raise ValueError(f"{place}: the included file {name} is missing")
-        files.append(found[0])
-        yield from _lines(found[0], files, (*within, path.resolve()))
+        yield from _lines(file.include(name.strip("'\""), place))
 
 
 def _own_lines(path: Path) -> Iterator[tuple[int, str]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,7 +12,7 @@ from xml.etree.ElementTree import ParseError
 
 import numpy as np
 
-from fxwave.case.meshes.abaqus_cards import included_files
+from fxwave.case.meshes.abaqus_cards import read_cards
 from fxwave.case.meshes.build import build_mesh
 from fxwave.case.meshes.data import MeshData
 from fxwave.case.meshes.from_abaqus import read_abaqus
@@ -23,7 +24,7 @@ from fxwave.case.meshes.from_medit import read_binary_medit, read_medit
 from fxwave.case.meshes.from_nastran import read_nastran
 from fxwave.case.meshes.from_vtu import read_vtu
 from fxwave.case.meshes.from_xdmf import read_xdmf
-from fxwave.case.meshes.nastran_cards import included_bulk_files
+from fxwave.case.meshes.nastran_cards import bulk_cards
 from fxwave.case.meshes.raw import RawMesh
 from fxwave.case.meshes.xdmf_document import XdmfDocument
 from fxwave.errors import InputError
@@ -63,13 +64,14 @@ def read_mesh(path: Path, *, scale: float = 1.0) -> MeshData:
 def mesh_files(path: Path) -> list[Path]:
     """The file and those that it refers to: the HDF5 data of XDMF, the includes of Abaqus and Nastran."""
     with _explained(path):
-        reader, companions = _reader(path), []
+        reader = _reader(path)
+        companions: list[Path] = []
         if reader is read_xdmf:
             companions = [file for file in XdmfDocument(path).companions() if file.is_file()]
         if reader is read_abaqus:
-            companions = included_files(path)
+            read_cards(path, companions)
         if reader is read_nastran:
-            companions = included_bulk_files(path)
+            deque(bulk_cards(path, companions), maxlen=0)  # reads the cards and keeps none
         return list(dict.fromkeys([path, *companions]))
 
 
