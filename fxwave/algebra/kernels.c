@@ -1,4 +1,4 @@
-/* WIDTH (1, 2 or a multiple of 4), REAL_WIDTH, BATCH, SLICE and the type Real come from the compiler's command line. */
+/* WIDTH (1, 2 or a multiple of 4), REAL_WIDTH, BATCH, SLICE, BAND and the type Real come from the compiler's command line. */
 #include <stdint.h>
 
 #include "kernels.h"
@@ -248,6 +248,8 @@ void chebyshev_end(const Polynomial *c, int number, double scale, double *restri
 }
 
 #if WIDTH == BATCH
+#include "spectra.c"
+
 /* As chebyshev_step, for a batch of columns that each have a matrix of their own. */
 void layered_step(int first, int last, const Pattern *pattern, const double *values, const double *jacobi, double gain,
                   double momentum, const double *rhs, const double *x, double *previous)

@@ -55,6 +55,20 @@ typedef struct {
     void (*idle)(void);
 } Exchange;
 
+/* One band of the fields of spectra.py, and the columns of the sensors and sources. Both counts are even. */
+typedef struct {
+    int rows, columns, reach, sensor_count, source_count;
+    const int *sensors, *sources;
+    const float *values;
+} Fields;
+
+/* Compressed rows, and a complex factor on them at each frequency of the band. */
+typedef struct {
+    const int *starts, *columns;
+    float *values;
+    const float *factor;
+} Scatterer;
+
 void rows_product(const Rows *matrix, const double *x, double *y);
 void product(int first, int last, const Pattern *p, const double *values, const double *x, double *y);
 
@@ -85,6 +99,9 @@ void blend(int rows, int count, const double *knots, const double *weights, doub
 void form_matrices(const Coupling *c, const double *base, const double *nodal, long size, double *values);
 void pair_waves(const Coupling *c, const double *u, const double *z, double *pairs);
 void spread_pairs(const Coupling *c, const double *pairs, double *nodal);
+
+void scatter_fields(const Fields *f, int count, const Scatterer *matrices, float *room, float *pairs);
+void correlate_fields(const Fields *f, int count, const Scatterer *matrices, float *room, const float *weights);
 
 void exchange_start(Exchange *e, const void *block);
 void exchange_finish(const Exchange *e, void *block);

@@ -17,6 +17,7 @@ from fxwave.runtime.cache import cached
 
 BATCH = 4  # time steps whose matrices are formed together
 SLICE = 4  # rows of a matrix whose entries are interleaved
+BAND = 16  # frequencies that share a vector
 _CACHE_LINE = 64
 _SOURCE = Path(__file__).with_suffix(".c")
 _HEADER = Path(__file__).with_suffix(".h").read_text(encoding="utf-8")
@@ -60,6 +61,7 @@ def kernels(width: int) -> Any:
     command = [
         *shlex.split(os.environ.get("CC") or "cc"),
         *("-O3", "-shared", "-fPIC", f"-DWIDTH={width}", f"-DBATCH={BATCH}", f"-DSLICE={SLICE}"),
+        f"-DBAND={BAND}",
         *(f"-DReal={_TYPES[working_precision(width).name]}", f"-DREAL_WIDTH={working_width(width)}"),
         *shlex.split(os.environ.get("FXWAVE_CFLAGS", "-march=native")),
     ]
@@ -72,7 +74,7 @@ def kernels(width: int) -> Any:
         except subprocess.CalledProcessError as error:
             raise FxwaveError(f"{shlex.join(command)} failed: {error.stderr.decode()}") from None
 
-    sources = [file.read_text(encoding="utf-8") for file in (_SOURCE, _SOURCE.with_stem("exchange"))]
+    sources = [file.read_text(encoding="utf-8") for file in sorted(_SOURCE.parent.glob("*.c"))]
     key = f"{_HEADER} {sources} {command} {_processor()}"
     return ffi.dlopen(str(cached("kernels", key, build) / "kernels.so"))
 

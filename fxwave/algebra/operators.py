@@ -48,6 +48,18 @@ class Chain:
         return self.inner.transpose(self.outer.transpose(data))
 
 
+@dataclass(frozen=True)
+class Tangent:
+    """An operator's linearisation at `origin`, as an operator of its own."""
+
+    origin: PETSc.Vec
+    value: PETSc.Vec
+    derivative: Derivative
+
+    def linearize(self, x: PETSc.Vec) -> tuple[PETSc.Vec, Derivative]:
+        return self.value + self.derivative(x - self.origin), self.derivative
+
+
 def zeros_like(vector: PETSc.Vec) -> PETSc.Vec:
     zeros = vector.duplicate()
     zeros.zeroEntries()

@@ -59,6 +59,11 @@ class Pattern:
         table = sparse.csr_array((places, (row[places], column[places])), shape=(self.rows, self.rows))
         return lambda rows, columns: table[rows, columns] if len(rows) else np.empty(0, np.int32)
 
+    def as_sparse(self, values: np.ndarray) -> sparse.csr_array:
+        used = np.flatnonzero(values)
+        places = tuple(index[used] for index in self.entries())
+        return sparse.csr_array((values[used], places), shape=(self.rows, self.rows))
+
     def trimmed(self, values: np.ndarray) -> np.ndarray:
         """Only the diagonal, if the rest is zero."""
         return values if values[self.diagonal_size :].any() else values[: self.diagonal_size].copy()

@@ -36,7 +36,7 @@ def forward_operator(
         model, transform = resolved.model, transform_of(job.case, resolved.model)
         data = observe(job, resolved).data
         with (
-            budgeted_operator(job, resolved, resolved.resolution.fine) as operator,
+            budgeted_operator(job, resolved, resolved.resolution.fine, is_exact=True) as operator,
             priors_of(model, method_of(job, resolved)) as priors,
         ):
             riesz, units = (

@@ -49,12 +49,9 @@ def reginn(
     rules = plain_rules(max_outer=max_outer, max_inner=max_inner)
     stop = replace(rules, outer=Discrepancy(tau * noise) | rules.outer)
     record = Round()
-    best = start
     tolerance = tolerances.adaptive(target=tau * noise)
     solver = Reginn(operator, Misfit(data, gram, norm), riesz, conjugate_gradients, tolerance, stop)
-    for x in solver.run(start.copy(), record):
-        if record.best_step is record.steps[-1]:
-            best = x
+    best = solver.solve(start.copy(), record)
     assert record.reason
     residuals = [step.residual.whole for step in record.steps]
     return Solution(best, record.reason.is_regular, str(record.reason), residuals)

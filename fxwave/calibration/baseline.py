@@ -2,7 +2,7 @@
 
     reading = scale × gains × (response ∗ wave) + offset + leak × drive
 
-Only the speed, the damping and the positions need sweeps, one for each difference quotient. In a static medium the
+Only the speed, the damping and the positions need the wave's derivatives. In a static medium the
 response commutes with the wave equation, so it is fitted to the traces.
 """
 
@@ -28,6 +28,10 @@ _LEAST_EFFECT = 0.003  # of the readings, for a group of parameters to be kept
 _SETTLED, _STALE = 0.002, 0.08
 _MOST_STEPS, _CHEAP_STEPS = 10, 3  # with a sweep each, and without
 _WAVE = ("speed", "damping", "added damping", "positions")
+
+
+Differences = Callable[[Deviations, np.ndarray, list[Deviations]], list[np.ndarray]]
+"""From deviations, their traces and a few nearby ones to what each of those adds to the traces."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,7 @@ class Bench:
     noise: float | None  # of a reading
     grid: TimeGrid
     simulate: Callable[[Deviations], np.ndarray]  # as (source, sensor, time)
+    differences: Differences
 
 
 def fit_baseline(
@@ -172,19 +177,19 @@ class _Fit:
         )
 
     def slopes(self, amounts: Amounts, wave: np.ndarray, groups: list[str]) -> Slopes:
-        simulate, here, slopes = self._bench.simulate, self.deviations(amounts), Slopes()
+        here = self.deviations(amounts)
+        probes: dict[str | tuple[str, int], tuple[Deviations, float]] = {}
         for name, step in (("speed", PROBE / self._phase), ("damping", PROBE), ("added damping", PROBE)):
             if name in groups:
-                slopes[name] = (
-                    simulate(self.deviations(amounts | {name: amounts[name] + step})) - wave
-                ) / step
+                probes[name] = self.deviations(amounts | {name: amounts[name] + step}), step
         step = PROBE / (2 * math.pi)
         for role, slots in self._freedom.slots.items() if "positions" in groups else ():
             for axis in np.flatnonzero((slots >= 0).any(axis=0)):
                 nudge = step * self._freedom.wavelength * (slots >= 0) * (np.arange(slots.shape[1]) == axis)
                 shifts = here.shifts | {role: here.shifts.get(role, 0) + nudge}
-                slopes[role, int(axis)] = (simulate(replace(here, shifts=shifts)) - wave) / step
-        return slopes
+                probes[role, int(axis)] = replace(here, shifts=shifts), step
+        differences = self._bench.differences(here, wave, [nearby for nearby, _ in probes.values()])
+        return {key: difference / probes[key][1] for key, difference in zip(probes, differences, strict=True)}
 
     def improved(self, amounts: Amounts, linear: _Linearised, groups: list[str]) -> Amounts:
         """Improve the amounts by a few steps that take no sweep."""

@@ -27,6 +27,13 @@ class Deviations:
     shifts: dict[str, np.ndarray] = field(default_factory=dict)  # by role, as (channel, axis)
     response: Response | None = None
 
+    def has_medium_of(self, other: "Deviations") -> bool:
+        return (self.speed, self.damping, self.added_damping) == (
+            other.speed,
+            other.damping,
+            other.added_damping,
+        )
+
     def __bool__(self) -> bool:
         return bool(
             self.shifts or self.response or (self.speed, self.damping, self.added_damping) != (1, 1, 0)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fxwave.calibration.alignment import Alignment, align
-from fxwave.calibration.baseline import PROBE, BaselineFit, Bench, Freedom, fit_baseline
+from fxwave.calibration.baseline import PROBE, BaselineFit, Bench, Differences, Freedom, fit_baseline
 from fxwave.calibration.channel_screening import screen_channels
 from fxwave.calibration.channels import Channel, ChannelFaults, channel_faults
 from fxwave.calibration.deviations import Amplification, Deviations
@@ -41,6 +41,7 @@ class Model:
     traces: Callable[[Deviations], np.ndarray]  # on the grid, as (source, sensor, time)
     readings: Callable[[Deviations, Readings], np.ndarray]
     freedom: Callable[[], Freedom]
+    differences: Differences
 
 
 @dataclass(frozen=True)
@@ -194,9 +195,10 @@ def _bench(readout: Readout, model: Model, noise: float) -> tuple[Bench, np.ndar
     readings = replace(index.readings.take(chosen), survey=None)
     own = TraceIndex(readings, index.size["source"], index.size["sensor"], index.period)
     sigma = noise * rms(values[chosen]) or None
-    return Bench(own, values[chosen], readout["drive"][chosen], sigma, model.grid, model.traces), readout[
-        "stated"
-    ][chosen]
+    bench = Bench(
+        own, values[chosen], readout["drive"][chosen], sigma, model.grid, model.traces, model.differences
+    )
+    return bench, readout["stated"][chosen]
 
 
 def _searched_speed(bench: Bench, may_search: bool) -> tuple[float, np.ndarray, Alignment]:

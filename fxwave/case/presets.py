@@ -39,6 +39,8 @@ class Preset:
     thins_traces: bool
     """Whether traces that are sampled more densely than the signal needs are thinned."""
     stops_at_small_gains: bool
+    uses_reciprocity: bool
+    """Whether the derivative of a static specimen comes from the scattering integral, where that is faster."""
     adapts_priors: bool
     """Whether the first round smooths twice more, and later ones fit their scale of time to the estimate."""
     continuation: bool
@@ -66,6 +68,7 @@ PRESETS = {
         takes_long_steps=False,
         thins_traces=False,
         stops_at_small_gains=False,
+        uses_reciprocity=False,
         adapts_priors=False,
         continuation=False,
         calibrates=False,
@@ -88,6 +91,7 @@ PRESETS = {
         takes_long_steps=True,
         thins_traces=True,
         stops_at_small_gains=True,
+        uses_reciprocity=True,
         adapts_priors=True,
         continuation=True,
         calibrates=True,

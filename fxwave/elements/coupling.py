@@ -22,3 +22,24 @@ class Coupling:
         """How many of a matrix's values it may change."""
         self._arrays = (row, column, upper, pattern.lookup()(column, row), starts, nodes, weights.data.copy())
         self.c = ffi.new("Coupling *", (self.entries, *map(pointer, self._arrays)))
+
+
+class SymmetricMatrices:
+    """A coupling's matrices in compressed rows, for a static change."""
+
+    def __init__(self, coupling: Coupling, rows: int, nodes: int) -> None:
+        row, column, _, _, starts, node, weights = coupling._arrays
+        self._upper = sparse.csr_array((weights, node, starts), shape=(coupling.entries, nodes))
+        beside = np.flatnonzero(row != column)
+        entries = np.append(np.arange(coupling.entries), beside)
+        places = np.append(row, column[beside]), np.append(column, row[beside])
+        self.structure = sparse.csr_array((entries, places), shape=(rows, rows))
+        """Its values are the numbers of the coupling's entries."""
+
+    def __call__(self, nodal: np.ndarray) -> sparse.csr_array:
+        structure = self.structure
+        values = (self._upper @ nodal)[structure.data]
+        return sparse.csr_array((values, structure.indices, structure.indptr), shape=structure.shape)
+
+    def transpose(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.structure.data, values, self._upper.shape[0]) @ self._upper

@@ -49,8 +49,11 @@ class Diffusion:
             )
             layers[part] = self._iterate(matrices, layers[part], steps)
 
-    def slopes(self, layers: np.ndarray) -> np.ndarray:
-        """|∇c| as (layer, cell), relative to its largest value. Single precision halves this large array."""
+    def slopes(self, layers: np.ndarray, least: float = 0) -> np.ndarray:
+        """|∇c| as (layer, cell), relative to its largest value, but at least `least` times the relative |c|.
+
+        Single precision halves this large array.
+        """
         vertices, specimen = self._vertices, self._vertices.specimen
         centre = specimen.reference_corners.mean(axis=0, keepdims=True)
         reference = vertices.V.element.basix_element.tabulate(1, centre)[1:, 0, :, 0]
@@ -62,6 +65,9 @@ class Diffusion:
             corners = vertices.ghosted(layer[:, None])[vertices.cells, 0]
             out[:] = np.linalg.norm(np.einsum("cv,cvx->cx", corners, gradients), axis=1)
         slopes /= vertices.halo.comm.allreduce(slopes.max(initial=0), op=MPI.MAX) or 1
+        for layer, out in zip(layers, slopes, strict=True) if least else ():
+            sizes = np.abs(vertices.ghosted(layer[:, None])[vertices.cells, 0]).mean(axis=1)
+            np.maximum(out, least * sizes, out=out, casting="same_kind")
         return slopes
 
     def _matrices(self, length: float, weights: np.ndarray) -> np.ndarray:

@@ -9,7 +9,10 @@ from fxwave.case.schema import Case, unknowns_of
 
 # Above so many values in an unknown, its intervals span several time steps. It is smooth in time anyway.
 _MOST_VALUES = 12_000_000
-_ROUNDS, _ROUNDS_IF_COSTLY = 4, 2  # later rounds seldom predict held-out readings better
+_ROUNDS, _ROUNDS_IF_STILL, _ROUNDS_IF_COSTLY = 4, 3, 2  # later rounds seldom predict held-out readings better
+# These two were chosen on the panel, its surveys, and three simulated flaws with smooth and with sharp edges.
+_FLAW_SLOPE = 0.3
+_MOST_STRETCH, _MOST_STRETCH_IN_A_STACK = 4.0, 2.0
 _COSTLY = 5e8  # the second round gains most, and beyond this much work a sweep takes seconds
 _HOLDOUT = 0.1  # it raises the noise's effect by 5 %
 
@@ -42,6 +45,10 @@ class Method:
     adapts_priors: bool
     optional: frozenset[str]
     """Of `edges` and `exponent`, those that a round may leave out if the estimate does not suit them."""
+    flaw_slope: float
+    """The weights of the edges take a flaw's size times this for a slope, so that they do not flatten its top."""
+    most_stretch: float
+    """Of the scale of time, in later rounds."""
     is_static: bool = False
     """Whether unknowns that may change in time are kept from it."""
     drifting: tuple[str, ...] = ()
@@ -49,7 +56,7 @@ class Method:
 
 
 def resolve_method(case: Case, *, side: float, work: float = 0, span: float | None = None) -> Method:
-    """`side` is the side of a cube with the specimen's measure; `work` is entries × sources × steps.
+    """`side` is the side of a cube with the specimen's measure; `work` is that of a product with the derivative.
 
     `span` is that of the slow times, if the unknowns have a row for each of several experiments.
     """
@@ -61,6 +68,14 @@ def resolve_method(case: Case, *, side: float, work: float = 0, span: float | No
     keys["holdout"] = _HOLDOUT if keys["tau"] is None else 0.0
     keys["continuation"] &= shifts_phases(case)
     keys["optional"] = frozenset({"edges", "exponent"} - given.keys() if preset.adapts_priors else ())
+    keys["most_stretch"] = _MOST_STRETCH if span is None else _MOST_STRETCH_IN_A_STACK
+    # Without freedom in time, the data resolve a flaw's flanks, and round after round `sharp` would terrace them.
+    is_still = preset.adapts_priors and (
+        span is not None or all(own.static for own in unknowns_of(case).values())
+    )
+    keys["flaw_slope"] = _FLAW_SLOPE if is_still and "edges" not in given else 0.0
+    if is_still:
+        keys["edges"] = "total-variation"
     keys |= given
 
     # Edges need something to relax, also under a preset that does not smooth.
@@ -68,7 +83,7 @@ def resolve_method(case: Case, *, side: float, work: float = 0, span: float | No
     keys.setdefault("smoothing", smoother.relative_smoothing * side)
     if keys["smoothing"] == 0:
         keys["edges"] = "none"
-    rounds = _ROUNDS_IF_COSTLY if work > _COSTLY else _ROUNDS
+    rounds = _ROUNDS_IF_COSTLY if work > _COSTLY else _ROUNDS_IF_STILL if is_still else _ROUNDS
     keys.setdefault("rounds", rounds if keys["edges"] != "none" or keys["exponent"] < 2 else 1)
     if keys["holdout"] == 0 and keys["tau"] is None:
         keys["tau"] = 1.0

@@ -20,6 +20,7 @@ from fxwave.inverse.stopping import (
     Settled,
     Steps,
     When,
+    has_leapt,
 )
 
 # These were chosen on the cases of docs/validation.md, and on others with random layouts.
@@ -108,6 +109,9 @@ class StoppingPolicy:
         rules = self.first if number == 1 else self.later
         return replace(rules, outer=self.discrepancy | rules.outer) if self.discrepancy else rules
 
+    def has_failed(self, chosen: Round) -> bool:
+        return not self.final_reason(chosen, 0).is_regular
+
     def most_model_error(self, chosen: Round) -> float:
         assert chosen.residual
         return chosen.residual.whole if self.tolerable_error is None else self.tolerable_error
@@ -185,7 +189,7 @@ def _small_gain_rules(
 
     inner = When(_BestBelow(near_noise), NoGain(_INNER_PATIENCE, inner_gain), NoGain(_PLATEAU, inner_gain))
     outer = When(
-        _LastBelow(near_noise),
+        lambda steps: _LastBelow(near_noise)(steps) or has_leapt(steps),
         Settled(inner_gain, outer_gain, method.max_inner),
         NoGain(_OUTER_PATIENCE, outer_gain),
     )

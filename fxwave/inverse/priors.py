@@ -31,7 +31,7 @@ _STIFFENING = 5.0  # where edges are free to form, the rest can be smoothed over
 # These were chosen on some twenty cases of all shapes, unknowns and dimensions.
 _AROUND = 0.25  # of the smoothing length, over which a round without edges smooths before and after
 _USUAL_ROUGHNESS = 2.8  # ∫ c'² / ∫ c², for T = 2, of a change that the paper's scale of time suits
-_STRETCHES = (1.1, 4.0)  # of that scale, in later rounds
+_LEAST_STRETCH = 1.1  # of that scale, in later rounds
 
 Smoother = Callable[[np.ndarray], None]
 """Changes one unknown's rows in place."""
@@ -120,7 +120,7 @@ class Priors:
             and self._method.edges in _EDGE_WEIGHTS
             and self._is_peaked(estimate, in_space)
         ):
-            weights = in_space.slopes(means.T @ estimate)
+            weights = in_space.slopes(means.T @ estimate, self._method.flaw_slope)
             for layer in weights:
                 layer[:] = _EDGE_WEIGHTS[self._method.edges](layer)
             length *= _STIFFENING
@@ -152,7 +152,12 @@ class Priors:
                 )
             )
             roughness = squares[1] / (squares[0] or 1) * (self._unknowns.span / 2) ** 2
-            stretch = round(float(np.clip(_USUAL_ROUGHNESS / (roughness or 1e-9), *_STRETCHES)), 1)
+            stretch = round(
+                float(
+                    np.clip(_USUAL_ROUGHNESS / (roughness or 1e-9), _LEAST_STRETCH, self._method.most_stretch)
+                ),
+                1,
+            )
         return TimeSmoother(times, self._method.alpha * stretch**2, self._method.beta * stretch**4)
 
     def _is_peaked(self, estimate: np.ndarray, diffusion: Diffusion | None = None) -> bool:

@@ -1,8 +1,8 @@
 """REGINN: regularisation by inexact Newton iteration (Rieder, 1999)."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass, replace
 
 from petsc4py import PETSc
 
@@ -13,7 +13,7 @@ from fxwave.inverse.inner import InnerSolver
 from fxwave.inverse.misfit import Misfit, ResidualNorms
 from fxwave.inverse.policy import RoundRules
 from fxwave.inverse.stopping import MaxSteps, Reduced, Round, Step, at_dead_end
-from fxwave.inverse.tolerances import ToleranceRule
+from fxwave.inverse.tolerances import ToleranceRule, constant
 
 # A window of the data has no held-out readings to tell when CG begins to fit what is out of phase.
 _WINDOW_INNER = 3
@@ -38,15 +38,20 @@ class Reginn:
     halvings: int = 0  # of a step that raises the residual
     continuation: Continuation | None = None
     shorten: Callable[[PETSc.Vec], None] | None = None  # a step, to where its linearisation may hold
+    tangent: Operator | None = None  # a linearisation near the solution, which is cheap to evaluate
 
     def run(self, x: PETSc.Vec, record: Round) -> Iterator[PETSc.Vec]:
         """Yield each iterate once the record has its step. A record with steps resumes a run."""
         if record.reason:
             return
-        iterate, steps = self._linearize(x), record.steps
-        del x  # it would outlive its use by the whole round
+        steps = record.steps
+        leapt = (yield from self._leap(x, record)) if self.tangent and len(steps) <= 1 else None
+        if record.reason:
+            return
+        iterate = leapt or self._linearize(x)
+        del x, leapt  # they would outlive their use by the whole round
         if not steps:
-            yield self._note(record, iterate, Step(_norms(self.misfit, iterate), None, 0))
+            yield self._note(record, iterate.x, Step(_norms(self.misfit, iterate), None, 0))
         while not record.reason:
             mu = self.tolerance(steps)
             for misfit in self._misfits(iterate, steps):
@@ -56,11 +61,45 @@ class Reginn:
                     shortfall = _norms(misfit, iterate).score / (min(scores) or 1) - 1
                     norms, inner = _norms(self.misfit, iterate), len(scores) - 1
                     yield self._note(
-                        record, iterate, Step(norms, mu, inner, misfit is not self.misfit, shortfall)
+                        record, iterate.x, Step(norms, mu, inner, misfit is not self.misfit, shortfall)
                     )
                     break
             else:
                 record.reason = at_dead_end(steps)
+
+    def solve(self, x: PETSc.Vec, record: Round) -> PETSc.Vec:
+        """Run to the end, and return the best iterate."""
+        for iterate in self.run(x, record):
+            if record.best_step is record.steps[-1]:
+                x = iterate
+        return x
+
+    def on(self, linear: Operator) -> "Reginn":
+        """The same method for a linearised problem, which needs no tolerance and has no cycles to skip."""
+        return replace(self, operator=linear, tolerance=constant(0), continuation=None, tangent=None)
+
+    def _leap(self, x: PETSc.Vec, record: Round) -> Generator[PETSc.Vec, None, Iterate | None]:
+        """The first outer step, which solves the whole problem on the tangent and so takes a single evaluation."""
+        assert self.tangent
+        linear = Round()
+        solution = self.on(self.tangent).solve(x, linear)
+        if not record.steps:
+            yield self._note(record, x, linear.steps[0])
+        if record.reason:
+            return None
+        if linear.best_step is linear.steps[0]:
+            record.reason = at_dead_end(record.steps)
+            return None
+        iterate = self._try(solution)
+        norms = _norms(self.misfit, iterate)
+        if (
+            not norms.fitted < linear.steps[0].residual.fitted
+        ):  # the tangent has misled, so plain steps follow
+            return None
+        inner = sum(step.inner for step in linear.steps)
+        shortfall = norms.score / (linear.best_step.residual.score or 1) - 1
+        yield self._note(record, solution, Step(norms, None, inner, shortfall=shortfall))
+        return iterate
 
     def _misfits(self, iterate: Iterate, steps: list[Step]) -> list[Misfit]:
         """What the next step tries to reduce: a part of the data that is in phase, if need be, or else all."""
@@ -96,24 +135,27 @@ class Reginn:
         if self.shorten:
             self.shorten(s)
         for _ in range(self.halvings + 1):
-            try:
-                trial = self._linearize(x := iterate.x + s)
-            except (WaveOverflowError, SolverError):  # a wild step may make the matrix indefinite
-                trial = Iterate(x, None)
+            trial = self._try(iterate.x + s)
             if _norms(misfit, trial).fitted < before.fitted:
                 break
             s.scale(0.5)
         s.destroy()
         return trial
 
+    def _try(self, x: PETSc.Vec) -> Iterate:
+        try:
+            return self._linearize(x)
+        except (WaveOverflowError, SolverError):  # a wild step may make the matrix indefinite
+            return Iterate(x, None)
+
     def _linearize(self, x: PETSc.Vec) -> Iterate:
         predicted, jacobian = self.operator.linearize(x)
         return Iterate(x, self.misfit.residual(predicted), jacobian)
 
-    def _note(self, record: Round, iterate: Iterate, step: Step) -> PETSc.Vec:
+    def _note(self, record: Round, x: PETSc.Vec, step: Step) -> PETSc.Vec:
         record.steps.append(step)
         record.reason = self.stop.outer(record.steps)
-        return iterate.x
+        return x
 
 
 def _norms(misfit: Misfit, iterate: Iterate) -> ResidualNorms:

@@ -32,7 +32,7 @@ class Step:
     """An iteration starts with a step that records the residual before it."""
 
     residual: ResidualNorms
-    tolerance: float | None = None
+    tolerance: float | None = None  # None also for a leap; see reginn.py
     inner: int = 0
     is_focused: bool = False  # whether it fitted only early times or low frequencies
     shortfall: float = 0.0  # the share by which its score exceeds the one that the linearisation promised
@@ -160,7 +160,9 @@ class Settled(Rule):
         # Bounds that cut into a step make it fall short of its linearisation, which leaves work for another.
         if last.shortfall > self.inner_gain and not NoGain(1, self.inner_gain)(steps):
             return None
-        met_tolerance = last.residual.fitted < (last.tolerance or 0) * before.residual.fitted
+        if last.tolerance is None:  # a leap runs its iterations to their end
+            return Reason.HELD_OUT
+        met_tolerance = last.residual.fitted < last.tolerance * before.residual.fitted
         if met_tolerance or last.inner >= self.max_inner:
             return NoGain(1, self.outer_gain)(steps)
         return Reason.HELD_OUT
@@ -190,6 +192,11 @@ class MaxSteps(Rule):
 def at_dead_end(steps: Steps) -> Reason:
     """The reason when nothing better can be found. Held-out readings make that a regular end."""
     return Reason.STALLED if steps[-1].residual.held_out is None else Reason.HELD_OUT
+
+
+def has_leapt(steps: Steps) -> bool:
+    """Whether the first outer step solved the whole problem on a linearisation near its solution."""
+    return len(steps) > 1 and steps[1].tolerance is None
 
 
 def _unfocused(steps: Steps) -> Steps:

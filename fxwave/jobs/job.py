@@ -73,6 +73,10 @@ def start_job(
         raise_if_interrupted(ensemble.world)
         monitor.sweep(fraction)
 
+    def report_product() -> None:
+        raise_if_interrupted(ensemble.world)
+        monitor.product()
+
     budget, data_file = Budget(inputs, ensemble, own_mesh, inverting=inverting), inputs.data_file
     yield Job(
         inputs,
@@ -81,7 +85,7 @@ def start_job(
         ensemble,
         budget,
         monitor,
-        SweepCounter(report_sweep),
+        SweepCounter(report_sweep, report_product),
     )
     ensemble.collect_garbage()
 

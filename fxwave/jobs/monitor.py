@@ -38,4 +38,7 @@ class Monitor:
     def sweep(self, fraction: float) -> None:
         """A sweep begins with 0."""
 
+    def product(self) -> None:
+        """One with a derivative that needs no sweep."""
+
     def step(self, progress: Progress) -> None: ...

@@ -1,11 +1,13 @@
 """A case set up on one mesh. It builds the forward operator at any degree and time step."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from petsc4py import PETSc
+from scipy import sparse
 
 from fxwave.algebra.sparse import Matrix
 from fxwave.case.schema import unknowns_of
@@ -29,16 +31,19 @@ from fxwave.wave.material.layer import with_layer
 from fxwave.wave.material.weight_map import WeightMap
 from fxwave.wave.material.weight_nodes import WeightNodes
 from fxwave.wave.operator import MarchingOperator, SweepCounter, WaveOperator
+from fxwave.wave.reciprocity.frequencies import Frequencies
+from fxwave.wave.reciprocity.integral import Departure, Reciprocity, ScatteringIntegral
+from fxwave.wave.reciprocity.operator import ReciprocalOperator
+from fxwave.wave.reciprocity.transducers import Transducers
 from fxwave.wave.sensing.cones import Cones
 from fxwave.wave.sensing.field import FieldData
 from fxwave.wave.sensing.sensors import SensorData
 from fxwave.wave.sensing.space import DataSpace
 from fxwave.wave.stepping.discretisation import Discretisation
-from fxwave.wave.stepping.dispersion import DispersionTransform, stretched_clock
 from fxwave.wave.stepping.march import Forcing, Initial, Load
-from fxwave.wave.stepping.scheme import Clock, Scheme
 from fxwave.wave.stepping.stepper import Stepper
 from fxwave.wave.surveys import SurveyOperator
+from fxwave.wave.timing import Timing
 
 
 class Experiment:
@@ -116,16 +121,12 @@ class Experiment:
         )
         return SensorData(self.ensemble, self._sensors, schedule, sensors.time_radius)
 
-    def operator(self, level: Level, unknowns: Unknowns, data_space: DataSpace) -> MarchingOperator:
+    def operator(
+        self, level: Level, unknowns: Unknowns, data_space: DataSpace, *, by_reciprocity: bool = False
+    ) -> MarchingOperator:
         """Build Φ. Use it in a `with` block, which releases its PETSc objects."""
-        discretisation, time = self._discretisation(level), self.case.time
-        if level.undoes_dispersion:
-            clock = stretched_clock(level.steps, time.end, self.inputs.band)
-            dispersion = DispersionTransform(level.steps, time.end, clock)
-            signals = dispersion.to_march_time(self.inputs.signals)
-        else:
-            clock, dispersion = Clock(level.steps, level.steps), None
-            signals = self.inputs.signals(np.linspace(0, time.end, level.steps + 1))
+        discretisation = self._discretisation(level)
+        timing = Timing.of(self.inputs, level)
         listed = data_space.listed
         stacked = listed if listed and listed.schedule.survey is not None else None
         weight_map = WeightMap(
@@ -136,35 +137,78 @@ class Experiment:
         )
         varying = [term for term, knots in weight_map.knots.items() if knots > 1]
         width = self.inputs.stack.width if stacked else self.ensemble.width
-        stepper = Stepper(discretisation, Scheme(time.end / level.steps, time.theta, clock), width, varying)
+        stepper = Stepper(discretisation, timing.scheme, width, varying)
 
         def build(space: DataSpace, counter: SweepCounter | None = None) -> WaveOperator:
-            ensemble, observation = space.ensemble, space.observation(stepper, dispersion)
+            ensemble, observation = space.ensemble, space.observation(stepper, timing.dispersion)
             forcing = Forcing(
-                self._force(stepper, signals, ensemble.sources), self._initial(discretisation, ensemble)
+                self._force(stepper, timing.signals, ensemble.sources),
+                self._initial(discretisation, ensemble),
             )
             return WaveOperator(
-                ensemble, weight_map, stepper, forcing, observation, counter or SweepCounter(), level.rtol
+                space, weight_map, stepper, forcing, observation, counter or SweepCounter(), level.rtol
             )
 
+        waves: MarchingOperator
         if stacked:
-            return SurveyOperator(unknowns, stacked, stepper, build, self.counter, level.rtol)
-        return build(data_space, self.counter)
+            waves = SurveyOperator(unknowns, stacked, stepper, build, self.counter, level.rtol)
+        else:
+            waves = build(data_space, self.counter)
+        if not by_reciprocity:
+            return waves
+        # The groups of a stack take whole experiments, and each marches all of its transducers.
+        return ReciprocalOperator(
+            waves, self._reciprocity(stepper, timing, 1 if stacked else self.ensemble.groups)
+        )
 
     def readings(self, level: Level, schedule: Readings) -> np.ndarray:
         """The readings of the medium itself, on every rank."""
-        assert self._sensors
-        data_space = SensorData(
-            self.ensemble, self._sensors, replace(schedule, survey=None), self.case.sensors.time_radius
-        )
+        data_space = self._single_space(schedule)
         unknowns = self.unknowns(1, {})
         with self.operator(level, unknowns, data_space) as operator:
             return data_space.collect(operator(unknowns.zeros()))
+
+    def differences(
+        self, level: Level, schedule: Readings, others: Iterable["Experiment"]
+    ) -> list[np.ndarray]:
+        """What each other experiment adds to the medium's readings, to first order and by reciprocity.
+
+        The others lie on the same mesh, and differ a little in their media or in the places of their transducers.
+        """
+        unknowns = self.unknowns(1, {})
+        with self.operator(level, unknowns, self._single_space(schedule), by_reciprocity=True) as operator:
+            integral = cast(ReciprocalOperator, operator).derivative_at(unknowns.zeros())
+            return [cast(ScatteringIntegral, integral).of(self._departure(level, other)) for other in others]
 
     def sensor_weights(self, level: Level) -> np.ndarray:
         """The share of each sensor that lies on nodes which move."""
         assert self._sensors
         return self.specimen.comm.allreduce(abs(self._sensors.rows(self._discretisation(level))).sum(axis=1))
+
+    def _single_space(self, schedule: Readings) -> SensorData:
+        assert self._sensors
+        return SensorData(
+            self.ensemble, self._sensors, replace(schedule, survey=None), self.case.sensors.time_radius
+        )
+
+    def _departure(self, level: Level, other: "Experiment") -> Departure:
+        assert self._sensors and other._sensors
+        here = self._discretisation(level)
+        matrices = {}
+        if not other.inputs.deviations.has_medium_of(self.inputs.deviations):
+            for order, values in other._discretisation(level).matrices.items():
+                matrices[order] = here.pattern.as_sparse(values - here.matrices.get(order, 0))
+        sources = other._sources.rows(here) - self._sources.rows(here)
+        sensors = other._sensors.rows(here) - self._sensors.rows(here)
+        return Departure(matrices, sparse.diags_array(1 / self._sources.volumes) @ sources, sensors)
+
+    def _reciprocity(self, stepper: Stepper, timing: Timing, groups: int) -> Reciprocity:
+        assert self._sensors
+        transducers = Transducers.of(self.inputs)
+        if (width := transducers.width(groups)) != stepper.width:
+            stepper = Stepper(stepper.discretisation, timing.scheme, width, ())
+        frequencies = Frequencies(timing.scheme, timing.signals)
+        return Reciprocity(stepper, frequencies, timing.dispersion, transducers, self._sources, self._sensors)
 
     def _discretisation(self, level: Level) -> Discretisation:
         if (key := (level.degree, level.is_mixed)) not in self._discretisations:

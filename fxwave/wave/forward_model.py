@@ -23,9 +23,9 @@ class ForwardModel:
     data_space: DataSpace
     data_times: np.ndarray  # of readings for which neither a file nor the case gives any
 
-    def operator(self, level: Level) -> MarchingOperator:
+    def operator(self, level: Level, *, by_reciprocity: bool = False) -> MarchingOperator:
         """Build Φ. Use it in a `with` block."""
-        return self.experiment.operator(level, self.unknowns, self.data_space)
+        return self.experiment.operator(level, self.unknowns, self.data_space, by_reciprocity=by_reciprocity)
 
     def medium(self) -> PETSc.Vec:
         return self.experiment.medium(self.unknowns)
@@ -48,6 +48,15 @@ class Predictions:
 
     def __getitem__(self, level: Level) -> PETSc.Vec:
         return self.solved_to(level, 0)
+
+    def known(self, level: Level) -> PETSc.Vec | None:
+        """The data at a level, if they have been computed."""
+        data, rtol = self._known.get(level, (None, 0))
+        return None if rtol else data
+
+    def offer(self, level: Level, data: PETSc.Vec) -> None:
+        """Take data that an operator has computed anyway."""
+        self._known.setdefault(level, (data, 0))
 
     def solved_to(self, level: Level, rtol: float) -> PETSc.Vec:
         if level not in self._known or self._known[level][1] > rtol:

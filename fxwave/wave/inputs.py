@@ -24,7 +24,7 @@ from fxwave.errors import InputError
 from fxwave.runtime.ranks import collective_errors, on_root
 from fxwave.wave.material.medium import KnownMedium
 from fxwave.wave.stack import Stack
-from fxwave.wave.stepping.band import SIGNAL_SAMPLES, Band
+from fxwave.wave.stepping.band import SIGNAL_SAMPLES, Band, distinct_signals
 
 _SAMPLES_A_PERIOD = 16  # of thinned traces, at the signal's highest frequency
 
@@ -108,10 +108,10 @@ class Inputs:
             return self.stated_signals(times)
         # The stated signals are sampled once, finely, since each tap needs them at other times.
         grid = np.linspace(0, self.case.time.end, 4 * SIGNAL_SAMPLES)
-        distinct, which = np.unique(self.stated_signals(grid), axis=1, return_inverse=True)
+        distinct, which = distinct_signals(self.stated_signals(grid))
         delayed = times - response.delays[:, None]
-        sent = [response.taps @ np.interp(delayed, grid, signal, left=0) for signal in distinct.T]
-        return np.transpose(sent)[:, which.ravel()]
+        sent = [response.taps @ np.interp(delayed, grid, signal, left=0) for signal in distinct]
+        return np.transpose(sent)[:, which]
 
     def stated_signals(self, times: np.ndarray) -> np.ndarray:
         signal, names = self.case.sources.signal, self.sources.names

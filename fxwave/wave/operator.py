@@ -8,6 +8,7 @@ In the paper's letters, Φ = Ψ S and Φ' = Ψ L_c M_c. Here M_c is `Scattering`
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -18,18 +19,35 @@ from fxwave.algebra.operators import Derivative
 from fxwave.runtime.ranks import all_are_here
 from fxwave.wave.ensemble import STEPS_BETWEEN_LOOKS, Ensemble
 from fxwave.wave.material.weight_map import WeightMap, Weights
-from fxwave.wave.sensing.space import Observation
+from fxwave.wave.sensing.space import DataSpace, Observation
 from fxwave.wave.stepping.history import History, Storage
 from fxwave.wave.stepping.march import AdjointWave, Forcing, March, backwards, forwards
 from fxwave.wave.stepping.scattering import Scattering
 from fxwave.wave.stepping.stepper import Stepper
 
 
-class SweepCounter:
-    """Counts marches through time, and passes on how far the running one has come."""
+@dataclass(frozen=True)
+class Evaluation:
+    coefficients: PETSc.Vec
+    data: PETSc.Vec
 
-    def __init__(self, report: Callable[[float], None] = lambda fraction: None) -> None:
-        self.sweeps, self.report = 0, report
+
+class SweepCounter:
+    """Counts marches through time, and products with a derivative that needs none."""
+
+    def __init__(
+        self,
+        report: Callable[[float], None] = lambda fraction: None,
+        report_product: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`report` hears how far the running march has come."""
+        self.sweeps = self.products = 0
+        self.report = report
+        self._report_product = report_product
+
+    def count_product(self) -> None:
+        self.products += 1
+        self._report_product()
 
     def watch[T](self, waves: Iterable[T], steps: int) -> Iterator[T]:
         self.sweeps += 1
@@ -42,8 +60,14 @@ class SweepCounter:
 class MarchingOperator(ABC):
     """Φ of one experiment, or of a stack of several. Use it in a `with` block, whose end releases its waves and solver."""
 
+    has_cheap_products = False
+    """Whether a product with the derivative takes no sweep."""
+
     def __init__(self, ensemble: Ensemble, stepper: Stepper, counter: SweepCounter, rtol: float) -> None:
-        self.ensemble, self.stepper, self._counter, self._is_open = ensemble, stepper, counter, True
+        self.ensemble = ensemble
+        self.stepper = stepper
+        self.counter = counter
+        self._is_open = True
         self.storage = Storage(stepper.steps + 1)
         """How much of the wave a derivative keeps in memory."""
         self.rtol = rtol
@@ -70,6 +94,20 @@ class MarchingOperator(ABC):
     def first_part(self, coefficients: PETSc.Vec) -> tuple["WaveOperator", PETSc.Vec, int]:
         """The first experiment's operator and coefficients, and how many such a group of ranks marches."""
 
+    def remember(self, evaluation: Evaluation) -> None:  # noqa: B027
+        """Offer the result of a march. A derivative that needs the waves themselves has no use for it."""
+
+    def updated(self, earlier: Evaluation, coefficients: PETSc.Vec) -> PETSc.Vec:
+        """Φ(c), by marching only those experiments of a stack whose coefficients have changed."""
+        return self(coefficients)
+
+    def derivative_by_parts(
+        self, coefficients: PETSc.Vec, of_part: Callable[["WaveOperator", PETSc.Vec], Derivative]
+    ) -> Derivative:
+        """Φ'(c), from a derivative of each experiment that needs no sweeps."""
+        operator, part, _ = self.first_part(coefficients)
+        return of_part(operator, part)
+
     def restricted_to(self, parts: Collection[int]) -> AbstractContextManager[None]:
         """Within the block, only these experiments of a stack are marched."""
         return nullcontext()
@@ -92,7 +130,7 @@ class MarchingOperator(ABC):
 class WaveOperator(MarchingOperator):
     def __init__(
         self,
-        ensemble: Ensemble,
+        space: DataSpace,
         weight_map: WeightMap,
         stepper: Stepper,
         forcing: Forcing,
@@ -100,7 +138,8 @@ class WaveOperator(MarchingOperator):
         counter: SweepCounter,
         rtol: float = 0,
     ) -> None:
-        super().__init__(ensemble, stepper, counter, rtol)
+        super().__init__(space.ensemble, stepper, counter, rtol)
+        self.space = space
         self.weight_map, self.observation, self._forcing = weight_map, observation, forcing
         self._derivative: WaveDerivative | None = None
         self._room: np.ndarray | None = None
@@ -137,14 +176,16 @@ class WaveOperator(MarchingOperator):
 
     def relinearize(self, coefficients: PETSc.Vec) -> tuple[PETSc.Vec, "WaveDerivative"]:
         held = self._derivative
-        if held is None or not self._are_those_of(coefficients, held.weights):
+        if held is None or not held.weights.has_contrasts(
+            self.weight_map.contrasts(coefficients), self.ensemble.group
+        ):
             return self.linearize(coefficients)
         waves = ((step, held.scattering.wave[step]) for step in range(self.stepper.steps + 1))
         return self.observation.read(self.sweep(waves)), held
 
     def sweep[T](self, waves: Iterable[T]) -> Iterator[T]:
         self.ensemble.collect_garbage()
-        return self._counter.watch(self.ensemble.in_step(waves), self.stepper.steps)
+        return self.counter.watch(self.ensemble.in_step(waves), self.stepper.steps)
 
     def inherit(self, other: "WaveOperator") -> None:
         """Take over the memory of another's wave, and so release it."""
@@ -155,11 +196,6 @@ class WaveOperator(MarchingOperator):
         if self._derivative:
             self._derivative.release()
         self._derivative = self._room = None
-
-    def _are_those_of(self, coefficients: PETSc.Vec, weights: Weights) -> bool:
-        contrasts = self.weight_map.contrasts(coefficients)
-        same = all(np.array_equal(contrasts[name], weights.contrasts[name]) for name in contrasts)
-        return self.ensemble.group.allreduce(same, op=MPI.LAND)
 
 
 class WaveDerivative:

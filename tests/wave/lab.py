@@ -127,7 +127,7 @@ class Rig:
 
 
 @contextmanager
-def rig(case_tables, mesh=None, *, comm=WORLD, intervals=None):
+def rig(case_tables, mesh=None, *, comm=WORLD, intervals=None, by_reciprocity=False):
     """`mesh`, as arrays or from DOLFINx, takes the place of the case's."""
     case = build_case(case_tables)
     dimension = mesh and (mesh.dimension if isinstance(mesh, MeshData) else mesh.topology.dim)
@@ -152,7 +152,7 @@ def rig(case_tables, mesh=None, *, comm=WORLD, intervals=None):
     experiment = Experiment(inputs, ensemble, specimen, SweepCounter(), resolution)
     data = experiment.data_space(np.linspace(0, case.time.end, steps + 1))
     unknowns = experiment.unknowns(intervals or steps)
-    with experiment.operator(level, unknowns, data) as operator:
+    with experiment.operator(level, unknowns, data, by_reciprocity=by_reciprocity) as operator:
         yield Rig(experiment, unknowns, data, operator)
     ensemble.collect_garbage()
 

@@ -56,7 +56,8 @@ class Inversion(Table):
     """The unknowns are linear on a mesh that cuts each edge of the wave's into so many. Left out, fxwave chooses."""
     continuation: bool | None = None
     """Against cycle skipping, begin with early times and low frequencies while the whole traces are out of phase."""
-    error_bars: int = Field(default=0, ge=0, le=1000)
-    """Invert so many fresh draws of the noise too, and store their spread. Each takes as long as the inversion."""
+    error_bars: int | None = Field(default=None, ge=0, le=1000)
+    """Invert so many fresh draws of the noise too, and store their spread. Each takes as long as the inversion.
+    Left out, a static specimen gets quick error bars from its linearised problem. 0 turns those off."""
     check_model: bool = True
     """Estimate the model error by refining space and time. Turn it off only for data known to have none."""

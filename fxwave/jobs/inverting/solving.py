@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from petsc4py import PETSc
 
-from fxwave.algebra.operators import Composition, LinearMap
+from fxwave.algebra.operators import Composition, LinearMap, Operator, Tangent
 from fxwave.elements.unknowns import Unknowns
 from fxwave.inverse import tolerances
 from fxwave.inverse.continuation import Continuation
@@ -24,15 +24,20 @@ from fxwave.jobs.job import Job
 from fxwave.jobs.preparing.resolving import Resolved
 from fxwave.wave.accuracy.resolution import Level
 from fxwave.wave.forward_model import ForwardModel
-from fxwave.wave.operator import MarchingOperator
+from fxwave.wave.operator import Evaluation, MarchingOperator
 
 
 @contextmanager
-def budgeted_operator(job: Job, resolved: Resolved, level: Level) -> Iterator[MarchingOperator]:
-    """One whose derivatives keep as much of the wave as the memory allows."""
-    plan = job.budget.require(replace(resolved.resolution, inner=level))
-    with resolved.model.operator(level) as operator:
-        operator.storage = plan.storage
+def budgeted_operator(
+    job: Job, resolved: Resolved, level: Level, *, is_exact: bool = False
+) -> Iterator[MarchingOperator]:
+    """One with the fastest derivative that the memory allows. An exact one is always by sweeps."""
+    plan = job.budget.require(replace(resolved.resolution, inner=level), by_sweeps=is_exact)
+    with resolved.model.operator(level, by_reciprocity=plan.storage is None) as operator:
+        if plan.storage:
+            operator.storage = plan.storage
+        if data := resolved.at_medium.known(level):
+            operator.remember(Evaluation(resolved.at_medium.coefficients, data))
         yield operator
 
 
@@ -57,7 +62,7 @@ def inversion_of(
 ) -> Iterator[Rounds]:
     model, method, transform, stop = problem.resolved.model, problem.method, problem.transform, problem.stop
     operator.derivative_rtol = problem.resolved.resolution.inner.rough_rtol(method.derivative_rtol)
-    forward, inner = Composition(operator, transform), INNER_SOLVERS[method.inner]
+    inner = INNER_SOLVERS[method.inner]
     continuation = Continuation(model.data_space, job.ensemble.world) if method.continuation else None
     tolerance = tolerances.constant(method.mu_start)
     if method.tolerance == "adaptive":
@@ -65,19 +70,35 @@ def inversion_of(
             start=method.mu_start, gamma=method.gamma, highest=method.mu_max, target=stop.target or 0
         )
 
+    def through_instrument(waves: Operator, misfit: Misfit) -> Operator:
+        """The whole forward map, from x to the readings."""
+        forward = Composition(waves, transform)
+        return Composition(misfit.instrument, forward) if misfit.instrument else forward
+
     def solver(misfit: Misfit, estimate: PETSc.Vec | None, number: int) -> Reginn:
         job.monitor.stage(stage)
         drift = Drift(problem, estimate)
         riesz = drift.conditioned(priors.riesz(scales, drift.flaws or None))
         riesz = _within(riesz, model.unknowns, problem.window) if problem.window else riesz
-        whole = Composition(misfit.instrument, forward) if misfit.instrument else forward
+        tangent = None
+        if estimate is not None and number > 1 and operator.has_cheap_products:
+            tangent = through_instrument(Tangent(estimate, *operator.relinearize(estimate)), misfit)
         # The stated noise is mostly that of the noisy channels, which count less.
         has_noisy_channels = (
             isinstance(misfit.instrument, Instrument) and misfit.instrument.has_noisy_channels
         )
         rules = (stop.without_target() if has_noisy_channels else stop).for_round(number)
         return Reginn(
-            whole, misfit, riesz, inner, tolerance, rules, method.halvings, continuation, transform.shorten
+            through_instrument(operator, misfit),
+            misfit,
+            riesz,
+            inner,
+            tolerance,
+            rules,
+            method.halvings,
+            continuation,
+            transform.shorten,
+            tangent,
         )
 
     def correct(estimate: PETSc.Vec | None) -> tuple[Misfit, PETSc.Vec | None]:

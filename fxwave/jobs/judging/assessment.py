@@ -22,9 +22,10 @@ from fxwave.jobs.judging.change import Change, Judgement
 from fxwave.jobs.judging.error_bars import error_bar
 from fxwave.jobs.judging.regions import find_regions, strongest_regions
 from fxwave.jobs.preparing.synthesis import true_values
-from fxwave.wave.accuracy.model_error import ModelError, model_error
+from fxwave.wave.accuracy.model_error import ModelError, model_error, rechecked
 from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.operator import MarchingOperator
+from fxwave.wave.reciprocity.cost import is_reciprocal
 
 _DRAWS = 3  # of noise, for the coverage
 _SCORED_TIMES = 41  # at which a static result meets a truth that may change
@@ -58,12 +59,16 @@ def assess(job: Job, problem: InverseProblem, operator: MarchingOperator, judgem
     operator.release()
 
     predictions = resolved.at_medium.at(result)
+    predictions.offer(resolution.inner, inner)
     fine = predictions[resolution.fine] if resolution.has_fine_model else inner
     error, baseline = resolved.expected_error, None if resolved.baseline is None else resolved.at_medium
     is_stretched = resolution.fine.undoes_dispersion and job.inputs.has_changing_unknown
     if error is not None and (baseline or is_stretched or shifts_phases(job.case)):
         job.monitor.stage("estimating the model error")
-        error = model_error(predictions, resolution, observed.norm, baseline)
+        if resolution.fine.undoes_dispersion and is_reciprocal(job.inputs):
+            error = rechecked(error, predictions, resolution, observed.norm, baseline)
+        else:
+            error = model_error(predictions, resolution, observed.norm, baseline)
     if error is not None:
         error = replace(error, total=math.hypot(error.total, state.rounds[state.chosen].lag))
 

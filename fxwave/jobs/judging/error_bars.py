@@ -1,61 +1,137 @@
 """The spread that the noise gives a result, by a parametric bootstrap: the fit plus fresh noise is inverted again.
 
-It includes what the noise does to the stop and to the reweighted priors, with other readings held out in each draw.
-It leaves out the priors' bias.
+Each draw holds out other readings, so the spread includes what the noise does to the stop. It leaves out the bias
+of the priors.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 from petsc4py import PETSc
 
+from fxwave.algebra.operators import Composition, Tangent
+from fxwave.elements.unknowns import Unknowns
+from fxwave.inverse.policy import RoundRules
 from fxwave.inverse.rounds import State
+from fxwave.inverse.stopping import Discrepancy, Round
 from fxwave.jobs.inverting.drift import Drift
 from fxwave.jobs.inverting.problem import InverseProblem, hold_out
 from fxwave.jobs.inverting.solving import inversion_of
 from fxwave.jobs.job import Job
 from fxwave.jobs.judging.change import Change, Judgement
-from fxwave.jobs.judging.linearised import linearised_at
+from fxwave.jobs.judging.linearised import Linearised, linearised_at
 from fxwave.wave.operator import MarchingOperator
 
+QUICK_DRAWS = 5  # they give a standard deviation to about a third
 _FIRST_SEED = 1000  # beyond those of the coverage
+
+
+def count_draws(job: Job, operator: MarchingOperator) -> int:
+    """Unless the case decides, there are error bars where they take no sweep."""
+    asked = job.case.inversion.error_bars
+    return QUICK_DRAWS * operator.has_cheap_products if asked is None else asked
 
 
 def error_bar(
     job: Job, problem: InverseProblem, operator: MarchingOperator, judgement: Judgement
 ) -> PETSc.Vec | None:
-    """The standard deviation of each value of the unknowns, if the case asks for it."""
-    draws, model = job.case.inversion.error_bars, problem.resolved.model
-    if not draws:
+    """The standard deviation of each value of the unknowns."""
+    draws = count_draws(job, operator)
+    is_quick = job.case.inversion.error_bars is None
+    state = judgement.state
+    has_map = judgement.change != Change.NONE and not problem.stop.has_failed(state.rounds[state.chosen])
+    if not draws or (is_quick and not has_map):
         return None
-    assert judgement.state.result is not None
-    fit, space = linearised_at(problem, operator, judgement.state.result), model.data_space
-    exact, level, gram = (
-        problem.observed.data - fit.residual,
-        fit.size() * problem.observed.norm,
-        fit.misfit.gram,
-    )
-    if judgement.noise:  # a fit absorbs some of the noise
-        level = max(level, judgement.noise * problem.observed.norm * (judgement.noise < 1.2 * fit.size()))
-    del fit
+    assert state.result is not None
     problem = problem.afresh(is_static=judgement.change == Change.STATIC)
-    mean, squares = model.unknowns.zeros(), model.unknowns.zeros()
-    for draw in range(draws):
-        seed = _FIRST_SEED + job.case.data.seed % 2**32 + draw
-        noise, holdout = space.noise(seed), hold_out(model, problem.method.holdout, seed)
+    fit = linearised_at(problem, operator, state.result)
+    noises = _noises(job, problem, fit, judgement, draws)
+    if is_quick:
+        results = _linear_draws(job, problem, operator, state, fit, noises)
+    else:
+        results = _whole_draws(job, problem, operator, problem.observed.data - fit.residual, noises)
+    del fit  # a derivative by sweeps holds whole waves
+    without_drift = (Drift(problem, result).removed(result) for result in results)
+    return _standard_deviation(problem.resolved.model.unknowns, without_drift)
+
+
+def _noises(
+    job: Job, problem: InverseProblem, fit: Linearised, judgement: Judgement, draws: int
+) -> Iterator[tuple[int, PETSc.Vec]]:
+    """A seed and noise like that of the data, for each draw."""
+    space = problem.resolved.model.data_space
+    gram = fit.misfit.gram
+    level = fit.size()
+    if judgement.noise and level < judgement.noise < 1.2 * level:  # a fit absorbs some of the noise
+        level = judgement.noise
+    first = _FIRST_SEED + job.case.data.seed % 2**32
+
+    def drawn(seed: int) -> tuple[int, PETSc.Vec]:
+        noise = space.noise(seed)
         if listed := space.listed:  # a reading that counts less is that much noisier
             noise.array_w[:] /= np.sqrt(gram(listed.distribute(np.ones(space.count))).array_r.clip(1e-4))
-        data = exact + level / gram(noise).dot(noise) ** 0.5 * noise
-        again, state = (
-            replace(problem, observed=replace(problem.observed, data=data), holdout=holdout),
-            State(model.unknowns.zeros()),
-        )
-        with inversion_of(job, again, operator, f"drawing error bars, {draw + 1} of {draws}") as inversion:
+        return seed, level * problem.observed.norm / gram(noise).dot(noise) ** 0.5 * noise
+
+    return map(drawn, range(first, first + draws))
+
+
+def _whole_draws(
+    job: Job,
+    problem: InverseProblem,
+    operator: MarchingOperator,
+    exact: PETSc.Vec,
+    noises: Iterable[tuple[int, PETSc.Vec]],
+) -> Iterator[PETSc.Vec]:
+    """Each is a whole inversion, with all its rounds."""
+    model = problem.resolved.model
+    for number, (seed, noise) in enumerate(noises, start=1):
+        observed = replace(problem.observed, data=exact + noise)
+        again = replace(problem, observed=observed, holdout=hold_out(model, problem.method.holdout, seed))
+        state = State(model.unknowns.zeros())
+        stage = f"drawing error bars, {number} of {job.case.inversion.error_bars}"
+        with inversion_of(job, again, operator, stage) as inversion:
             for _ in inversion.run(state):
                 pass
         assert state.result is not None
-        departure = Drift(again, state.result).removed(state.result) - mean  # Welford's recurrence
-        mean.axpy(1 / (draw + 1), departure)
-        squares.axpy(draw / (draw + 1) / (draws - 1), departure * departure)
+        yield state.result
+
+
+def _linear_draws(
+    job: Job,
+    problem: InverseProblem,
+    operator: MarchingOperator,
+    state: State,
+    fit: Linearised,
+    noises: Iterable[tuple[int, PETSc.Vec]],
+) -> Iterator[PETSc.Vec]:
+    """Each is one round on the problem linearised at the result, with the priors that the result shapes."""
+    assert state.result is not None
+    model = problem.resolved.model
+    exact = fit.misfit.data - fit.residual
+    tangent = Tangent(state.result, exact, fit.derivative)
+    shaping = state.result if state.chosen or problem.stop.rounds.most > 1 else None
+    with inversion_of(job, problem, operator, "drawing error bars") as inversion:
+        reginn = inversion.solver(fit.misfit, shaping, 2).on(Composition(tangent, problem.transform))
+        for seed, noise in noises:
+            holdout = hold_out(model, problem.method.holdout, seed)
+            misfit = replace(fit.misfit, data=exact + noise, holdout=holdout)
+            # The noise of a draw is known exactly, which spares the iterations that would find no more gain.
+            at_noise = Discrepancy(misfit.norms(noise).whole)
+            stop = RoundRules(at_noise | reginn.stop.outer, at_noise | reginn.stop.inner)
+            x = replace(reginn, misfit=misfit, stop=stop).solve(inversion.start(state.result), Round())
+            yield problem.transform(x)
+
+
+def _standard_deviation(unknowns: Unknowns, draws: Iterable[PETSc.Vec]) -> PETSc.Vec:
+    """By Welford's recurrence, which keeps no draw."""
+    mean = unknowns.zeros()
+    squares = unknowns.zeros()
+    count = 0
+    for count, draw in enumerate(draws, start=1):
+        departure = draw - mean
+        mean.axpy(1 / count, departure)
+        squares.axpy((count - 1) / count, departure * departure)
+    squares.scale(1 / (count - 1))
     squares.sqrtabs()
     return squares

@@ -22,6 +22,7 @@ class Linearised:
 
     misfit: Misfit
     residual: PETSc.Vec
+    derivative: Derivative  # by the coefficients
     jacobian: Derivative  # by x
     x: PETSc.Vec  # without the drift that it carries
 
@@ -38,11 +39,11 @@ def linearised_at(problem: InverseProblem, operator: MarchingOperator, coefficie
         operator.release()  # makes room for it
     data, _ = problem.data_at(coefficients, lambda: operator.relinearize(coefficients)[0])
     predicted, derivative = operator.relinearize(coefficients)
-    jacobian = Chain(derivative, problem.transform.units_at(coefficients))
     if instrument := problem.instrument(data, predicted):
         predicted, outer = instrument.linearize(predicted)
-        jacobian = Chain(outer, jacobian)
-    return Linearised(problem.misfit(data, instrument), data - predicted, jacobian, x)
+        derivative = Chain(outer, derivative)
+    jacobian = Chain(derivative, problem.transform.units_at(coefficients))
+    return Linearised(problem.misfit(data, instrument), data - predicted, derivative, jacobian, x)
 
 
 def systematic_error(problem: InverseProblem) -> float:

@@ -1,7 +1,10 @@
 """Calibrates a job's readings. The first rank fits, and all ranks march the waves that it asks for."""
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -40,20 +43,26 @@ def calibrated(job: Job, resolved: Resolved) -> tuple[Job, Resolved]:
     columns = {"data": readings.value, "stated": stated, "drive": drive_of(inputs, readings)}
     columns |= {} if measurement.baseline is None else {"baseline": measurement.baseline}
 
-    def serve(request: tuple[Deviations, Readings | None] | None) -> np.ndarray | Freedom:
-        if request is None:
-            return _freedom(inputs, resolved.model.experiment, parts, grid, medium_error(job, resolved))
-        return _simulated(job, resolved, *request)
+    services: dict[str, Callable[..., Any]] = {
+        "traces": functools.partial(_traces, job, resolved),
+        "readings": functools.partial(_readings, job, resolved),
+        "differences": functools.partial(_differences, job, resolved),
+        "freedom": lambda: _freedom(
+            inputs, resolved.model.experiment, parts, grid, medium_error(job, resolved)
+        ),
+    }
+
+    def direct(ask: Callable[[tuple[str, tuple[Any, ...]]], Any]) -> Calibrated:
+        def remote(name: str) -> Callable[..., Any]:
+            return lambda *arguments: ask((name, arguments))
+
+        model = Model(grid, **{name: remote(name) for name in services})
+        return calibrate(
+            Readout(trace_index(inputs, readings), columns), model, parts, job.case.data.baseline_noise
+        )
 
     calibration = directed_by_root(
-        job.ensemble.world,
-        lambda ask: calibrate(
-            Readout(trace_index(inputs, readings), columns),
-            Model(grid, lambda own: ask((own, None)), lambda *request: ask(request), lambda: ask(None)),
-            parts,
-            job.case.data.baseline_noise,
-        ),
-        serve,
+        job.ensemble.world, direct, lambda request: services[request[0]](*request[1])
     )
     return _applied(job, resolved, calibration)
 
@@ -62,9 +71,7 @@ def first_match(job: Job, resolved: Resolved) -> tuple[float, float]:
     """The scale and the delay at which the medium's traces are most like the calibrated data, as they were read."""
     assert resolved.calibration
     readout = resolved.calibration.readout
-    found = align(
-        readout.index, readout["raw"], _simulated(job, resolved, Deviations(), None), _grid(job.inputs)
-    )
+    found = align(readout.index, readout["raw"], _traces(job, resolved, Deviations()), _grid(job.inputs))
     return found.scale, found.delay
 
 
@@ -97,15 +104,44 @@ def _grid(inputs: Inputs) -> TimeGrid:
     return TimeGrid.resolving(2 * math.pi / inputs.band.highest, inputs.case.time.end)
 
 
-def _simulated(job: Job, resolved: Resolved, deviations: Deviations, schedule: Readings | None) -> np.ndarray:
-    """The medium's readings, or without a schedule its traces on the grid, as (source, sensor, time)."""
-    inputs, resolution = replace(job.inputs.deviating(deviations), unknowns={}), resolved.resolution
-    experiment = resolved.model.experiment.of(inputs)
-    if schedule is not None:
-        return experiment.readings(resolution.fine, schedule)
-    times, sensors = _grid(job.inputs).times, inputs.points["sensor"]
-    values = experiment.readings(resolution.fine, all_readings(inputs.sources, times, sensors, 0))
-    return np.ascontiguousarray(values.reshape(-1, len(times), len(sensors.names)).transpose(0, 2, 1))
+def _medium(job: Job, deviations: Deviations) -> Inputs:
+    return replace(job.inputs.deviating(deviations), unknowns={})
+
+
+def _readings(job: Job, resolved: Resolved, deviations: Deviations, schedule: Readings) -> np.ndarray:
+    experiment = resolved.model.experiment.of(_medium(job, deviations))
+    return experiment.readings(resolved.resolution.fine, schedule)
+
+
+def _traces(job: Job, resolved: Resolved, deviations: Deviations) -> np.ndarray:
+    return _as_traces(job.inputs, _readings(job, resolved, deviations, _on_grid(job.inputs)))
+
+
+def _differences(
+    job: Job, resolved: Resolved, here: Deviations, traces: np.ndarray, nearby: list[Deviations]
+) -> list[np.ndarray]:
+    """By reciprocity, if one march of all transducers costs less than one of the sources for each difference."""
+    budget = job.budget
+    resolution = resolved.resolution
+    inputs = replace(_medium(job, here), measurement=None)  # all sources fire, also in a stack
+    costs = budget.reciprocity(resolution, inputs)
+    pays = costs and costs.fields + len(nearby) * costs.product < len(nearby) * costs.sweep
+    if not (costs and pays and costs.field_bytes * job.ensemble.groups < budget.spare(resolution)):
+        return [_traces(job, resolved, other) - traces for other in nearby]
+    experiment = resolved.model.experiment
+    others = (experiment.of(_medium(job, other)) for other in nearby)
+    differences = experiment.of(inputs).differences(resolution.inner, _on_grid(job.inputs), others)
+    return [_as_traces(job.inputs, difference) for difference in differences]
+
+
+def _on_grid(inputs: Inputs) -> Readings:
+    return all_readings(inputs.sources, _grid(inputs).times, inputs.points["sensor"], 0)
+
+
+def _as_traces(inputs: Inputs, on_grid: np.ndarray) -> np.ndarray:
+    """As (source, sensor, time)."""
+    sources, sensors = (len(inputs.points[role].names) for role in ROLES)
+    return np.ascontiguousarray(on_grid.reshape(sources, -1, sensors).transpose(0, 2, 1))
 
 
 def _applied(job: Job, resolved: Resolved, calibration: Calibrated) -> tuple[Job, Resolved]:

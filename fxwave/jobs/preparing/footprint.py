@@ -1,9 +1,11 @@
 """The arrays that a run holds at its peak, in bytes. tests/jobs/test_footprint.py holds their sum against real runs."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from fxwave.algebra.kernels import BATCH, working_precision, working_width
+from fxwave.algebra.spectra import STEPS_AT_ONCE
 from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.schema import calibrated_parts
 from fxwave.inverse.inner import REMEMBERED_VALUES
@@ -12,6 +14,8 @@ from fxwave.wave.accuracy.resolution import Resolution
 from fxwave.wave.accuracy.sizes import ProblemSize
 from fxwave.wave.ensemble import Ensemble
 from fxwave.wave.inputs import Inputs
+from fxwave.wave.reciprocity.cost import Costs
+from fxwave.wave.reciprocity.transducers import Transducers
 from fxwave.wave.stepping.march import STATE_BLOCKS
 from fxwave.wave.surveys import KEPT_SURVEYS
 
@@ -22,6 +26,7 @@ _CELL = (150, 200, 330)  # the mesh with its facets and spaces, by dimension
 _DOUBLE, _SINGLE, _INDEX = 8, 4, 4
 _SPARSE_ENTRY = _DOUBLE + _INDEX
 _COUPLING_ENTRY = 4 * _INDEX + _DOUBLE  # its row, its column, its two places and its start
+_SCATTERER_ENTRY = _INDEX + 3 * _DOUBLE + _SINGLE  # its column, its number, and its value in both precisions
 _ASSEMBLED_ENTRY = 2 * _DOUBLE + 5 * _INDEX  # the values and indices in `assembled_coupling`
 
 _SOLVER_BLOCKS = ("rhs", "solution", "KSP's residual", "KSP's correction")
@@ -83,16 +88,16 @@ class Footprint:
         self._kept = min(KEPT_SURVEYS, -(-inputs.stack.count // ensemble.groups))
         self._width = inputs.stack.width if inputs.stack else ensemble.width
 
-    def peak(self, degree: int, readings: float, wave_blocks: int | None) -> float:
-        """The sum over all ranks. `degree` is the highest that is built. Without `wave_blocks` nothing is inverted."""
+    def peak(self, degree: int, readings: float, derivative: float | None) -> float:
+        """The sum over all ranks. `degree` is the highest that is built. Without a `derivative` nothing is inverted."""
         inputs, ensemble, data = self._inputs, self._ensemble, _DOUBLE * readings / self._ensemble.groups
         cells = self._inner.cells + self._map_cells * (self._resolution.subdivisions > 1)
         lasting = _CELL[inputs.dimension - 1] * cells + self._model(self._inner) + len(_RESTING_DATA) * data
         if inputs.readings and calibrated_parts(inputs.case):  # every rank has them for all readings
             lasting += _CALIBRATION_ARRAYS * data * ensemble.world.size
         passing = self._building(degree) + len(_RESTING_VECTORS) * self._vector()
-        if wave_blocks is not None:
-            passing = max(passing, self._derivative(wave_blocks) + self._reginn(data)) + self._weights()
+        if derivative is not None:
+            passing = max(passing, derivative + self._reginn(data)) + self._weights()
         return _PROCESS * ensemble.world.size + ensemble.groups * (lasting + passing)
 
     def _model(self, size: ProblemSize) -> float:
@@ -125,7 +130,7 @@ class Footprint:
         assembly = _ASSEMBLED_ENTRY * size.tensors + _SPARSE_ENTRY * size.weights
         return assembly + (self._model(size) if size != self._inner else 0)
 
-    def _derivative(self, wave_blocks: int) -> float:
+    def swept_derivative(self, wave_blocks: int) -> float:
         """The stored waves, a second march, and a gradient's sums."""
         size = self._inner
         total = self._kept * (_DOUBLE * size.nodes * self._width * wave_blocks + self._march(size))
@@ -134,6 +139,23 @@ class Footprint:
             if self._resolution.is_spectral:  # the sums are taken at the nodes of each cell
                 total += _DOUBLE * size.cell_nodes * self._rows(term)
         return total
+
+    def reciprocal_derivative(self, costs: Costs) -> float:
+        """The fields of each experiment of this group, and what their march and their products need."""
+        size = self._inner
+        groups = self._ensemble.groups
+        stack = self._inputs.stack
+        width = Transducers.of(self._inputs).width(1 if stack else groups)
+        blocks = _DOUBLE * (len(_SOLVER_BLOCKS) + len(_LOAD_BLOCKS) + STATE_BLOCKS) + _SINGLE * STEPS_AT_ONCE
+        # Transducers that march in turns are transformed in a copy of their columns.
+        in_turns = costs.field_bytes * width / costs.transducers * (width < costs.transducers)
+        matrices = sum(_SCATTERER_ENTRY * term.entries(size) for term in self._terms)
+        return (
+            math.ceil(stack.count / groups) * costs.field_bytes
+            + in_turns
+            + blocks * width * size.nodes
+            + matrices
+        )
 
     def _reginn(self, data: float) -> float:
         inputs, method = self._inputs, resolve_method(self._inputs.case, side=1)

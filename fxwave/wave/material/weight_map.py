@@ -25,6 +25,10 @@ class Weights:
     extremes: Extremes
     contrasts: dict[str, np.ndarray]  # from which they were computed
 
+    def has_contrasts(self, contrasts: dict[str, np.ndarray], comm: MPI.Intracomm) -> bool:
+        same = all(np.array_equal(values, self.contrasts[name]) for name, values in contrasts.items())
+        return comm.allreduce(same, op=MPI.LAND)
+
 
 class WeightMap:
     """A coefficient's *contrast* is its relative change from the medium if it is positive, or else its change."""

@@ -42,6 +42,8 @@ class Cones:
         inside = np.bincount(self._cone, weights[node], minlength=self._count).astype(float)
         specimen.comm.Allreduce(MPI.IN_PLACE, inside)
         _require_inside(inside > 0, centres, role)
+        self.volumes = inside
+        """The integral of each cone."""
         self._weights = weights[node] / inside[self._cone] if mean else weights[node]
         self._rows: WeakKeyDictionary[Discretisation, sparse.csr_array] = WeakKeyDictionary()
 

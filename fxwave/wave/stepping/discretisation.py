@@ -6,7 +6,7 @@ from mpi4py import MPI
 
 from fxwave.case import schema
 from fxwave.case.formulas.formula import Formula
-from fxwave.elements.coupling import Coupling
+from fxwave.elements.coupling import Coupling, SymmetricMatrices
 from fxwave.elements.lagrange import LagrangeElements
 from fxwave.elements.spectral import SpectralElements
 from fxwave.errors import InputError
@@ -72,6 +72,12 @@ class Discretisation:
     def coupling(self, term: Term, *, is_known: bool = False) -> Coupling:
         """The map from a change of the weight to that of the matrix. A known change is given at each cell's nodes."""
         return self._coupling(self.equation.couplings[term], is_known)
+
+    def symmetric_matrices(self, term: Term) -> SymmetricMatrices:
+        """The same map as `coupling`, in the form that the scattering integral takes."""
+        transfer = self.transfers[term.on_boundary]
+        nodes = transfer.size if transfer else len(self._nodes.vertices)
+        return SymmetricMatrices(self.coupling(term), self.halo.size, nodes)
 
     def sensitivity(self, term: Term) -> Coupling:
         """Its transpose gives the gradient by the weight."""

@@ -66,6 +66,11 @@ class Stepper:
             may_factor=specimen.dimension < 3 or halo.total * width < _LARGEST_3D_FACTORISATION,
         )
 
+    @property
+    def diagonal(self) -> np.ndarray:
+        """That of the medium's B, as partial sums."""
+        return self._base(self.scheme.B)[self.discretisation.pattern.diagonal]
+
     def block(self) -> np.ndarray:
         return block(self.discretisation.halo.size, self.width)
 

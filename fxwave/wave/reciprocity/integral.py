@@ -1,0 +1,216 @@
+"""The readings that a small change of a static specimen adds, from the Green's functions of its transducers.
+
+A change δZ = s² δM + s δD + δA scatters  −G_rᵀ δZ G_s f̂_s  from source s to sensor r. The matrices come from the
+couplings of the linearised form, as in a sweep.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+from scipy import sparse
+
+from fxwave.algebra.spectra import Fields, Scatterer
+from fxwave.elements.coupling import SymmetricMatrices
+from fxwave.elements.windows import hat_weights
+from fxwave.wave.material.equation import Term
+from fxwave.wave.material.weight_map import Changes, Weights
+from fxwave.wave.operator import WaveOperator
+from fxwave.wave.reciprocity.frequencies import Frequencies
+from fxwave.wave.reciprocity.green import green_functions
+from fxwave.wave.reciprocity.transducers import Transducers
+from fxwave.wave.sensing.cones import Cones
+from fxwave.wave.sensing.sensors import SensorData
+from fxwave.wave.stepping.dispersion import DispersionTransform
+from fxwave.wave.stepping.stepper import Stepper
+
+
+@dataclass(frozen=True)
+class Departure:
+    """How another experiment differs from this one, in this rank's partial sums."""
+
+    matrices: Mapping[int, sparse.csr_array]  # by the order of their time derivative
+    sources: sparse.csr_array  # their loads over their volumes, as (source, node)
+    sensors: sparse.csr_array
+
+
+class Reciprocity:
+    """What the scattering integrals of one discretisation share."""
+
+    def __init__(
+        self,
+        stepper: Stepper,
+        frequencies: Frequencies,
+        dispersion: DispersionTransform | None,
+        transducers: Transducers,
+        sources: Cones,
+        sensors: Cones,
+    ) -> None:
+        """The stepper is that for the transducers' marches."""
+        self.stepper = stepper
+        self.frequencies = frequencies
+        self.transducers = transducers
+        self.sent = frequencies.signals * sources.volumes
+        """The spectrum that each source sends through a cone of volume 1."""
+        self.grid = dispersion.times if dispersion else stepper.times
+        self.synthesis = (
+            dispersion.to_true_time(frequencies.synthesis()) if dispersion else frequencies.synthesis()
+        )
+        """From a spectrum to its trace on the grid."""
+        discretisation = stepper.discretisation
+        means = sparse.diags_array(1 / sources.volumes) @ sources.rows(discretisation)
+        cones = sparse.vstack([means, sensors.rows(discretisation)], format="csr")
+        first = np.unique(np.append(transducers.of_source, transducers.of_sensor), return_index=True)[1]
+        self._loads = cones[first]
+        self._matrices: dict[Term, SymmetricMatrices] = {}
+        self._last: tuple[Weights, np.ndarray, Fields] | None = None
+
+    def fields(self, operator: WaveOperator, weights: Weights, used: np.ndarray, rtol: float) -> Fields:
+        """Those of the `used` transducers. Experiments of a stack with the same medium share them."""
+        last = self._last
+        if (
+            last
+            and np.array_equal(last[1], used)
+            and weights.has_contrasts(last[0].contrasts, operator.ensemble.group)
+        ):
+            return last[2]
+        fields = green_functions(
+            self.stepper,
+            weights,
+            self._loads[used],
+            self.frequencies,
+            ensemble=operator.ensemble,
+            sweep=operator.sweep,
+            rtol=rtol,
+        )
+        self._last = weights, used, fields
+        return fields
+
+    def matrices(self, term: Term) -> SymmetricMatrices:
+        if term not in self._matrices:
+            self._matrices[term] = self.stepper.discretisation.symmetric_matrices(term)
+        return self._matrices[term]
+
+    def release(self) -> None:
+        self._last = None
+
+
+class Synthesis:
+    """The readings of a group's sources, from the spectra of their traces, as (frequency, sensor, source)."""
+
+    def __init__(self, reciprocity: Reciprocity, space: SensorData) -> None:
+        self._space = space
+        schedule = space.schedule
+        self._mine = np.flatnonzero(np.isin(schedule.source, space.ensemble.sources))
+        self.sources, source = np.unique(schedule.source[self._mine], return_inverse=True)
+        self.sensors, sensor = np.unique(schedule.sensor[self._mine], return_inverse=True)
+        self._sent = reciprocity.sent[:, None, self.sources]
+        self._shape = (reciprocity.frequencies.count, len(self.sensors), len(self.sources))
+
+        times, window = np.unique(schedule.time[self._mine], return_inverse=True)
+        first, weights = hat_weights(times, space.time_radius, reciprocity.grid)
+        hats = sparse.csr_array(
+            (
+                weights.ravel(),
+                (first[:, None] + np.arange(weights.shape[1])).ravel(),
+                np.arange(len(times) + 1) * weights.shape[1],
+            ),
+            shape=(len(times), len(reciprocity.grid)),
+        )
+        # Readings usually share their times. Where they do not, the traces are made on the grid, which is shorter.
+        if len(times) <= len(reciprocity.grid):
+            self._traces, taps = (
+                hats @ reciprocity.synthesis,
+                sparse.eye_array(len(times), format="csr")[window],
+            )
+        else:
+            self._traces, taps = reciprocity.synthesis, hats[window]
+        pairs = len(self.sensors) * len(self.sources)
+        pair = np.repeat(sensor * len(self.sources) + source, np.diff(taps.indptr))
+        places = taps.indices.astype(np.int64) * pairs + pair
+        self._taps = sparse.csr_array(
+            (taps.data, places, taps.indptr), shape=(len(window), len(self._traces) * pairs)
+        )
+
+    def __call__(self, responses: np.ndarray) -> np.ndarray:
+        """All readings, on every rank. `responses` are this rank's partial sums, for signals with the spectrum 1."""
+        spectra = (self._sent * responses).reshape(len(responses), -1)
+        parts = np.vstack([spectra.real, spectra.imag])
+        ensemble = self._space.ensemble
+        ensemble.group.Allreduce(MPI.IN_PLACE, parts)
+        readings = np.zeros(self._space.count)
+        readings[self._mine] = self._taps @ (self._traces @ parts).ravel()
+        ensemble.across.Allreduce(MPI.IN_PLACE, readings)
+        return readings
+
+    def transpose(self, readings: np.ndarray) -> np.ndarray:
+        """The weights with which Re Σ weights × responses is the dot product of these readings and theirs."""
+        traces = (readings[self._mine] @ self._taps).reshape(
+            len(self._traces), self._shape[1] * self._shape[2]
+        )
+        real, imaginary = (self._traces.T @ traces).reshape(2, *self._shape)
+        return self._sent * (real - 1j * imaginary)
+
+
+class ScatteringIntegral:
+    """Φ' of one experiment. Making it takes a sweep of the transducers, and using it takes none."""
+
+    def __init__(
+        self, reciprocity: Reciprocity, operator: WaveOperator, coefficients: PETSc.Vec, rtol: float
+    ) -> None:
+        space = operator.space.listed
+        assert space
+        self._reciprocity = reciprocity
+        self._space = space
+        self._synthesis = Synthesis(reciprocity, space)
+        weights = operator.weight_map(coefficients)
+        self._weight_derivative = operator.weight_map.derivative(weights)
+        self._terms = list(operator.weight_map.knots)
+        transducers = reciprocity.transducers
+        used = np.union1d(
+            transducers.of_source[space.schedule.source], transducers.of_sensor[space.schedule.sensor]
+        )
+        self._fields = reciprocity.fields(operator, weights, used, rtol)
+        self._sensors = np.searchsorted(used, transducers.of_sensor[self._synthesis.sensors])
+        self._sources = np.searchsorted(used, transducers.of_source[self._synthesis.sources])
+
+    def __call__(self, change: PETSc.Vec) -> PETSc.Vec:
+        transfers = self._reciprocity.stepper.discretisation.transfers
+        scatterers = []
+        for term, values in self._weight_derivative(change).items():
+            transfer = transfers[term.on_boundary]
+            matrix = self._reciprocity.matrices(term)((transfer(values) if transfer else values)[0])
+            scatterers.append(self._scatterer(matrix, term.order))
+        return self._space.distribute(
+            self._synthesis(self._fields.scatter(scatterers, self._sensors, self._sources))
+        )
+
+    def transpose(self, data: PETSc.Vec) -> PETSc.Vec:
+        reciprocity = self._reciprocity
+        weights = self._synthesis.transpose(self._space.collect(data))
+        scatterers = [
+            self._scatterer(reciprocity.matrices(term).structure, term.order) for term in self._terms
+        ]
+        by_entry = self._fields.correlate(scatterers, self._sensors, self._sources, weights)
+        sums = Changes()
+        for term, entries in zip(self._terms, by_entry, strict=True):
+            transfer = reciprocity.stepper.discretisation.transfers[term.on_boundary]
+            at_nodes = reciprocity.matrices(term).transpose(entries)[None]
+            sums[term] = transfer.transpose(at_nodes) if transfer else at_nodes
+        gradient = self._weight_derivative.transpose(sums)
+        self._space.ensemble.across.Allreduce(MPI.IN_PLACE, gradient.array_w)
+        return gradient
+
+    def of(self, departure: Departure) -> np.ndarray:
+        """What it adds to the readings."""
+        fields, synthesis = self._fields, self._synthesis
+        responses = fields.read(departure.sensors[synthesis.sensors], self._sources)
+        responses += fields.read(departure.sources[synthesis.sources], self._sensors).transpose(0, 2, 1)
+        if scatterers := [self._scatterer(matrix, order) for order, matrix in departure.matrices.items()]:
+            responses += fields.scatter(scatterers, self._sensors, self._sources)
+        return synthesis(responses)
+
+    def _scatterer(self, matrix: sparse.csr_array, order: int) -> Scatterer:
+        return Scatterer(matrix, -(self._reciprocity.frequencies.rates**order))
