@@ -11,6 +11,7 @@ from mpi4py import MPI
 
 from fxwave.calibration.deviations import Deviations
 from fxwave.case.meshes.data import MeshData
+from fxwave.case.meshes.namesakes import with_meant_groups
 from fxwave.case.meshes.read import read_mesh
 from fxwave.case.phrases import percent
 from fxwave.case.presets import PRESETS
@@ -130,7 +131,7 @@ def read_inputs(
     elif dimension is None:
         with collective_errors(comm):
             if comm.rank == 0 and case.mesh.file:
-                mesh = read_mesh(case.mesh.file, scale=case.mesh.scale)
+                mesh = with_meant_groups(read_mesh(case.mesh.file, scale=case.mesh.scale), case)
         dimension, mesh_size = comm.bcast(mesh and (mesh.dimension, (mesh.cell_type, len(mesh.cells))))
     sources, sensors, measurement = on_root(
         comm, lambda: _read_tables(case, dimension, mesh.plane if mesh else {}, simulating)

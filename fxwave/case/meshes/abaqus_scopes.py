@@ -9,11 +9,14 @@ from fxwave.case.phrases import listed, quoted
 GroupNames = dict[tuple[str, str], list[str]]
 
 
-def name_groups(top: AbaqusPart, instances: Mapping[str, AbaqusPart]) -> tuple[list[GroupNames], list[str]]:
+def name_groups(
+    top: AbaqusPart, instances: Mapping[str, AbaqusPart]
+) -> tuple[list[GroupNames], list[str], dict[str, list[str]]]:
     """The groups' names for the top level and each instance, and notes on names that mean more than one set.
 
     A plain name is the assembly's set if there is one, and otherwise covers all instances that have it. Where
-    that hides or joins sets, each also has the name `instance.set`.
+    that hides or joins sets, each also has the name `instance.set`. Last come the groups of all element sets
+    that share a name with one of the assembly.
     """
     of_assembly = {(kind, name.lower()) for kind, name in top.named()}
     owners = defaultdict(list)
@@ -39,4 +42,10 @@ def name_groups(top: AbaqusPart, instances: Mapping[str, AbaqusPart]) -> tuple[l
         return [name, *[qualified] * (len(owners[key]) > 1)]
 
     names = [{key: groups(part, *key) for key in part.named()} for part in (top, *instances.values())]
-    return names, list(notes.values())
+    namesakes: dict[str, list[str]] = defaultdict(list)
+    for own in names:
+        for (kind, name), own_groups in own.items():
+            key = (kind, name.removeprefix(ASSEMBLY).lower())
+            if kind == "elset" and key in of_assembly and key in owners:
+                namesakes[key[1]] += [group for group in own_groups if group not in namesakes[key[1]]]
+    return names, list(notes.values()), dict(namesakes)

@@ -32,7 +32,9 @@ def build_mesh(raw: RawMesh) -> MeshData:
     facets = Facets(mesh.cell_type, mesh.cells)
     check_cells(mesh, facets)
     groups, notes = facet_groups(raw, mesh.dimension, facets), (*raw.notes, *_loose_elements(raw, used))
-    return without_stray_points(replace(mesh, facet_groups=groups, plane=plane, notes=notes))
+    return without_stray_points(
+        replace(mesh, facet_groups=groups, plane=plane, notes=notes, namesakes=raw.namesakes)
+    )
 
 
 def _loose_elements(raw: RawMesh, used: np.ndarray) -> list[str]:

@@ -29,6 +29,8 @@ class MeshData:
     """The coordinates of the file that are constant and were dropped, by axis."""
     notes: tuple[str, ...] = ()
     """What the file has and the mesh lacks."""
+    namesakes: dict[str, list[str]] = field(default_factory=dict)
+    """By a name in lower case, the groups of all sets of cells that have it, where one hides the others."""
 
     @property
     def dimension(self) -> int:

@@ -59,14 +59,14 @@ class _Model:
 
     def mesh(self) -> RawMesh:
         placed = self._instances or self._parts
-        names, notes = name_groups(self._top, placed)
+        names, notes, namesakes = name_groups(self._top, placed)
         left_out = [f"{count:,} {kind}" for kind, count in self._left_out.items()]
         left_out += [
             f"the part {name}, which has no instance" for name in sorted(self._unused) if self._instances
         ]
         notes += [f"Left out: {listed(left_out)}."] * bool(left_out)
         meshes = [part.mesh(own) for part, own in zip((self._top, *placed.values()), names, strict=True)]
-        return replace(join(meshes), notes=tuple(notes))
+        return replace(join(meshes), notes=tuple(notes), namesakes=namesakes)
 
     def read(self, card: Card) -> None:
         match card.keyword:

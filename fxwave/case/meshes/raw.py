@@ -43,3 +43,5 @@ class RawMesh:
     """Whether the file repeats the points where its pieces meet."""
     notes: tuple[str, ...] = ()
     """What the reader left out."""
+    namesakes: dict[str, list[str]] = field(default_factory=dict)
+    """By a name in lower case, the groups of all sets of cells that have it, where one hides the others."""

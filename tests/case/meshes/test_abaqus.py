@@ -1,10 +1,13 @@
+import meshio
 import numpy as np
 import pytest
 from case.meshes import samples
-from case.meshes.samples import facet_centres, group_counts, read_text, refusal
+from case.meshes.samples import FAULTS, facet_centres, group_counts, read_text, refusal
 
+import fxwave
 from fxwave.case.meshes.describe import describe
-from fxwave.case.meshes.read import mesh_files
+from fxwave.case.meshes.namesakes import with_meant_groups
+from fxwave.case.meshes.read import mesh_files, read_mesh
 
 NODES = "*Node\n1, 0., 0.\n2, 1.,\n3, 2., 0.\n11, , 1.\n12, 1., 1.\n13, 2., 1., 0., 0., 0., 1.\n"
 STRIP = NODES + "*Element, type=CPE4R, elset=Strip\n5, 1, 2, 12, 11\n7, 2, 3, 13, 12\n"
@@ -153,3 +156,29 @@ def test_a_set_of_the_assembly_is_not_that_of_a_part_with_its_name(tmp_path):
         '"Strip" joins the elsets of different parts, A.Strip, B.Strip.',
         "Left out: 2 SPRINGA elements, 1 *TIE.",
     }
+
+
+def test_the_triangles_that_meshio_writes_are_cells(tmp_path):
+    square = [[0.0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]]
+    meshio.write("a.inp", meshio.Mesh(square, [("triangle", [[0, 1, 2], [0, 2, 3]])]))
+    assert "R3D3" in (tmp_path / "a.inp").read_text()
+    assert describe(read_mesh(tmp_path / "a.inp"))["measure"] == pytest.approx(1)
+
+
+def case_on_sets(speed):
+    tables = {"mesh": {"file": str(FAULTS / "sets.inp"), "degree": 2}, "time": {"end": 0.5, "step": 0.1}}
+    tables["sources"] = {"positions": [[0.9, 0.5]], "radius": 0.3, "signal": "t"}
+    return fxwave.build_case(tables | {"sensors": {"positions": [[1.3, 0.5]]}, "medium": {"speed": speed}})
+
+
+def test_a_material_means_the_parts_set_too_if_the_assemblys_does_not_cover_the_mesh():
+    mesh = with_meant_groups(read_mesh(FAULTS / "sets.inp"), case_on_sets({"Set-1": 2}))
+    assert mesh.cell_groups["Set-1"].tolist() == [0, 1]
+    assert "To cover the mesh" in mesh.notes[-1]
+    named = fxwave.simulate(case_on_sets({"Set-1": 2}), "named")
+    assert named.read_text() == fxwave.simulate(case_on_sets({"P-1.Set-1": 2}), "qualified").read_text()
+
+
+def test_a_material_that_covers_the_mesh_keeps_the_assemblys_set():
+    mesh = with_meant_groups(read_mesh(FAULTS / "sets.inp"), case_on_sets({"P-1.Set-1": 1, "Set-1": 2}))
+    assert mesh.cell_groups["Set-1"].tolist() == [0]
