@@ -9,7 +9,11 @@ from fxwave.case.schema import Case, unknowns_of
 
 # Above so many values in an unknown, its intervals span several time steps. It is smooth in time anyway.
 _MOST_VALUES = 12_000_000
-_ROUNDS, _ROUNDS_IF_STILL, _ROUNDS_IF_COSTLY = 4, 3, 2  # later rounds seldom predict held-out readings better
+_ROUNDS, _ROUNDS_WITH_FLANKS, _ROUNDS_IF_COSTLY = (
+    4,
+    3,
+    2,
+)  # later rounds seldom predict held-out readings better
 # These two were chosen on the panel, its surveys, and three simulated flaws with smooth and with sharp edges.
 _FLAW_SLOPE = 0.3
 _MOST_STRETCH, _MOST_STRETCH_IN_A_STACK = 4.0, 2.0
@@ -55,7 +59,9 @@ class Method:
     """The unknowns whose level may jump from one row to the next."""
 
 
-def resolve_method(case: Case, *, side: float, work: float = 0, span: float | None = None) -> Method:
+def resolve_method(
+    case: Case, *, side: float, dimension: int, work: float = 0, span: float | None = None
+) -> Method:
     """`side` is the side of a cube with the specimen's measure; `work` is that of a product with the derivative.
 
     `span` is that of the slow times, if the unknowns have a row for each of several experiments.
@@ -69,12 +75,12 @@ def resolve_method(case: Case, *, side: float, work: float = 0, span: float | No
     keys["continuation"] &= shifts_phases(case)
     keys["optional"] = frozenset({"edges", "exponent"} - given.keys() if preset.adapts_priors else ())
     keys["most_stretch"] = _MOST_STRETCH if span is None else _MOST_STRETCH_IN_A_STACK
-    # Without freedom in time, the data resolve a flaw's flanks, and round after round `sharp` would terrace them.
-    is_still = preset.adapts_priors and (
-        span is not None or all(own.static for own in unknowns_of(case).values())
-    )
-    keys["flaw_slope"] = _FLAW_SLOPE if is_still and "edges" not in given else 0.0
-    if is_still:
+    # Without freedom in time the data resolve a flaw's flanks, and round after round `sharp` would terrace them.
+    # Terraces are right for a line, whose sections are layers.
+    is_still = span is not None or all(own.static for own in unknowns_of(case).values())
+    has_flanks = preset.adapts_priors and is_still and dimension > 1
+    keys["flaw_slope"] = _FLAW_SLOPE if has_flanks and "edges" not in given else 0.0
+    if has_flanks:
         keys["edges"] = "total-variation"
     keys |= given
 
@@ -83,7 +89,7 @@ def resolve_method(case: Case, *, side: float, work: float = 0, span: float | No
     keys.setdefault("smoothing", smoother.relative_smoothing * side)
     if keys["smoothing"] == 0:
         keys["edges"] = "none"
-    rounds = _ROUNDS_IF_COSTLY if work > _COSTLY else _ROUNDS_IF_STILL if is_still else _ROUNDS
+    rounds = _ROUNDS_IF_COSTLY if work > _COSTLY else _ROUNDS_WITH_FLANKS if has_flanks else _ROUNDS
     keys.setdefault("rounds", rounds if keys["edges"] != "none" or keys["exponent"] < 2 else 1)
     if keys["holdout"] == 0 and keys["tau"] is None:
         keys["tau"] = 1.0

@@ -20,7 +20,7 @@ from fxwave.inverse.stopping import (
     Settled,
     Steps,
     When,
-    has_leapt,
+    has_landed,
 )
 
 # These were chosen on the cases of docs/validation.md, and on others with random layouts.
@@ -189,7 +189,7 @@ def _small_gain_rules(
 
     inner = When(_BestBelow(near_noise), NoGain(_INNER_PATIENCE, inner_gain), NoGain(_PLATEAU, inner_gain))
     outer = When(
-        lambda steps: _LastBelow(near_noise)(steps) or has_leapt(steps),
+        lambda steps: _LastBelow(near_noise)(steps) or has_landed(steps, _INNER_GAIN),
         Settled(inner_gain, outer_gain, method.max_inner),
         NoGain(_OUTER_PATIENCE, outer_gain),
     )

@@ -17,6 +17,7 @@ from fxwave.inverse.tolerances import ToleranceRule, constant
 
 # A window of the data has no held-out readings to tell when CG begins to fit what is out of phase.
 _WINDOW_INNER = 3
+_MISLED = 1.0  # a leap that leaves twice the residual that it promised
 _OVERFLOW = ResidualNorms(math.inf, math.inf, None, math.inf)
 
 
@@ -92,12 +93,12 @@ class Reginn:
             return None
         iterate = self._try(solution)
         norms = _norms(self.misfit, iterate)
+        shortfall = norms.score / (linear.best_step.residual.score or 1) - 1
         if (
-            not norms.fitted < linear.steps[0].residual.fitted
-        ):  # the tangent has misled, so plain steps follow
+            not shortfall < _MISLED
+        ):  # the problem is far from linear, so plain steps follow from the first guess
             return None
         inner = sum(step.inner for step in linear.steps)
-        shortfall = norms.score / (linear.best_step.residual.score or 1) - 1
         yield self._note(record, solution, Step(norms, None, inner, shortfall=shortfall))
         return iterate
 

@@ -194,9 +194,9 @@ def at_dead_end(steps: Steps) -> Reason:
     return Reason.STALLED if steps[-1].residual.held_out is None else Reason.HELD_OUT
 
 
-def has_leapt(steps: Steps) -> bool:
-    """Whether the first outer step solved the whole problem on a linearisation near its solution."""
-    return len(steps) > 1 and steps[1].tolerance is None
+def has_landed(steps: Steps, share: float) -> bool:
+    """Whether the first outer step was a leap that gave what its linearisation promised, to within this share."""
+    return len(steps) > 1 and steps[1].tolerance is None and abs(steps[1].shortfall) < share
 
 
 def _unfocused(steps: Steps) -> Steps:

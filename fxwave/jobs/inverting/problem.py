@@ -172,7 +172,9 @@ def method_of(job: Job, resolved: Resolved) -> Method:
     stack = job.inputs.stack
     work = job.budget.work(resolved.resolution)
     span = model.unknowns.span if stack else None
-    method = resolve_method(job.case, side=model.experiment.specimen.side, work=work, span=span)
+    method = resolve_method(
+        job.case, side=model.experiment.specimen.side, dimension=job.inputs.dimension, work=work, span=span
+    )
     if stack.count > 1 and "drift" in calibrated_parts(job.case):
         names = (name for name in CARRIED if model.unknowns.static.get(name) is False)
         method = replace(method, drifting=tuple(names))

@@ -158,7 +158,10 @@ class Footprint:
         )
 
     def _reginn(self, data: float) -> float:
-        inputs, method = self._inputs, resolve_method(self._inputs.case, side=1)
+        inputs, method = (
+            self._inputs,
+            resolve_method(self._inputs.case, side=1, dimension=self._inputs.dimension),
+        )
         vectors = len(_REGINN_VECTORS) + len(_ROUND_VECTORS) * (method.rounds > 1 or method.holdout > 0)
         layers = len(inputs.unknowns) * _LAYERS**inputs.has_changing_unknown * (method.edges != "none")
         return (
