@@ -2,10 +2,11 @@
 
     .venv/bin/python scripts/benchmark.py [PART ...]
 
-The parts are sweeps, process, defaults, panel, area, solid, ranks, exchange, earlier, degrees, scaling and large.
-Without any it runs the first three, which take about ten minutes. panel and solid need Devito: name a Python that
-has it in DEVITO_PYTHON. earlier needs a clone at another commit, with its .venv, in EARLIER. TURNS sets how often
-each side runs. A ratio is of each side's best time, since noise only ever adds; the ratios of the single turns
+The parts are sweeps, process, defaults, panel, static, forecast, area, solid, ranks, exchange, earlier, degrees,
+scaling and large. Without any it runs the first three, which take about ten minutes. panel, static and solid need
+Devito: name a Python that has it in DEVITO_PYTHON. earlier needs a clone at another commit, with its .venv, in
+EARLIER. EXAMPLES lists those for forecast, if not all. TURNS sets how often each side runs.
+A ratio is of each side's best time, since noise only ever adds; the ratios of the single turns
 follow in brackets.
 """
 
@@ -83,8 +84,10 @@ def whole_process(*overrides: str, case: Path = CUBE_FILE, **where: Any) -> tupl
 
 
 def outcome(summary: dict[str, Any]) -> str:
+    error = f"error {summary['error_l2']:.1%}, " if summary.get("error_l2") else ""
     return (
-        f"{summary['sweeps']} sweeps, error {summary['error_l2']:.1%}, {summary['peak_memory'] / MIB:.0f} MiB, "
+        f"{summary['sweeps']} sweeps, {summary['inner_iterations']} inner iterations, "
+        f"{error}{summary['peak_memory'] / MIB:.0f} MiB, "
         f"stop: {summary['stop_reason']}"
     )
 
@@ -153,8 +156,8 @@ def defaults() -> None:
         )
 
 
-def beside_devito(box: str, variants: dict[str, dict[str, Any]]) -> list[float]:
-    """Prints a sweep of an intact box with each of these changes to its case. Returns Devito's times."""
+def beside_devito(box: str, variants: dict[str, dict[str, Any]]) -> None:
+    """Prints a sweep of an intact box with each of these changes to its case."""
     with tempfile.TemporaryDirectory() as folder:
         usual = BOXES[box].tables(Path(folder))
         cases = [
@@ -171,14 +174,37 @@ def beside_devito(box: str, variants: dict[str, dict[str, Any]]) -> list[float]:
             f"{name}: {min(times):.3g} s, error {runs[0]['error']:.2%}, {ratio(times, theirs)} Devito sweeps",
             flush=True,
         )
-    return theirs
 
 
 def panel() -> None:
-    """The aluminium panel: a sweep, and the whole process."""
-    theirs = beside_devito("panel", {"best settings": BEST_ON_THE_PANEL, "automatic": {}})
-    took, summary = whole_process(case=PANEL)
-    print(f"whole process: {took:.1f} s, or {took / min(theirs):.0f} Devito sweeps; {outcome(summary)}")
+    """A sweep of the aluminium panel."""
+    beside_devito("panel", {"best settings": BEST_ON_THE_PANEL, "automatic": {}})
+
+
+def static() -> None:
+    """Whole processes for static specimens: the panel from clean data and from an oscilloscope, and its ten surveys."""
+    for name in ("panel", "oscilloscope-panel", "corroding-panel"):
+        turns = [
+            (devito("panel")["seconds"], *whole_process(case=examples.case_file(name))) for _ in range(TURNS)
+        ]
+        theirs, took, (summary, *_) = map(list, zip(*turns, strict=True))
+        print(
+            f"{name}: {min(took):.1f} s, or {ratio(took, theirs)} Devito sweeps; {outcome(summary)}",
+            flush=True,
+        )
+
+
+def forecast() -> None:
+    """The time that `check` forecasts for each example, over the time that it takes."""
+    for name in os.environ.get("EXAMPLES", "").split() or examples.catalogue():
+        case = examples.case_file(name)
+        took, summary = whole_process(case=case)  # first, which warms the compile caches
+        amount, unit = re.findall(r"may take ([\d.]+) (s|min|h)", command("check", case=case))[0]
+        expected = float(amount) * {"s": 1, "min": 60, "h": 3600}[unit]
+        print(
+            f"{name}: {expected:.0f} s for {took:.1f} s, ratio {expected / took:.2f}; {outcome(summary)}",
+            flush=True,
+        )
 
 
 def solid() -> None:
@@ -291,6 +317,8 @@ if __name__ == "__main__":
             process,
             defaults,
             panel,
+            static,
+            forecast,
             area,
             solid,
             ranks,

@@ -37,7 +37,7 @@ def percent(fraction: float) -> str:
 
 def rough_duration(seconds: float) -> str:
     if seconds < 90:
-        return f"{max(5 * round(seconds / 5), 5)} s"
+        return f"{max(round(seconds), 1) if seconds < 10 else 5 * round(seconds / 5)} s"
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 

@@ -59,26 +59,22 @@ class Terminal(monitor.Monitor):
             self._console.on_broken_pipe()
         self._spoken = time.monotonic()
 
-    def expect(self, sweeps: int | None) -> None:
+    def expect(self, sweeps: float | None, products: float = 0) -> None:
         if sweeps is None:
             self._countdown = Countdown()
         else:
-            self._countdown.expect(sweeps)
+            self._countdown.expect(sweeps, products)
 
     def sweep(self, fraction: float) -> None:
-        countdown = self._countdown
-        countdown.advance(fraction)
+        self._countdown.sweep(fraction)
         self._sweeps += fraction == 0
-        if self._live:
-            done = fraction if countdown.share is None else countdown.share
-            done = min(done, 0.999)  # at 1, Rich stops its clock
-            self._bar.update(self._task, completed=done, left=countdown.time_left())
-        elif countdown.time_left() and time.monotonic() - self._drawn > _LOG_BARS:
-            # A launcher's pipe is no screen, so the bar gets a line of its own.
-            self._drawn = time.monotonic()
-            self.say(f"  {countdown.bar()} {countdown.time_left()}")
-        elif time.monotonic() - self._spoken > _LOG_SILENCE:
+        self._draw(fraction)
+        if not self._live and time.monotonic() - self._spoken > _LOG_SILENCE:
             self.say(f"  {self._stage}: sweep {max(self._sweeps, 1)} is {fraction:.0%} done")
+
+    def product(self) -> None:
+        self._countdown.product()
+        self._draw(0)
 
     def step(self, progress: monitor.Progress) -> None:
         parts = [f"residual {percent(progress.residual):>7}"]
@@ -119,6 +115,18 @@ class Terminal(monitor.Monitor):
     def close(self) -> None:
         if self._bar.live.is_started:
             self._bar.stop()
+
+    def _draw(self, fraction: float) -> None:
+        """Without a countdown, the bar shows this `fraction` of the running sweep."""
+        countdown = self._countdown
+        if self._live:
+            done = fraction if countdown.share is None else countdown.share
+            done = min(done, 0.999)  # at 1, Rich stops its clock
+            self._bar.update(self._task, completed=done, left=countdown.time_left())
+        elif countdown.time_left() and time.monotonic() - self._drawn > _LOG_BARS:
+            # A launcher's pipe is no screen, so the bar gets a line of its own.
+            self._drawn = time.monotonic()
+            self.say(f"  {countdown.bar()} {countdown.time_left()}")
 
     @property
     def _title(self) -> str:

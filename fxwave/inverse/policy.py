@@ -14,6 +14,7 @@ from fxwave.inverse.stopping import (
     MaxSteps,
     Never,
     NoGain,
+    OutOfReach,
     Reason,
     Round,
     Rule,
@@ -41,6 +42,7 @@ _DOUBT = 4.0  # standard deviations by which a held-out residual must undercut t
 _UNEXPLAINED = 2.0  # times the noise: a stop by held-out readings above it has stalled
 _CLOSE_ENOUGH = 0.005  # a residual that no longer hints at a wrong model, whatever the noise
 _MOSTLY_UNEXPLAINED = 0.5
+_ASTRAY = 0.25  # a residual far beyond what noise or a blurred flaw leaves
 
 
 @dataclass(frozen=True)
@@ -93,9 +95,9 @@ class StoppingPolicy:
     later: RoundRules
     rounds: RoundChoice
     noise: float | None
-    tolerable_error: (
-        float | None
-    )  # the level at which the run is to stop, which the model error must not exceed
+    gives_up: bool
+    tolerable_error: float | None
+    """The level at which the run is to stop, which the model error must not exceed."""
 
     @property
     def target(self) -> float | None:
@@ -108,6 +110,13 @@ class StoppingPolicy:
         """Rounds are counted from 1."""
         rules = self.first if number == 1 else self.later
         return replace(rules, outer=self.discrepancy | rules.outer) if self.discrepancy else rules
+
+    def wants_another(self, rounds: Sequence[Round]) -> bool:
+        return not self.is_astray(rounds[-1]) and self.rounds.wants_another(rounds)
+
+    def is_astray(self, run: Round) -> bool:
+        """Whether a round has failed and left most of the data unexplained, which no other prior would mend."""
+        return self.gives_up and self.has_failed(run) and _has_hardly_gained(run.steps)
 
     def has_failed(self, chosen: Round) -> bool:
         return not self.final_reason(chosen, 0).is_regular
@@ -159,7 +168,9 @@ def choose_policy(
         later = _small_gain_rules(method, holdout, noise, is_stacked, new_share or 1)
         first = _pilot_rules(method, noise, is_stacked) if most_rounds > 1 else later
     discrepancy = _discrepancy(method, holdout, noise, model_error, shows_model_error)
-    return StoppingPolicy(discrepancy, first, later, rounds, noise, tolerable_error(method, noise))
+    return StoppingPolicy(
+        discrepancy, first, later, rounds, noise, method.stops_at_small_gains, tolerable_error(method, noise)
+    )
 
 
 def _discrepancy(
@@ -195,8 +206,11 @@ def _small_gain_rules(
     )
     if (
         noise is not None
-    ):  # giving up far above a stated noise would be a failure, so there a small gain will do
-        outer = When(_LastBelow(_UNEXPLAINED * noise), outer, NoGain(_OUTER_PATIENCE, _STALL_GAIN))
+    ):  # giving up far above a stated noise would be a failure, so there a small gain will do, if it leads there
+        explained = _UNEXPLAINED * noise
+        outer = When(
+            _LastBelow(explained), outer, NoGain(_OUTER_PATIENCE, _STALL_GAIN) | OutOfReach(explained)
+        )
     return RoundRules(Diverged() | outer | MaxSteps(method.max_outer), MaxSteps(method.max_inner) | inner)
 
 
@@ -205,11 +219,16 @@ def _pilot_rules(method: Method, noise: float | None, is_stacked: bool) -> Round
     max_inner = min(method.max_inner, _STACKED_PILOT_INNER) if is_stacked else method.max_inner
     inner = When(_BestBelow(near_noise), Enough(), NoGain(_PLATEAU, _PILOT_INNER_GAIN))
     outer = (
-        Enough(inner=_PILOT_INNER)
+        When(_has_hardly_gained, Never(), Enough(inner=_PILOT_INNER))
         | When(_LastBelow(1.1 * near_noise), Enough(), Never())
         | NoGain(_OUTER_PATIENCE, _PILOT_OUTER_GAIN)
     )
     return RoundRules(Diverged() | outer | MaxSteps(method.max_outer), MaxSteps(max_inner) | inner)
+
+
+def _has_hardly_gained(steps: Steps) -> bool:
+    least = min(step.residual.whole for step in steps)
+    return least > max(_ASTRAY, _MOSTLY_UNEXPLAINED * steps[0].residual.whole)
 
 
 @dataclass(frozen=True)

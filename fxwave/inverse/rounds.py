@@ -67,7 +67,7 @@ class Rounds:
 
         if self.stop.rounds.prefers_latest(state.rounds, state.chosen):
             state.result, state.chosen = state.best_iterate, len(state.rounds) - 1
-        if self.stop.rounds.wants_another(state.rounds):
+        if self.stop.wants_another(state.rounds):
             state.rounds.append(Round())
             state.x, state.previous_estimate, state.best_iterate = (
                 self.start(state.best_iterate),

@@ -143,6 +143,22 @@ class NoGain(Rule):
 
 
 @dataclass(frozen=True)
+class OutOfReach(Rule):
+    """At the pace of the last few steps, the score would not fall to this level within so many more."""
+
+    level: float
+    steps: int = 3
+    horizon: int = 20
+
+    def __call__(self, steps: Steps) -> Reason | None:
+        scores = [step.residual.score for step in _unfocused(steps)]
+        if len(scores) <= self.steps:
+            return None
+        pace = (min(scores) / min(scores[: -self.steps])) ** (1 / self.steps)
+        return at_dead_end(steps) if min(scores) * pace**self.horizon > self.level else None
+
+
+@dataclass(frozen=True)
 class Settled(Rule):
     """The last outer step has left nothing for another, because its inner iteration ended for lack of gain.
 

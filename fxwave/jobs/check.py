@@ -1,37 +1,31 @@
 """Validates a case, compares it with its data, predicts what it will cost, and tests its derivative."""
 
-import itertools
 import time
 
-import numpy as np
-from mpi4py import MPI
-
 from fxwave.case.phrases import counted, listed, percent, rough_duration
-from fxwave.inverse.forecast import expected_sweeps
-from fxwave.inverse.stopping import Round
 from fxwave.jobs.inverting.derivative_check import check_derivatives
 from fxwave.jobs.inverting.problem import InverseProblem, pose
 from fxwave.jobs.inverting.solving import budgeted_operator
 from fxwave.jobs.job import Job, start_job
 from fxwave.jobs.judging.verdict import LACKS_MEMORY, describe_error, too_coarse
 from fxwave.jobs.monitor import Monitor
+from fxwave.jobs.outlook import Outlook
 from fxwave.jobs.preparing.budget import in_units
 from fxwave.jobs.preparing.calibrating import calibrated, first_match
 from fxwave.jobs.preparing.inspection import inspect_inputs
 from fxwave.jobs.preparing.resolving import Resolved, build_first, resolve
 from fxwave.jobs.preparing.synthesis import require_sound_truth
+from fxwave.jobs.timing import duration, time_sweep
 from fxwave.jobs.writing.calibration_report import calibration_table, describe_calibration
-from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.operator import MarchingOperator
-from fxwave.wave.stepping.march import Forcing, forwards
 
-_WHOLE_RUN = (1, 3)  # a run's time over that of its expected sweeps, as on the bundled examples
-_TIMED_STEPS = 16  # two turns of checked and unchecked solves
+_START_AND_OUTPUT = 1.5  # seconds, which `check` cannot time
 
 
 def check(inputs: Inputs, monitor: Monitor, *, derivatives: bool) -> list[str]:
     """Says what it finds, and returns the warnings."""
+    started = time.monotonic()
     with start_job(inputs, monitor) as job:
         first = build_first(job)
         require_sound_truth(first.model.experiment)
@@ -45,7 +39,7 @@ def check(inputs: Inputs, monitor: Monitor, *, derivatives: bool) -> list[str]:
         if job.automatic and inputs.case.inversion.check_model:
             # This takes a few steps, where measuring the model error takes a few sweeps.
             with budgeted_operator(job, first, first.resolution.inner) as operator:
-                seconds = _time_sweep(first.model, operator)
+                seconds = time_sweep(first.model, operator)
             monitor.say(f"Expected: {first.resolution.describe()}; about {seconds:.2g} s a sweep")
         resolved = resolve(job, first=first)
         del first
@@ -57,12 +51,12 @@ def check(inputs: Inputs, monitor: Monitor, *, derivatives: bool) -> list[str]:
         for note in found.notes:
             monitor.say(f"Note: {note}")
         with budgeted_operator(job, resolved, resolved.resolution.inner) as operator:
+            prepared = job.ensemble.world.bcast(time.monotonic() - started)
             _describe(job, problem, operator)
-            if problem.is_unresolved and resolved.expected_error and problem.stop.tolerable_error is not None:
-                warnings.append(
-                    too_coarse(job, problem, resolved.expected_error, problem.stop.tolerable_error)
-                )
-            return warnings + (check_derivatives(job, problem, operator) if derivatives else [])
+            _forecast(Outlook(job, problem, operator, problem.first_residual), prepared)
+        if problem.is_unresolved and resolved.expected_error and problem.stop.tolerable_error is not None:
+            warnings.append(too_coarse(job, problem, resolved.expected_error, problem.stop.tolerable_error))
+        return warnings + (check_derivatives(job, problem) if derivatives else [])
 
 
 def _describe_input(job: Job, resolved: Resolved) -> None:
@@ -77,8 +71,8 @@ def _compare(job: Job, problem: InverseProblem) -> None:
     resolved, say = problem.resolved, job.monitor.say
     if resolved.measured is None:
         return
-    model, observed, calibration = resolved.model, problem.observed, resolved.calibration
-    change = model.norm(observed.data - resolved.at_medium[resolved.resolution.fine]) / observed.norm
+    calibration = resolved.calibration
+    change = problem.first_residual
     if calibration is None:
         say(f"Misfit of the medium: {percent(change)} of the data")
         return
@@ -117,27 +111,23 @@ def _describe(job: Job, problem: InverseProblem, operator: MarchingOperator) -> 
     elif error:
         say(f"Model error: {describe_error(error)}")
     plan = job.budget.plan(resolution, degree=resolution.fine.degree + (error is not None))
-    waves = "recomputed from checkpoints" if operator.storage.segment <= operator.stepper.steps else "stored"
+    if plan.storage is None:
+        waves = "not kept, since the derivative is by reciprocity"
+    else:
+        waves = "recomputed from checkpoints" if plan.storage.segment <= operator.stepper.steps else "stored"
     say(f"Peak memory: about {in_units(plan.peak)} of {in_units(job.budget.bytes)}; waves are {waves}")
-    seconds, sweeps = _time_sweep(model, operator), expected_sweeps([Round()], problem.stop)
-    say(f"Time of a sweep: about {seconds:.2g} s on {counted(job.ensemble.world.size, 'rank')}")
-    span = " to ".join(dict.fromkeys(rough_duration(factor * sweeps * seconds) for factor in _WHOLE_RUN))
-    say(f"Sweeps of a reconstruction: roughly {sweeps}; in all it may take {span}")
 
 
-def _time_sweep(model: ForwardModel, operator: MarchingOperator) -> float:
-    operator, coefficients, turns = operator.first_part(model.medium())
-    stepper, unknowns = operator.stepper, operator.weight_map.unknowns
-    force = stepper.block()
-    force[:] = np.random.default_rng(0).standard_normal(force.shape)
-    for name in unknowns.names:  # a sweep of the medium itself would be faster than most
-        values = unknowns.write(coefficients, name)
-        values += 1e-6 * np.abs(values) + 1e-100
-    waves = forwards(stepper, operator.weight_map(coefficients), Forcing(lambda _: force), operator.rtol)
-    steps = min(_TIMED_STEPS, stepper.steps)
-    next(waves)
-    started = time.perf_counter()
-    for _ in itertools.islice(waves, steps):
-        pass
-    seconds = model.experiment.ensemble.world.allreduce(time.perf_counter() - started, op=MPI.MAX)
-    return turns * seconds / steps * stepper.steps
+def _forecast(outlook: Outlook, prepared: float) -> None:
+    """`prepared` are the seconds that the steps before the inversion have taken."""
+    job = outlook.job
+    expected = duration(outlook)
+    job.monitor.say(
+        f"Time of a sweep: about {expected.sweep:.2g} s on {counted(job.ensemble.world.size, 'rank')}"
+    )
+    work = f"roughly {expected.sweeps:,}" + f", and {expected.products:,} products that take none" * bool(
+        expected.products
+    )
+    bars = f" with {outlook.draws} draws for error bars" * bool(outlook.draws)
+    seconds = _START_AND_OUTPUT + prepared + expected.seconds
+    job.monitor.say(f"Sweeps of a reconstruction: {work}; in all it may take {rough_duration(seconds)}{bars}")

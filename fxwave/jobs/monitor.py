@@ -32,8 +32,8 @@ class Monitor:
 
     def say(self, sentence: str) -> None: ...
 
-    def expect(self, sweeps: int | None) -> None:
-        """About so many more sweeps are to come. None ends the count."""
+    def expect(self, sweeps: float | None, products: float = 0) -> None:
+        """About so many more sweeps are to come, and products that take none. None ends the count."""
 
     def sweep(self, fraction: float) -> None:
         """A sweep begins with 0."""

@@ -9,7 +9,6 @@ from typing import Any
 from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.phrases import counted
 from fxwave.elements.specimen import Specimen
-from fxwave.inverse.forecast import expected_sweeps
 from fxwave.inverse.rounds import State
 from fxwave.inverse.stopping import Reason
 from fxwave.jobs.inverting.problem import InverseProblem, pose
@@ -19,6 +18,7 @@ from fxwave.jobs.judging.assessment import Assessment, assess
 from fxwave.jobs.judging.change import Judgement, judge_change
 from fxwave.jobs.judging.unfit_surveys import with_unfit_surveys
 from fxwave.jobs.monitor import Monitor, Progress
+from fxwave.jobs.outlook import Outlook
 from fxwave.jobs.preparing.calibrating import calibrated
 from fxwave.jobs.preparing.inspection import Findings, inspect_inputs
 from fxwave.jobs.preparing.resolving import resolve, second_resolution
@@ -109,7 +109,11 @@ def _solve(
         finer = second_resolution(
             job, problem.resolved, assessment.model_error, problem.stop.most_model_error(chosen)
         )
-        if finer is None or not checkpoint.may_start_again or chosen.reason == Reason.MAX_OUTER:
+        # A finer model would not mend a run that has failed for another cause.
+        has_failed = (
+            judgement.is_refuted or problem.stop.is_astray(chosen) or chosen.reason == Reason.MAX_OUTER
+        )
+        if finer is None or not checkpoint.may_start_again or has_failed:
             break
         job.monitor.say(
             f"The result needs a finer model than the medium did. Starting again with {finer.describe()}"
@@ -150,12 +154,13 @@ def _invert(
 ) -> tuple[Judgement, Assessment, int]:
     """Advances the state to its end. Also returns the sweeps that this took, which `save` is told as they are made."""
     with budgeted_operator(job, problem.resolved, problem.resolved.resolution.inner) as operator:
+        outlook = Outlook(job, problem, operator)
         with inversion_of(job, problem, operator) as inversion:
             before = job.counter.sweeps
-            job.monitor.expect(expected_sweeps(state.rounds, problem.stop))
+            outlook.announce(outlook.inverting(state.rounds))
             for made_step in inversion.run(state):
                 save(state, job.counter.sweeps - before)
-                job.monitor.expect(expected_sweeps(state.rounds, problem.stop))
+                outlook.announce(outlook.inverting(state.rounds))
                 if made_step:
                     job.monitor.step(_progress(state, problem.stop.target))
         state.x = state.best_iterate = state.previous_estimate = None  # frees memory

@@ -17,6 +17,8 @@ def measures(region: Region) -> tuple[str, str, str]:
     """A region's centre, its diameter and its depth, as text."""
     centre = ", ".join(f"{x:.4g}" for x in region["centre"])
     depth = percent(region["depth"]) if is_relative(region) else f"{region['depth']:.3g}"
+    if (bar := region.get("error_bar")) is not None:
+        depth += f" ± {100 * bar:.2g} %" if is_relative(region) else f" ± {bar:.2g}"
     return f"({centre})" if len(region["centre"]) > 1 else centre, f"{region['size']:.3g}", depth
 
 

@@ -43,7 +43,7 @@ def test_each_run_of_a_study_gets_a_bar_of_its_own(capsys, monkeypatch):
             log.sweep(fraction)
         log.expect(None)
     shares = re.findall(r"\] (\d+)%", capsys.readouterr().out)
-    assert shares == ["25", "25", "50", "50", "75", "75", "88"] * 2
+    assert shares == ["25", "25", "50", "50", "75", "75", "99"] * 2
 
 
 def test_a_terminal_gets_a_bar_and_its_cursor_back(capsys, monkeypatch):

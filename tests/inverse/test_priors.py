@@ -39,7 +39,7 @@ def priors_of(dimension, cells=None, comm=MPI.COMM_WORLD, static=None, **inversi
     )
     specimen = box_specimen(comm, [np.linspace(0, 1, 1 + (cells or (24, 10, 6)[dimension - 1]))] * dimension)
     unknowns = Unknowns(Vertices(specimen), static or {"potential": False}, np.linspace(0, 2, 21))
-    with Priors(unknowns, free_dofs(unknowns), resolve_method(case, side=1)) as priors:
+    with Priors(unknowns, free_dofs(unknowns), resolve_method(case, side=1, dimension=1)) as priors:
         yield unknowns, priors
 
 

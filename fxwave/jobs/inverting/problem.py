@@ -49,6 +49,15 @@ class InverseProblem:
     whole_stop: StoppingPolicy  # for a run from the first guess, which an update is not
     window: tuple[int, ...] = ()  # the experiments of a stack that an update may change, if not all
 
+    @property
+    def first_residual(self) -> float:
+        """That of the medium, relative to the data."""
+        resolved = self.resolved
+        return (
+            resolved.model.norm(self.observed.data - resolved.at_medium[resolved.resolution.fine])
+            / self.observed.norm
+        )
+
     def afresh(self, *, is_static: bool) -> "InverseProblem":
         return replace(
             self, stop=self.whole_stop, window=(), method=replace(self.method, is_static=is_static)

@@ -21,13 +21,14 @@ from fxwave.jobs.job import Job
 from fxwave.jobs.judging.change import Change, Judgement
 from fxwave.jobs.judging.error_bars import error_bar
 from fxwave.jobs.judging.regions import find_regions, strongest_regions
+from fxwave.jobs.outlook import Outlook
 from fxwave.jobs.preparing.synthesis import true_values
 from fxwave.wave.accuracy.model_error import ModelError, model_error, rechecked
 from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.operator import MarchingOperator
 from fxwave.wave.reciprocity.cost import is_reciprocal
 
-_DRAWS = 3  # of noise, for the coverage
+_DRAWS, _CHEAP_DRAWS = 3, 12  # of noise, for the coverage
 _SCORED_TIMES = 41  # at which a static result meets a truth that may change
 
 
@@ -47,14 +48,19 @@ class Assessment:
 
 def assess(job: Job, problem: InverseProblem, operator: MarchingOperator, judgement: Judgement) -> Assessment:
     state, spread = judgement.state, error_bar(job, problem, operator, judgement)
-    regions = find_regions(job, problem, operator, judgement, spread) if job.inputs.surveys else []
+    outlook = Outlook(job, problem, operator)
+    outlook.announce(outlook.drawing(0))
+    regions = find_regions(job, problem, operator, judgement, spread) if job.inputs.stack else []
     resolved, observed, result = problem.resolved, problem.observed, state.result
     model, resolution = resolved.model, resolved.resolution
     assert result is not None
     job.monitor.stage("mapping the coverage")
     inner, derivative = operator.relinearize(result)
     operator.derivative_rtol = resolution.inner.rough_rtol(ROUGH_RTOL)  # far finer than the few draws are
-    noises = (model.data_space.gram(model.data_space.noise(seed)) for seed in range(_DRAWS))
+    noises = (
+        model.data_space.gram(model.data_space.noise(seed))
+        for seed in range(_CHEAP_DRAWS if operator.has_cheap_products else _DRAWS)
+    )
     seen = coverage(model.unknowns, derivative, noises)
     operator.release()
 
@@ -85,8 +91,10 @@ def assess(job: Job, problem: InverseProblem, operator: MarchingOperator, judgem
         * (resolved.calibration.gain_drift if resolved.calibration else 1),
     }
     result = drift.removed(result)
-    if not job.inputs.surveys and judgement.change in (Change.STATIC, Change.VARYING):
-        regions = strongest_regions(problem, result, seen, is_static=judgement.change == Change.STATIC)
+    if not job.inputs.stack and judgement.change in (Change.STATIC, Change.VARYING):
+        regions = strongest_regions(
+            problem, result, seen, spread, is_static=judgement.change == Change.STATIC
+        )
     errors = {
         name: _errors(model, name, result) for name in true_names(job.case) if name in model.unknowns.names
     }
@@ -95,7 +103,7 @@ def assess(job: Job, problem: InverseProblem, operator: MarchingOperator, judgem
 
 def _errors(model: ForwardModel, name: str, result: PETSc.Vec) -> tuple[float, float] | None:
     unknowns, end = model.unknowns, model.unknowns.span
-    is_own = not unknowns.static[name] or model.experiment.inputs.surveys
+    is_own = not unknowns.static[name] or model.experiment.inputs.stack
     times = unknowns.times if is_own else np.linspace(0, end, _SCORED_TIMES)
     truth, medium = (
         true_values(model.experiment, name, times),

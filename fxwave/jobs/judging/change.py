@@ -22,6 +22,7 @@ from fxwave.jobs.inverting.problem import InverseProblem
 from fxwave.jobs.inverting.solving import balanced_scales, inversion_of, priors_of
 from fxwave.jobs.job import Job
 from fxwave.jobs.judging.linearised import Linearised, linearised_at, systematic_error
+from fxwave.jobs.outlook import Outlook
 from fxwave.jobs.preparing.calibrating import trace_index
 from fxwave.wave.operator import MarchingOperator
 
@@ -101,7 +102,9 @@ def judge_change(job: Job, problem: InverseProblem, operator: MarchingOperator, 
     del fit, whole_change
     still = problem.afresh(is_static=True)
     with inversion_of(job, still, operator, "trying a static change") as inversion:
+        outlook = Outlook(job, still, operator)
         for _ in inversion.run(static):
+            outlook.announce(outlook.inverting(static.rounds))
             # The first round is only a pilot, but later ones gain little on the second.
             sizes = [own.residual.whole for own in static.rounds if own.residual]
             if len(sizes) > 1 and _excess(min(sizes), varying_size) > hope:

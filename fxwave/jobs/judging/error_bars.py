@@ -21,23 +21,18 @@ from fxwave.jobs.inverting.solving import inversion_of
 from fxwave.jobs.job import Job
 from fxwave.jobs.judging.change import Change, Judgement
 from fxwave.jobs.judging.linearised import Linearised, linearised_at
+from fxwave.jobs.outlook import Outlook
 from fxwave.wave.operator import MarchingOperator
 
-QUICK_DRAWS = 5  # they give a standard deviation to about a third
 _FIRST_SEED = 1000  # beyond those of the coverage
-
-
-def count_draws(job: Job, operator: MarchingOperator) -> int:
-    """Unless the case decides, there are error bars where they take no sweep."""
-    asked = job.case.inversion.error_bars
-    return QUICK_DRAWS * operator.has_cheap_products if asked is None else asked
 
 
 def error_bar(
     job: Job, problem: InverseProblem, operator: MarchingOperator, judgement: Judgement
 ) -> PETSc.Vec | None:
     """The standard deviation of each value of the unknowns."""
-    draws = count_draws(job, operator)
+    outlook = Outlook(job, problem, operator)
+    draws = outlook.draws
     is_quick = job.case.inversion.error_bars is None
     state = judgement.state
     has_map = judgement.change != Change.NONE and not problem.stop.has_failed(state.rounds[state.chosen])
@@ -46,7 +41,7 @@ def error_bar(
     assert state.result is not None
     problem = problem.afresh(is_static=judgement.change == Change.STATIC)
     fit = linearised_at(problem, operator, state.result)
-    noises = _noises(job, problem, fit, judgement, draws)
+    noises = _announced(outlook, _noises(job, problem, fit, judgement, draws))
     if is_quick:
         results = _linear_draws(job, problem, operator, state, fit, noises)
     else:
@@ -54,6 +49,12 @@ def error_bar(
     del fit  # a derivative by sweeps holds whole waves
     without_drift = (Drift(problem, result).removed(result) for result in results)
     return _standard_deviation(problem.resolved.model.unknowns, without_drift)
+
+
+def _announced[T](outlook: Outlook, draws: Iterable[T]) -> Iterator[T]:
+    for done, draw in enumerate(draws):
+        outlook.announce(outlook.drawing(outlook.draws - done))
+        yield draw
 
 
 def _noises(

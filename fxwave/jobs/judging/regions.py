@@ -22,7 +22,7 @@ _HALO = 0.5  # a region that is fainter than so much of one within its diameter 
 _CORE = 0.8  # of its peak; the mean above that is its depth
 _SIGMAS = 5.0  # noise passes it once in three million times
 _WELL_SEEN = 0.3  # of the best time's coverage; before and after that, the prior only extrapolates
-_MOST = 12  # candidates; each takes a sweep
+_MOST = 12  # candidates; each takes a product with the derivative
 
 
 def find_regions(
@@ -51,11 +51,9 @@ def find_regions(
             if not is_ringing and (growth := _growth(job, problem, fit, name, flaws, shape, core)):
                 found.append({"unknown": name} | region | growth)
                 if error_bar is not None:
-                    unit = judgement.state.result if COEFFICIENTS[name].is_positive else None
-                    bars = unknowns.read(error_bar, name) / (1 if unit is None else unknowns.read(unit, name))
-                    found[-1]["growth"]["error_bar"] = _by_survey(
-                        unknowns, unknowns.comm.allreduce(bars @ core)
-                    ).tolist()
+                    bars = _bars_of_depth(problem, name, error_bar, core)
+                    found[-1]["growth"]["error_bar"] = _by_survey(unknowns, bars).tolist()
+                    found[-1]["error_bar"] = float(bars[_heights(unknowns, flaws, inside).argmax()])
         for region in found if COEFFICIENTS[name].is_positive else ():  # from logarithms to shares
             region["depth"], region["growth"]["depth"] = (
                 math.expm1(region["depth"]),
@@ -66,7 +64,12 @@ def find_regions(
 
 
 def strongest_regions(
-    problem: InverseProblem, result: PETSc.Vec, coverage: PETSc.Vec, *, is_static: bool
+    problem: InverseProblem,
+    result: PETSc.Vec,
+    coverage: PETSc.Vec,
+    error_bar: PETSc.Vec | None,
+    *,
+    is_static: bool,
 ) -> list[dict[str, Any]]:
     """For each unknown, where and when a single measurement shows the largest change, if that stands out."""
     unknowns, regions = problem.resolved.model.unknowns, []
@@ -74,13 +77,23 @@ def strongest_regions(
         seen = unknowns.comm.allreduce(unknowns.read(coverage, name) @ unknowns.vertices.volumes)
         flaws = anomaly * (seen >= _WELL_SEEN * seen.max())[:, None]
         for inside in _candidates(unknowns, flaws)[:1]:
-            region = _outline(unknowns, flaws, inside)[2]
+            _, core, region = _outline(unknowns, flaws, inside)
+            row = _heights(unknowns, flaws, inside).argmax()
+            if error_bar is not None:
+                region["error_bar"] = float(_bars_of_depth(problem, name, error_bar, core)[row])
             if COEFFICIENTS[name].is_positive:
                 region["depth"] = math.expm1(region["depth"])
-            moment = unknowns.times[_heights(unknowns, flaws, inside).argmax()]
+            moment = unknowns.times[row]
             time = None if is_static or len(flaws) == 1 else float(moment)
             regions.append({"unknown": name} | region | {"time": time})
     return regions
+
+
+def _bars_of_depth(problem: InverseProblem, name: str, error_bar: PETSc.Vec, core: np.ndarray) -> np.ndarray:
+    """The mean error bar over a region's core in each row, as a share of the medium where the depth is one."""
+    unknowns = problem.resolved.model.unknowns
+    unit = problem.transform.units().factors.get(name, 1)
+    return unknowns.comm.allreduce((unknowns.read(error_bar, name) / unit) @ core)
 
 
 def _candidates(unknowns: Unknowns, flaws: np.ndarray) -> list[np.ndarray]:

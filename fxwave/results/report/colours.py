@@ -58,5 +58,9 @@ def coverage_scale() -> ColourScale:
     return ColourScale("coverage", 1e-2, 1.0, _colours("viridis"), logarithmic=True)
 
 
+def error_bar_scale(high: float, name: str) -> ColourScale:
+    return ColourScale(f"error bar of the {name}", 0.0, high or 1.0, _colours("Purples", start=0.03))
+
+
 def misfit_scale(high: float) -> ColourScale:
     return ColourScale("misfit in %", 0.0, high or 1.0, _colours("Blues", start=0.03))

@@ -13,7 +13,7 @@ from fxwave.results.report.style import BLUE, MUTED, RED, WIDTH, as_chart, label
 Fields = Mapping[str, Iterable[np.ndarray]]
 """By title, the vertex values of a field at each time that is shown."""
 
-_CURVE_COLOURS = {"Reconstruction": RED, "Truth": BLUE, "Medium": MUTED}
+_CURVE_COLOURS = {"Reconstruction": RED, "Truth": BLUE, "Medium": MUTED, "Error bar": BLUE}
 _BAR, _MARGIN, _TALLEST = 0.9, 0.85, 7.0  # Inches: for the colour bar, around a panel, and in all.
 
 

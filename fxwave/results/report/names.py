@@ -4,4 +4,6 @@
 def film_names(unknown: str) -> dict[str, str]:
     """Those of the potential have had no suffix since the first release."""
     suffix = "" if unknown == "potential" else f"-{unknown}"
-    return {"map": unknown} | {kind: kind + suffix for kind in ("spacetime", "isosurface", "coverage")}
+    return {"map": unknown} | {
+        kind: kind + suffix for kind in ("spacetime", "isosurface", "coverage", "bars")
+    }

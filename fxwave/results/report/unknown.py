@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fxwave.results.report.colours import change_scale, coverage_scale
+from fxwave.results.report.colours import change_scale, coverage_scale, error_bar_scale
 from fxwave.results.report.extent import extent
 from fxwave.results.report.film import Film
 from fxwave.results.report.isosurface import Isosurfaces
@@ -66,9 +66,11 @@ class UnknownFigures:
             curves = self._fields | ({"Medium": self._medium} if self._medium else {})
             frames = {title: self._frames(field) for title, field in curves.items()}
             films[names["map"]] = profile_film(specimen, line, frames, self.name)
-        return films | (
-            {names["coverage"]: self._coverage(self._parts["coverage"])} if self.has_coverage else {}
-        )
+        if self.has_coverage:
+            films[names["coverage"]] = self._coverage(self._parts["coverage"])
+        if "error_bar" in self._parts:
+            films[names["bars"]] = self._error_bars(self._parts["error_bar"])
+        return films
 
     def isosurfaces(self) -> Isosurfaces:
         levels = {field: own.half_peaks() for field, own in self._extents.items()}
@@ -98,6 +100,13 @@ class UnknownFigures:
             "Mean over time": iter([extent(result.slices(field)).mean_size]),
         }
         return field_film(specimen, self.sections, fields, scale)
+
+    def _error_bars(self, field: str) -> Film:
+        frames = {"Error bar": list(self._frames(field))}
+        if self._specimen.dimension == 1:
+            return profile_film(self._specimen, self.sections[0], frames, f"error bar of the {self.name}")
+        scale = error_bar_scale(max(values.max() for values in frames["Error bar"]), self.name)
+        return field_film(self._specimen, self.sections, frames, scale)
 
     def _shown(self, field: str, t: float) -> np.ndarray:
         values = self._result.at(field, t)
