@@ -13,7 +13,8 @@ from petsc4py import PETSc
 from fxwave.algebra.operators import Derivative, LinearMap
 from fxwave.api.arguments import prepare
 from fxwave.case.schema import Case
-from fxwave.jobs.inverting.problem import method_of, observe, transform_of
+from fxwave.jobs.inverting.observed import observe
+from fxwave.jobs.inverting.problem import method_of, transform_of
 from fxwave.jobs.inverting.solving import balanced_scales, budgeted_operator, priors_of
 from fxwave.jobs.job import start_job
 from fxwave.jobs.monitor import Monitor

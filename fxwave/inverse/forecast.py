@@ -7,7 +7,7 @@ from fxwave.inverse.policy import StoppingPolicy
 from fxwave.inverse.stopping import Round
 
 _ROUNDS = 3
-_INNER, _OUTER = 20, 3.5  # in a round
+_INNER, _OUTER = 25, 4  # in a round
 _INNER_IF_CHEAP = (
     34  # the data of a static specimen tell more, and a later round then has a single outer step
 )

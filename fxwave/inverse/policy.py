@@ -95,7 +95,7 @@ class StoppingPolicy:
     later: RoundRules
     rounds: RoundChoice
     noise: float | None
-    gives_up: bool
+    is_astray_after: "_Astray"
     tolerable_error: float | None
     """The level at which the run is to stop, which the model error must not exceed."""
 
@@ -115,11 +115,8 @@ class StoppingPolicy:
         return not self.is_astray(rounds[-1]) and self.rounds.wants_another(rounds)
 
     def is_astray(self, run: Round) -> bool:
-        """Whether a round has failed and left most of the data unexplained, which no other prior would mend."""
-        return self.gives_up and self.has_failed(run) and _has_hardly_gained(run.steps)
-
-    def has_failed(self, chosen: Round) -> bool:
-        return not self.final_reason(chosen, 0).is_regular
+        """Whether a round has left most of its first residual unexplained, far above the noise."""
+        return self.is_astray_after(run.steps)
 
     def most_model_error(self, chosen: Round) -> float:
         assert chosen.residual
@@ -131,7 +128,9 @@ class StoppingPolicy:
         most = _MOSTLY_UNEXPLAINED
         if self.noise is not None:
             most = max(_UNEXPLAINED * math.hypot(self.noise, model_error), _CLOSE_ENOUGH)
-        has_failed = chosen.reason == Reason.HELD_OUT and chosen.residual.whole > most
+        has_failed = chosen.reason == Reason.HELD_OUT and (
+            chosen.residual.whole > most or self.is_astray(chosen)
+        )
         return Reason.STALLED if has_failed else chosen.reason
 
 
@@ -147,11 +146,13 @@ def choose_policy(
     model_error: float,
     shows_model_error: bool,
     corrects_data: bool,
+    shown_noise: float | None = None,
     is_stacked: bool = False,
     new_share: float | None = None,
 ) -> StoppingPolicy:
     """`model_error` is what the run may count as noise. `shows_model_error` says that it dominates the residual.
 
+    `shown_noise` is what the readings themselves show.
     `is_stacked` says that the data are those of several experiments. `new_share` is the share of them that an
     update of an earlier result has yet to fit.
     """
@@ -163,14 +164,15 @@ def choose_policy(
     first = later = plain_rules(
         max_outer=method.max_outer, max_inner=method.max_inner, has_holdout=bool(holdout)
     )
+    is_astray = _Astray(math.inf)
     if holdout and method.stops_at_small_gains:
+        level = shown_noise if noise is None else noise
+        is_astray = _Astray(_MOSTLY_UNEXPLAINED if level is None else max(_ASTRAY, _UNEXPLAINED * level))
         rounds = replace(rounds, to_go_on=holdout.margin, to_replace_later=min(holdout.margin, _SHARPER_GAIN))
         later = _small_gain_rules(method, holdout, noise, is_stacked, new_share or 1)
-        first = _pilot_rules(method, noise, is_stacked) if most_rounds > 1 else later
+        first = _pilot_rules(method, noise, is_stacked, is_astray) if most_rounds > 1 else later
     discrepancy = _discrepancy(method, holdout, noise, model_error, shows_model_error)
-    return StoppingPolicy(
-        discrepancy, first, later, rounds, noise, method.stops_at_small_gains, tolerable_error(method, noise)
-    )
+    return StoppingPolicy(discrepancy, first, later, rounds, noise, is_astray, tolerable_error(method, noise))
 
 
 def _discrepancy(
@@ -214,21 +216,25 @@ def _small_gain_rules(
     return RoundRules(Diverged() | outer | MaxSteps(method.max_outer), MaxSteps(method.max_inner) | inner)
 
 
-def _pilot_rules(method: Method, noise: float | None, is_stacked: bool) -> RoundRules:
+def _pilot_rules(method: Method, noise: float | None, is_stacked: bool, is_astray: "_Astray") -> RoundRules:
     near_noise = (1 + _NEAR_NOISE[1]) * (noise or 0)
     max_inner = min(method.max_inner, _STACKED_PILOT_INNER) if is_stacked else method.max_inner
     inner = When(_BestBelow(near_noise), Enough(), NoGain(_PLATEAU, _PILOT_INNER_GAIN))
     outer = (
-        When(_has_hardly_gained, Never(), Enough(inner=_PILOT_INNER))
+        When(is_astray, Never(), Enough(inner=_PILOT_INNER))
         | When(_LastBelow(1.1 * near_noise), Enough(), Never())
         | NoGain(_OUTER_PATIENCE, _PILOT_OUTER_GAIN)
     )
     return RoundRules(Diverged() | outer | MaxSteps(method.max_outer), MaxSteps(max_inner) | inner)
 
 
-def _has_hardly_gained(steps: Steps) -> bool:
-    least = min(step.residual.whole for step in steps)
-    return least > max(_ASTRAY, _MOSTLY_UNEXPLAINED * steps[0].residual.whole)
+@dataclass(frozen=True)
+class _Astray:
+    level: float
+
+    def __call__(self, steps: Steps) -> bool:
+        least = min(step.residual.whole for step in steps)
+        return least > max(self.level, _MOSTLY_UNEXPLAINED * steps[0].residual.whole)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from fxwave.jobs.writing.calibration_report import calibration_table, describe_c
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.operator import MarchingOperator
 
-_START_AND_OUTPUT = 1.5  # seconds, which `check` cannot time
+_START_AND_OUTPUT = 2.0  # seconds, which `check` cannot time
 
 
 def check(inputs: Inputs, monitor: Monitor, *, derivatives: bool) -> list[str]:

@@ -15,12 +15,14 @@ from fxwave.inverse.stopping import (
     MaxSteps,
     Never,
     NoGain,
+    OutOfReach,
     Reason,
     Reduced,
     Round,
     Settled,
     Step,
     When,
+    has_landed,
 )
 
 
@@ -83,6 +85,22 @@ def test_a_run_has_settled_when_its_inner_iteration_ran_dry(residual, last, goes
     rule = Settled(inner_gain=0.005, outer_gain=0.03, max_inner=30)
     assert rule(record(1, held_out=True)) is None
     assert (rule(record(1, residual, held_out=True, **last)) is None) == goes_on
+
+
+def test_a_leap_settles_a_round_only_if_it_kept_its_promise():
+    rule = Settled(inner_gain=0.005, outer_gain=0.03, max_inner=30)
+    landed = record(1, 0.1, held_out=True, inner=60, shortfall=0.001)
+    short = record(1, 0.1, held_out=True, inner=60, shortfall=0.2)
+    assert rule(landed) == Reason.HELD_OUT and has_landed(landed, 0.005)
+    assert rule(short) is None and not has_landed(short, 0.005)
+    assert not has_landed(record(1, 0.1, tolerance=0.5), 0.005)
+
+
+@pytest.mark.parametrize(("pace", "reason"), [(0.99, Reason.STALLED), (0.8, None)])
+def test_a_level_is_out_of_reach_at_too_slow_a_pace(pace, reason):
+    residuals = [0.5 * pace**step for step in range(4)]
+    assert OutOfReach(0.02)(record(*residuals[:3])) is None
+    assert OutOfReach(0.02)(record(*residuals)) == reason
 
 
 def test_enough_counts_steps_and_inner_iterations():

@@ -18,21 +18,13 @@ from fxwave.inverse.misfit import Holdout, Misfit
 from fxwave.inverse.policy import StoppingPolicy, choose_policy, tolerable_error
 from fxwave.inverse.transform import Range, Transform
 from fxwave.jobs.inverting.instrument import CARRIED, SPEED_DRIFT, Instrument, instrument_for
+from fxwave.jobs.inverting.observed import Observed, observe, shown_noise
 from fxwave.jobs.job import Job
-from fxwave.jobs.preparing.resolving import Resolved, require_signal
-from fxwave.jobs.preparing.synthesis import noisy_data, simulator
+from fxwave.jobs.preparing.resolving import Resolved
 from fxwave.wave.accuracy.model_error import refinements
 from fxwave.wave.forward_model import ForwardModel, Predictions
 
 _LINEAR_PHASE = 0.04  # by which a drift may move the latest wave; its square is then a tenth of a percent
-
-
-@dataclass(frozen=True)
-class Observed:
-    measured: PETSc.Vec
-    data: PETSc.Vec  # less what the baseline shows the fine model to miss
-    norm: float  # of the measured data
-    noise: float | None  # relative to that, with the baseline's
 
 
 @dataclass(frozen=True)
@@ -146,6 +138,10 @@ def pose(
     is_unresolved = resolved.baseline is None and limit is not None and error > limit
     shows_model_error = is_unresolved and _lies_nearer_to_a_finer_model(resolved, observed.data)
     stack = job.inputs.stack
+    shown = None
+    if resolved.calibration and observed.noise is None:
+        residual = observed.data - resolved.at_medium[resolved.resolution.fine]
+        shown = shown_noise(resolved, observed, residual, resolved.model.data_space.gram)
     policy = functools.partial(
         choose_policy,
         method,
@@ -154,6 +150,7 @@ def pose(
         model_error=0 if is_unresolved and not shows_model_error else error,
         shows_model_error=shows_model_error,
         corrects_data=resolved.resolution.has_fine_model,
+        shown_noise=shown,
         is_stacked=bool(stack),
     )
     whole_stop = policy()
@@ -200,25 +197,6 @@ def transform_of(case: Case, model: ForwardModel) -> Transform:
         upper = math.inf if table.upper is None else table.upper
         ranges[name] = Range(first_guess, lower, upper, COEFFICIENTS[name].is_positive)
     return Transform(unknowns, ranges)
-
-
-def observe(job: Job, resolved: Resolved) -> Observed:
-    """The data from their file, or else simulated."""
-    model, table, measured, baseline = resolved.model, job.case.data, resolved.measured, resolved.baseline
-    if measured is None:
-        job.monitor.stage("simulating data")
-        with simulator(job, model, resolved.resolution, is_crime=resolved.inverse_crime) as simulation:
-            measured = noisy_data(job.case, simulation)
-    norm = require_signal(job, model, measured)
-    if baseline is None:
-        return Observed(measured, measured, norm, table.noise)
-    data = measured - (baseline - resolved.at_medium[resolved.resolution.fine])
-    noise = (
-        None
-        if table.noise is None
-        else math.hypot(table.noise, table.baseline_noise * model.norm(baseline) / norm)
-    )
-    return Observed(measured, data, norm, noise)
 
 
 def hold_out(model: ForwardModel, share: float, seed: int) -> Holdout | None:

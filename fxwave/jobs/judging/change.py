@@ -14,16 +14,15 @@ import numpy as np
 from petsc4py import PETSc
 
 from fxwave.algebra.operators import LinearMap
-from fxwave.calibration.noise import quiet_noise, white_noise
 from fxwave.inverse.inner import conjugate_gradients
 from fxwave.inverse.rounds import State
 from fxwave.jobs.inverting.drift import Drift
+from fxwave.jobs.inverting.observed import shown_noise
 from fxwave.jobs.inverting.problem import InverseProblem
 from fxwave.jobs.inverting.solving import balanced_scales, inversion_of, priors_of
 from fxwave.jobs.job import Job
 from fxwave.jobs.judging.linearised import Linearised, linearised_at, systematic_error
 from fxwave.jobs.outlook import Outlook
-from fxwave.jobs.preparing.calibrating import trace_index
 from fxwave.wave.operator import MarchingOperator
 
 # These were chosen on the simulated laboratories of scripts/validate.py, unless a comment derives them.
@@ -38,6 +37,9 @@ _AS_WELL = (0.08, 0.5)  # of the effect and of the residual; a static change may
 _AT_NOISE, _ABOVE_NOISE = 1.2, 1.4  # times a noise level that is itself known to some 10 %
 # What is left beyond the noise matters from this share of the change's effect, and from this share of the data.
 _MATERIAL, _LEAST_STRUCTURE = 0.15, 0.003
+_MOST_STRUCTURE = (
+    0.05  # of the data; so much always matters, since a map of a wrong model can have any effect
+)
 
 
 class Change(StrEnum):
@@ -71,13 +73,13 @@ def judge_change(job: Job, problem: InverseProblem, operator: MarchingOperator, 
     # The drift of each experiment of a stack is known only along with the change.
     unchanged, noise = (
         fit.size(whole_change) if job.inputs.stack else _unchanged_residual(problem),
-        _noise(job, problem, fit),
+        shown_noise(problem.resolved, problem.observed, fit.residual, fit.misfit.gram),
     )
     found = Judgement(Change.UNDECIDED, state, trial.traces, noise=noise)
     effect, floor = _excess(unchanged, fit.size()), systematic_error(problem)
 
     structure = _excess(fit.size(), noise) if noise is not None and fit.size() > _ABOVE_NOISE * noise else 0
-    if structure > max(_MATERIAL * effect, _LEAST_STRUCTURE, floor):
+    if structure > max(min(_MATERIAL * effect, _MOST_STRUCTURE), _LEAST_STRUCTURE, floor):
         return replace(found, is_unexplained=True)
     if effect <= floor or not trial.predicts(fit, whole_change, fit.residual, floor):
         gains_nothing = effect <= max(floor, _excess(fit.size() * trial.margin, fit.size()))
@@ -208,26 +210,6 @@ def _unchanged_residual(problem: InverseProblem) -> float:
         .norms(data - (instrument.linearize(predicted)[0] if instrument else predicted))
         .whole
     )
-
-
-def _noise(job: Job, problem: InverseProblem, fit: Linearised) -> float | None:
-    space, stated = problem.resolved.model.data_space.listed, problem.observed.noise
-    if space is None:
-        return stated
-    index, residual = trace_index(job.inputs, space.schedule), space.collect(fit.residual)
-    weights = space.collect(fit.misfit.gram(space.distribute(np.ones(space.count))))
-    unit = problem.observed.norm / math.sqrt(space.count)
-    white = white_noise(index, residual, weights)
-    quiet = quiet_noise(
-        index,
-        np.sqrt(weights) * residual,
-        space.collect(problem.resolved.at_medium[problem.resolved.resolution.fine]),
-    )
-    # Filtered noise looks smooth, so only the quiet readings can overrule a stated level.
-    levels = [level / unit for level in (white, quiet) if level is not None]
-    if stated is not None and len(levels) < 2:
-        levels.append(stated)
-    return max(levels, default=None)
 
 
 def _restricted(gram: LinearMap, kept: np.ndarray) -> LinearMap:

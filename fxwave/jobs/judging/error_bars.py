@@ -35,7 +35,9 @@ def error_bar(
     draws = outlook.draws
     is_quick = job.case.inversion.error_bars is None
     state = judgement.state
-    has_map = judgement.change != Change.NONE and not problem.stop.has_failed(state.rounds[state.chosen])
+    expected = problem.resolved.expected_error
+    reason = problem.stop.final_reason(state.rounds[state.chosen], expected.total if expected else 0)
+    has_map = judgement.change != Change.NONE and reason.is_regular
     if not draws or (is_quick and not has_map):
         return None
     assert state.result is not None
