@@ -2,10 +2,11 @@
 
     .venv/bin/python scripts/validate.py PART ...
 
-The parts are accuracy, cube, bench, faults, alarms, misses, panel, surveys, singly, unchanged, scaling and error_bars.
-Each takes some minutes on one core. Those of surveys start two ranks.
+The parts are accuracy, cube, bench, faults, alarms, misses, panel, surveys, singly, one_shot, unchanged, scaling and
+error_bars. Each takes some minutes on one core. Those of surveys start two ranks.
 """
 
+import itertools
 import json
 import os
 import subprocess
@@ -215,19 +216,31 @@ def surveys() -> None:
         print(f"    error {100 * corrosion_error(result, result.times):.1f} %; regions {regions}")
 
 
-def singly() -> None:
+def _one_by_one(case: Path) -> float:
     days, speeds = np.arange(1, 11), []
     for day in days:
-        result = run(
-            WATCH,
-            "data.surveys=",
-            f"data.file=day-{day:02}.npz",
-            "unknown.speed.static=true",
-            "inversion.rounds=2",
-        )
+        one = ("data.surveys=", f"data.file=day-{day:02}.npz", "unknown.speed.static=true")
+        result = run(case, *one, "inversion.error_bars=0")
         speeds.append(result.speed[0])
         print(f"day {day}: {100 * corrosion_error(result, days[day - 1 : day]):.1f} %; {outcome(result)}")
-    print(f"all: {100 * corrosion_error(result, days, np.array(speeds)):.1f} %")
+    return corrosion_error(result, days, np.array(speeds))
+
+
+def singly() -> None:
+    print(f"all: {100 * _one_by_one(WATCH):.1f} %")
+
+
+def one_shot() -> None:
+    """Each survey keeps one of its four shots, by turns."""
+    case = examples.copy("corroding-panel", Path("case"), overwrite=False)
+    for day in range(1, 11):
+        file = case.with_name(f"day-{day:02}.npz")
+        arrays = dict(np.load(file))
+        np.savez(file, **arrays | {key: arrays[key][[day % 4]] for key in ("data", "sources")})
+    joint = run(case, "inversion.error_bars=0")
+    together, apart = corrosion_error(joint, joint.times), _one_by_one(case)
+    print(f"together {100 * together:.1f} %; {outcome(joint)}")
+    print(f"one by one {100 * apart:.1f} %; ratio {together / apart:.2f}")
 
 
 def unchanged() -> None:
@@ -264,20 +277,28 @@ def scaling() -> None:
 
 
 def error_bars() -> None:
-    case = examples.case_file("line")
-    small = [
+    """The bars of a static flaw in a line and in a small panel, over the spread of runs with other noise."""
+    line = ["data.file=", "truth.potential=15*bump(4*abs(x - 0.55))", "unknown.potential.static=true"]
+    line += ["mesh.cells=12", "mesh.degree=4", "time.step=0.02", "time.undo_dispersion=true"]
+    plate = [
         "data.file=",
-        "truth.potential=15*bump(4*abs(x - 0.55))",
-        "unknown.potential.static=true",
-        "inversion.rounds=2",
+        "truth.speed=1 - 0.05*bump(4*hypot(x - 0.4, y - 0.6))",
+        "unknown.speed.static=true",
     ]
-    small += ["mesh.cells=12", "mesh.degree=4", "time.step=0.02", "time.undo_dispersion=true"]
-    spread = np.std([run(case, *small, f"data.seed={seed}").potential for seed in range(30)], axis=0, ddof=1)
-    for seed in (30, 31, 32):
-        result = run(case, *small, f"data.seed={seed}", "inversion.error_bars=12")
-        is_seen = result.coverage > 0.3
-        ratios = np.quantile(result.error_bar[is_seen] / spread[is_seen], [0.1, 0.5, 0.9])
-        print(f"error bar over spread, at the 10th, 50th and 90th percentile: {ratios.round(2)}")
+    for example, name, overrides in (("line", "potential", line), ("hotspot", "speed", plate)):
+        case = examples.case_file(example)
+        maps = [
+            getattr(run(case, *overrides, f"data.seed={seed}", "inversion.error_bars=0"), name)
+            for seed in range(16)
+        ]
+        spread = np.std(maps, axis=0, ddof=1)
+        for seed, draws in itertools.product((30, 31, 32), ("", 8)):
+            result = run(case, *overrides, f"data.seed={seed}", f"inversion.error_bars={draws}")
+            is_seen = result.coverage > 0.3
+            ratios = np.quantile(result.error_bar[is_seen] / spread[is_seen], [0.1, 0.5, 0.9])
+            print(
+                f"{example}, {draws or 'default'} draws: at the 10th, 50th and 90th percentile {ratios.round(2)}"
+            )
 
 
 if __name__ == "__main__":
@@ -293,6 +314,7 @@ if __name__ == "__main__":
         panel,
         surveys,
         singly,
+        one_shot,
         unchanged,
         scaling,
         error_bars,

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import fxwave.runtime.stack  # noqa: F401
-from fxwave.algebra.operators import Composition
+from fxwave.algebra.operators import Composition, Tangent
 from fxwave.errors import WaveOverflowError
 from fxwave.inverse import tolerances
 from fxwave.inverse.diagnostics import dot_test, taylor_test
@@ -133,6 +133,18 @@ def test_a_diverging_run_keeps_its_best_iterate(truth):
 def test_halving_rescues_a_step_that_overshoots():
     run, _ = solve(solver(3 * TRUTH, tolerance=tolerances.constant(0.1), halvings=4))
     assert run.reason == Reason.DISCREPANCY
+
+
+@pytest.mark.parametrize(("origin", "leaps"), [(TRUTH, True), (-2 * TRUTH, False)], ids=["near", "far"])
+def test_a_round_leaps_on_a_tangent_unless_that_misleads(origin, leaps):
+    tangent = Tangent(vec(origin), *Exponential().linearize(vec(origin)))
+    data = vec(MATRIX @ np.expm1(TRUTH) + 1e-3 * LEFT[:, -1])
+    reginn = solver(
+        tangent=tangent, misfit=Misfit(data, SAME, data.norm()), tolerance=tolerances.constant(0.5)
+    )
+    run, _ = solve(reginn, target=0.01, max_inner=5)
+    assert run.reason == Reason.DISCREPANCY
+    assert (run.steps[1].tolerance is None) == (len(run.steps) == 2) == leaps
 
 
 def test_held_out_readings_do_not_steer_a_step():

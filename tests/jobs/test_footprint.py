@@ -21,8 +21,12 @@ SHORT = ["inversion.max_inner=2", "inversion.rounds=2", "inversion.tau=30"]
         (examples.case_file("paper-hat-3d-grid"), []),
         (examples.case_file("panel"), SHORT),
         (CUBE, SHORT),  # 125 sensors in cells of 125 nodes
+        (
+            examples.case_file("corroding-panel"),
+            [*SHORT[:2], "inversion.max_outer=2", "inversion.error_bars=0"],
+        ),
     ],
-    ids=["tetrahedra", "spectral squares", "spectral cubes"],
+    ids=["tetrahedra", "spectral squares", "spectral cubes", "surveys"],
 )
 def test_check_predicts_the_peak_to_a_fifth(case, overrides):
     settings = [word for override in overrides for word in ("--set", override)]

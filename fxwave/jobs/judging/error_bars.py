@@ -113,7 +113,7 @@ def _linear_draws(
     model = problem.resolved.model
     exact = fit.misfit.data - fit.residual
     tangent = Tangent(state.result, exact, fit.derivative)
-    shaping = state.result if state.chosen or problem.stop.rounds.most > 1 else None
+    shaping = state.result if problem.stop.rounds.most > 1 else None
     with inversion_of(job, problem, operator, "drawing error bars") as inversion:
         reginn = inversion.solver(fit.misfit, shaping, 2).on(Composition(tangent, problem.transform))
         for seed, noise in noises:
