@@ -8,9 +8,8 @@ from fxwave.inverse.stopping import Round
 
 _ROUNDS = 3
 _INNER, _OUTER = 25, 4  # in a round
-_INNER_IF_CHEAP = (
-    34  # the data of a static specimen tell more, and a later round then has a single outer step
-)
+# The data of a static specimen tell more, and a later round then has a single outer step.
+_INNER_IF_CHEAP = 34
 # A run to the discrepancy takes so many inner iterations, times (first residual / target) to this power.
 _INNER_AT_TARGET, _POWER = 2.2, 0.7
 _INNER_A_STEP = 2.0  # in such a run

@@ -9,12 +9,9 @@ from fxwave.case.schema import Case, unknowns_of
 
 # Above so many values in an unknown, its intervals span several time steps. It is smooth in time anyway.
 _MOST_VALUES = 12_000_000
-_ROUNDS, _ROUNDS_WITH_FLANKS, _ROUNDS_IF_COSTLY = (
-    4,
-    3,
-    2,
-)  # later rounds seldom predict held-out readings better
-# These two were chosen on the panel, its surveys, and three simulated flaws with smooth and with sharp edges.
+# Later rounds seldom predict held-out readings better.
+_ROUNDS, _ROUNDS_WITH_FLANKS, _ROUNDS_IF_COSTLY = 4, 3, 2
+# These two were chosen on the examples of the panel, and on three simulated flaws with smooth and with sharp edges.
 _FLAW_SLOPE = 0.3
 _MOST_STRETCH, _MOST_STRETCH_IN_A_STACK = 4.0, 2.0
 _COSTLY = 5e8  # the second round gains most, and beyond this much work a sweep takes seconds

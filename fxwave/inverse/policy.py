@@ -35,9 +35,8 @@ _NEAR_NOISE = (0.03, 0.15)  # the share by which a score may exceed it, for many
 _PILOT_INNER_GAIN, _PILOT_OUTER_GAIN = 0.04, 0.15
 _PILOT_INNER = 25  # it takes no further outer step after so many inner iterations
 _STACKED_PILOT_INNER = 15  # in one outer step
-_SHARPER_GAIN = (
-    1.003  # each round sharpens the edges, which turns a smooth change into terraces for almost no gain
-)
+# Each round sharpens the edges, which turns a smooth change into terraces for almost no gain.
+_SHARPER_GAIN = 1.003
 _DOUBT = 4.0  # standard deviations by which a held-out residual must undercut the noise to prove overfitting
 _UNEXPLAINED = 2.0  # times the noise: a stop by held-out readings above it has stalled
 _CLOSE_ENOUGH = 0.005  # a residual that no longer hints at a wrong model, whatever the noise
@@ -65,9 +64,8 @@ class RoundChoice:
 
     most: int = 1  # rounds
     to_go_on: float = 1.0
-    to_replace_first: float | None = (
-        None  # None without held-out readings, where the last regular round stands
-    )
+    to_replace_first: float | None = None
+    """None without held-out readings, where the last regular round stands."""
     to_replace_later: float = 1.0
 
     def wants_another(self, rounds: Sequence[Round]) -> bool:
@@ -206,9 +204,8 @@ def _small_gain_rules(
         Settled(inner_gain, outer_gain, method.max_inner),
         NoGain(_OUTER_PATIENCE, outer_gain),
     )
-    if (
-        noise is not None
-    ):  # giving up far above a stated noise would be a failure, so there a small gain will do, if it leads there
+    # Giving up far above a stated noise would be a failure, so there a small gain will do, if it leads there.
+    if noise is not None:
         explained = _UNEXPLAINED * noise
         outer = When(
             _LastBelow(explained), outer, NoGain(_OUTER_PATIENCE, _STALL_GAIN) | OutOfReach(explained)

@@ -94,9 +94,8 @@ class Reginn:
         iterate = self._try(solution)
         norms = _norms(self.misfit, iterate)
         shortfall = norms.score / (linear.best_step.residual.score or 1) - 1
-        if (
-            not shortfall < _MISLED
-        ):  # the problem is far from linear, so plain steps follow from the first guess
+        # Where the problem is far from linear, plain steps follow from the first guess.
+        if not shortfall < _MISLED:
             return None
         inner = sum(step.inner for step in linear.steps)
         yield self._note(record, solution, Step(norms, None, inner, shortfall=shortfall))

@@ -9,9 +9,8 @@ from fxwave.jobs.inverting.problem import InverseProblem
 from fxwave.jobs.job import Job
 from fxwave.wave.operator import MarchingOperator
 
-QUICK_DRAWS = (
-    5  # of the noise, for error bars that the case has not asked for; they give a spread to about a third
-)
+# Draws of the noise for error bars that the case has not asked for. They give a spread to about a third.
+QUICK_DRAWS = 5
 _QUICK_DRAW = Work.of_steps(0, 22)
 _VERDICT = Work.of_steps(1, 6)
 _COVERAGE = Work(products=3)

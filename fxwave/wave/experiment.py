@@ -39,6 +39,7 @@ from fxwave.wave.sensing.cones import Cones
 from fxwave.wave.sensing.field import FieldData
 from fxwave.wave.sensing.sensors import SensorData
 from fxwave.wave.sensing.space import DataSpace
+from fxwave.wave.stack import Stack
 from fxwave.wave.stepping.discretisation import Discretisation
 from fxwave.wave.stepping.march import Forcing, Initial, Load
 from fxwave.wave.stepping.stepper import Stepper
@@ -128,7 +129,7 @@ class Experiment:
         discretisation = self._discretisation(level)
         timing = Timing.of(self.inputs, level)
         listed = data_space.listed
-        stacked = listed if listed and listed.schedule.survey is not None else None
+        stacked = listed if listed and Stack.spans(listed.schedule) else None
         weight_map = WeightMap(
             self.equation,
             self.nodes,
@@ -187,9 +188,7 @@ class Experiment:
 
     def _single_space(self, schedule: Readings) -> SensorData:
         assert self._sensors
-        return SensorData(
-            self.ensemble, self._sensors, replace(schedule, survey=None), self.case.sensors.time_radius
-        )
+        return SensorData(self.ensemble, self._sensors, Stack.as_one(schedule), self.case.sensors.time_radius)
 
     def _departure(self, level: Level, other: "Experiment") -> Departure:
         assert self._sensors and other._sensors

@@ -11,9 +11,8 @@ from fxwave.wave.experiment import Experiment
 from fxwave.wave.operator import MarchingOperator
 from fxwave.wave.sensing.space import DataSpace
 
-_SAMPLED = (
-    2  # experiments of a stack that stand for all in the model error, which hardly differs between them
-)
+# So many experiments of a stack stand for all in the model error, which hardly differs between them.
+_SAMPLED = 2
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Surveys as a stack of experiments on one specimen. A single experiment is a stack of one."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -42,6 +42,16 @@ class Stack:
     def part_of(readings: Readings) -> np.ndarray:
         """The number of each reading's experiment."""
         return readings.survey_index
+
+    @staticmethod
+    def spans(readings: Readings) -> bool:
+        """Whether these are the readings of a stack."""
+        return readings.survey is not None
+
+    @staticmethod
+    def as_one(readings: Readings) -> Readings:
+        """The readings as those of a single experiment."""
+        return replace(readings, survey=None)
 
     def share_of(self, parts: Collection[int]) -> float:
         """The share of all readings that these experiments have."""

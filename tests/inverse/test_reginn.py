@@ -135,16 +135,15 @@ def test_halving_rescues_a_step_that_overshoots():
     assert run.reason == Reason.DISCREPANCY
 
 
-@pytest.mark.parametrize(("origin", "leaps"), [(TRUTH, True), (-2 * TRUTH, False)], ids=["near", "far"])
-def test_a_round_leaps_on_a_tangent_unless_that_misleads(origin, leaps):
-    tangent = Tangent(vec(origin), *Exponential().linearize(vec(origin)))
-    data = vec(MATRIX @ np.expm1(TRUTH) + 1e-3 * LEFT[:, -1])
-    reginn = solver(
-        tangent=tangent, misfit=Misfit(data, SAME, data.norm()), tolerance=tolerances.constant(0.5)
+@pytest.mark.parametrize(("truth", "leaps"), [(0.01 * TRUTH, True), (TRUTH, False)], ids=["mild", "strong"])
+def test_a_round_leaps_on_a_tangent_unless_the_nonlinearity_misleads_it(truth, leaps):
+    tangent = Tangent(vec(truth), *Exponential().linearize(vec(truth)))
+    run, _ = solve(
+        solver(truth, tangent=tangent, tolerance=tolerances.constant(0.5)), target=0.01, max_inner=5
     )
-    run, _ = solve(reginn, target=0.01, max_inner=5)
     assert run.reason == Reason.DISCREPANCY
-    assert (run.steps[1].tolerance is None) == (len(run.steps) == 2) == leaps
+    assert (run.steps[1].tolerance is None) == leaps
+    assert (len(run.steps) <= 3) == leaps
 
 
 def test_held_out_readings_do_not_steer_a_step():

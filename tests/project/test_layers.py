@@ -47,3 +47,13 @@ def test_cases_and_results_need_neither_dolfinx_nor_mpi(layer):
 
 def test_every_layer_is_listed():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(MAY_IMPORT)
+
+
+def test_the_solvers_know_surveys_only_as_a_stack():
+    files = [
+        path
+        for layer in ("algebra", "elements", "inverse", "wave")
+        for path in (PACKAGE / layer).rglob("*.py")
+    ]
+    knowing = {path.name for path in files if "survey" in path.read_text().lower()}
+    assert knowing == {"stack.py", "surveys.py", "inputs.py", "experiment.py"}

@@ -28,9 +28,8 @@ def test_two_ranks():
 
 def test_three_ranks():
     chosen = "all_ranks_agree or every_border or sums_arrive"
-    assert_all_passed(
-        pytest_on(3, HERE / "test_partitions.py", HERE / "test_exchange.py", "-k", chosen, timeout=300), 3
-    )
+    files = (HERE / f"test_{name}.py" for name in ("partitions", "exchange", "reciprocity"))
+    assert_all_passed(pytest_on(3, *files, "-k", chosen, timeout=300), 3)
 
 
 def test_a_failure_on_the_second_rank_ends_the_run():

@@ -11,6 +11,7 @@ from fxwave.algebra.spectra import Fields, Scatterer
 from fxwave.calibration.deviations import Deviations
 from fxwave.inverse.diagnostics import dot_test
 from fxwave.wave.reciprocity.frequencies import Frequencies
+from fxwave.wave.sensing.sensors import SensorData
 from fxwave.wave.stepping.scheme import Clock, Scheme
 
 from .lab import SELF, WORLD, box, rig, scattered, tables
@@ -103,15 +104,37 @@ def test_a_transducer_that_sends_and_listens_marches_once_and_products_take_no_s
 
 
 @pytest.mark.two_ranks
-@pytest.mark.parametrize("groups", [1, 2])
+@pytest.mark.parametrize("groups", [1, WORLD.size], ids=["one group", "a group a rank"])
 @pytest.mark.parametrize("mesh", ["line", "quadrilaterals", "triangles"])
 def test_all_ranks_agree_with_one(mesh, groups):
-    *alone, _ = products(case(mesh, TRUTHS), comm=SELF, by_reciprocity=True)
+    three = {"positions": scattered(3, MESHES[mesh][0])}
+    *alone, _ = products(case(mesh, TRUTHS, sources=three), comm=SELF, by_reciprocity=True)
     *together, gap = products(
-        case(mesh, TRUTHS, parallel={"source_groups": min(groups, WORLD.size)}), by_reciprocity=True
+        case(mesh, TRUTHS, sources=three, parallel={"source_groups": groups}), by_reciprocity=True
     )
     assert max(miss(ours, theirs) for ours, theirs in zip(together, alone, strict=True)) < 1e-5
     assert gap < 2e-6
+
+
+@pytest.mark.two_ranks
+def test_all_ranks_agree_when_a_group_has_no_readings_and_no_transducer_to_march():
+    """The first source and the only sensor are one transducer, and the other sources are silent."""
+
+    def gradient(comm):
+        sources = {"positions": scattered(3, 1), "signal": BURST}
+        sensors = {"positions": scattered(1, 1), "radius": 0.15}
+        tables = case(
+            "line", ["speed"], sources=sources, sensors=sensors, parallel={"source_groups": comm.size}
+        )
+        with rig(tables, comm=comm) as lab:
+            schedule = lab.data.schedule.take(lab.data.schedule.source == 0)
+            space = SensorData(lab.ensemble, lab.data.cones, schedule, 0)
+            level = lab.experiment._resolution.inner
+            with lab.experiment.operator(level, lab.unknowns, space, by_reciprocity=True) as operator:
+                _, derivative = operator.linearize(lab.truth)
+                return lab.whole_vector(derivative.transpose(derivative(lab.random_change(1))))
+
+    assert miss(gradient(WORLD), gradient(SELF)) < 1e-5
 
 
 NUDGE = np.array([[0, 2e-3]])

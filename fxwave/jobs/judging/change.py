@@ -37,9 +37,8 @@ _AS_WELL = (0.08, 0.5)  # of the effect and of the residual; a static change may
 _AT_NOISE, _ABOVE_NOISE = 1.2, 1.4  # times a noise level that is itself known to some 10 %
 # What is left beyond the noise matters from this share of the change's effect, and from this share of the data.
 _MATERIAL, _LEAST_STRUCTURE = 0.15, 0.003
-_MOST_STRUCTURE = (
-    0.05  # of the data; so much always matters, since a map of a wrong model can have any effect
-)
+# This share of the data always matters, since a map of a wrong model can have any effect.
+_MOST_STRUCTURE = 0.05
 
 
 class Change(StrEnum):

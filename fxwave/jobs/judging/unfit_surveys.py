@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from fxwave.case.phrases import listed, percent
 from fxwave.case.traces.measurement import Survey
 from fxwave.inverse.stopping import Reason
-from fxwave.wave.sensing.sensors import SensorData
+from fxwave.wave.sensing.space import DataSpace
 
 UNFIT_SURVEY = "unfit_survey"
 _FAR_WORSE = 3  # times the misfit of the better surveys
@@ -20,13 +20,14 @@ _RUINOUS = 0.25  # a misfit above this is more than a noisier day explains
 def with_unfit_surveys(
     summary: dict[str, Any],
     surveys: Sequence[Survey],
-    data_space: object,
+    space: DataSpace,
     measured: PETSc.Vec,
     fitted: PETSc.Vec,
     input_warnings: Sequence[str],
 ) -> dict[str, Any]:
     """The summary, which now blames such surveys."""
-    if len(surveys) < 2 or not isinstance(data_space, SensorData):
+    data_space = space.listed
+    if len(surveys) < 2 or data_space is None:
         return summary
     schedule = data_space.schedule
     assert schedule.survey is not None

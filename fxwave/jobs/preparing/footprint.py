@@ -152,6 +152,7 @@ class Footprint:
         matrices = sum(_SCATTERER_ENTRY * term.entries(size) for term in self._terms)
         return (
             math.ceil(stack.count / groups) * costs.field_bytes
+            + costs.synthesis_bytes
             + in_turns
             + blocks * width * size.nodes
             + matrices

@@ -27,9 +27,8 @@ from fxwave.wave.accuracy.resolution import Resolution
 from fxwave.wave.forward_model import ForwardModel, Predictions
 from fxwave.wave.sensing.field_file import field_times
 
-_SECOND_GOAL = (
-    0.4  # for the model error of a second attempt, as a share of the level at which the first stopped
-)
+# The goal for the model error of a second attempt, as a share of the level at which the first stopped.
+_SECOND_GOAL = 0.4
 _ATTEMPTS = 4
 _USUAL_EFFECT = 0.3  # of a change on the data, where they are simulated
 _OTHER_UNIT = 1.5  # as in calibration/procedure.py

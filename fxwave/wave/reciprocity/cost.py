@@ -10,7 +10,8 @@ from fxwave.wave.inputs import Inputs
 # A unit of work is what a sweep spends on one entry of the matrix for one source in one step. These are measured.
 _MULTIPLICATION = 0.03  # with an addition, at one frequency of a product
 _BYTE = 0.08  # of the fields, which a product reads from memory
-FIELD_BYTES = 8  # of a complex value
+_FIELD_BYTES = 8  # of a complex value
+_SYNTHESIS_BYTES = 300  # for each frequency and step, mostly in padded Fourier transforms
 _PRODUCTS = 30  # with one derivative, on average over a run and its verdict
 
 
@@ -41,15 +42,23 @@ class Costs:
 
     @property
     def fields(self) -> float:
-        return self.size.entries * self.steps * self.transducers
+        transform = 2 * _MULTIPLICATION * self.frequencies * self.size.nodes
+        return (self.size.entries + transform) * self.steps * self.transducers
 
     @property
     def field_bytes(self) -> float:
-        return FIELD_BYTES * self.frequencies * self.size.nodes * self.transducers
+        return _FIELD_BYTES * self.frequencies * self.size.nodes * self.transducers
+
+    @property
+    def synthesis_bytes(self) -> float:
+        """The trace of each frequency, while it is moved to true time."""
+        return _SYNTHESIS_BYTES * self.frequencies * self.steps
 
     @property
     def product(self) -> float:
-        multiplications = self.sources * (4 * self.size.nodes * self.sensors + 2 * self.size.entries)
+        multiplications = self.sources * (
+            (4 * self.size.nodes + 4 * self.steps) * self.sensors + 2 * self.size.entries
+        )
         return _MULTIPLICATION * self.frequencies * multiplications + _BYTE * self.field_bytes
 
     @property

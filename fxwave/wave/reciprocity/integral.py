@@ -14,15 +14,14 @@ from scipy import sparse
 
 from fxwave.algebra.spectra import Fields, Scatterer
 from fxwave.elements.coupling import SymmetricMatrices
-from fxwave.elements.windows import hat_weights
 from fxwave.wave.material.equation import Term
 from fxwave.wave.material.weight_map import Changes, Weights
 from fxwave.wave.operator import WaveOperator
 from fxwave.wave.reciprocity.frequencies import Frequencies
 from fxwave.wave.reciprocity.green import green_functions
+from fxwave.wave.reciprocity.synthesis import Synthesis
 from fxwave.wave.reciprocity.transducers import Transducers
 from fxwave.wave.sensing.cones import Cones
-from fxwave.wave.sensing.sensors import SensorData
 from fxwave.wave.stepping.dispersion import DispersionTransform
 from fxwave.wave.stepping.stepper import Stepper
 
@@ -97,63 +96,6 @@ class Reciprocity:
         self._last = None
 
 
-class Synthesis:
-    """The readings of a group's sources, from the spectra of their traces, as (frequency, sensor, source)."""
-
-    def __init__(self, reciprocity: Reciprocity, space: SensorData) -> None:
-        self._space = space
-        schedule = space.schedule
-        self._mine = np.flatnonzero(np.isin(schedule.source, space.ensemble.sources))
-        self.sources, source = np.unique(schedule.source[self._mine], return_inverse=True)
-        self.sensors, sensor = np.unique(schedule.sensor[self._mine], return_inverse=True)
-        self._sent = reciprocity.sent[:, None, self.sources]
-        self._shape = (reciprocity.frequencies.count, len(self.sensors), len(self.sources))
-
-        times, window = np.unique(schedule.time[self._mine], return_inverse=True)
-        first, weights = hat_weights(times, space.time_radius, reciprocity.grid)
-        hats = sparse.csr_array(
-            (
-                weights.ravel(),
-                (first[:, None] + np.arange(weights.shape[1])).ravel(),
-                np.arange(len(times) + 1) * weights.shape[1],
-            ),
-            shape=(len(times), len(reciprocity.grid)),
-        )
-        # Readings usually share their times. Where they do not, the traces are made on the grid, which is shorter.
-        if len(times) <= len(reciprocity.grid):
-            self._traces, taps = (
-                hats @ reciprocity.synthesis,
-                sparse.eye_array(len(times), format="csr")[window],
-            )
-        else:
-            self._traces, taps = reciprocity.synthesis, hats[window]
-        pairs = len(self.sensors) * len(self.sources)
-        pair = np.repeat(sensor * len(self.sources) + source, np.diff(taps.indptr))
-        places = taps.indices.astype(np.int64) * pairs + pair
-        self._taps = sparse.csr_array(
-            (taps.data, places, taps.indptr), shape=(len(window), len(self._traces) * pairs)
-        )
-
-    def __call__(self, responses: np.ndarray) -> np.ndarray:
-        """All readings, on every rank. `responses` are this rank's partial sums, for signals with the spectrum 1."""
-        spectra = (self._sent * responses).reshape(len(responses), -1)
-        parts = np.vstack([spectra.real, spectra.imag])
-        ensemble = self._space.ensemble
-        ensemble.group.Allreduce(MPI.IN_PLACE, parts)
-        readings = np.zeros(self._space.count)
-        readings[self._mine] = self._taps @ (self._traces @ parts).ravel()
-        ensemble.across.Allreduce(MPI.IN_PLACE, readings)
-        return readings
-
-    def transpose(self, readings: np.ndarray) -> np.ndarray:
-        """The weights with which Re Σ weights × responses is the dot product of these readings and theirs."""
-        traces = (readings[self._mine] @ self._taps).reshape(
-            len(self._traces), self._shape[1] * self._shape[2]
-        )
-        real, imaginary = (self._traces.T @ traces).reshape(2, *self._shape)
-        return self._sent * (real - 1j * imaginary)
-
-
 class ScatteringIntegral:
     """Φ' of one experiment. Making it takes a sweep of the transducers, and using it takes none."""
 
@@ -164,7 +106,7 @@ class ScatteringIntegral:
         assert space
         self._reciprocity = reciprocity
         self._space = space
-        self._synthesis = Synthesis(reciprocity, space)
+        self._synthesis = Synthesis(space, reciprocity.sent, reciprocity.synthesis, reciprocity.grid)
         weights = operator.weight_map(coefficients)
         self._weight_derivative = operator.weight_map.derivative(weights)
         self._terms = list(operator.weight_map.knots)

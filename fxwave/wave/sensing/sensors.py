@@ -16,6 +16,7 @@ from fxwave.wave.ensemble import Ensemble
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.sensing.cones import Cones
 from fxwave.wave.sensing.space import Waves
+from fxwave.wave.stack import Stack
 from fxwave.wave.stepping.dispersion import DispersionTransform
 from fxwave.wave.stepping.march import Load
 from fxwave.wave.stepping.stepper import Stepper
@@ -91,7 +92,7 @@ class SensorData:
         schedule, world = self.schedule, self.ensemble.world
         times, row = np.unique(schedule.time, return_inverse=True)
         pairs, trace = np.unique(
-            (schedule.survey_index * self.ensemble.source_count + schedule.source)
+            (Stack.part_of(schedule) * self.ensemble.source_count + schedule.source)
             * (schedule.sensor.max() + 1)
             + schedule.sensor,
             return_inverse=True,
