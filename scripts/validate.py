@@ -292,6 +292,8 @@ def error_bars() -> None:
             for seed in range(16)
         ]
         spread = np.std(maps, axis=0, ddof=1)
+        change = np.abs(np.mean(maps, axis=0) - np.median(maps))
+        is_flaw = change > 0.1 * change.max()
         for seed, draws in itertools.product((30, 31, 32), ("", 8)):
             result = run(case, *overrides, f"data.seed={seed}", f"inversion.error_bars={draws}")
             is_seen = result.coverage > 0.3

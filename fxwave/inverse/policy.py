@@ -19,6 +19,7 @@ from fxwave.inverse.stopping import (
     Round,
     Rule,
     Settled,
+    Step,
     Steps,
     When,
     has_landed,
@@ -113,8 +114,12 @@ class StoppingPolicy:
         return not self.is_astray(rounds[-1]) and self.rounds.wants_another(rounds)
 
     def is_astray(self, run: Round) -> bool:
-        """Whether a round has left most of its first residual unexplained, far above the noise."""
-        return self.is_astray_after(run.steps)
+        """Whether a round has left most of its first residual unexplained, far above the noise.
+
+        Nuisances that the data call for only at its result may yet explain that.
+        """
+        assert run.residual
+        return self.is_astray_after([*run.steps, Step(run.residual)])
 
     def most_model_error(self, chosen: Round) -> float:
         assert chosen.residual

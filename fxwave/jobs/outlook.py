@@ -11,7 +11,7 @@ from fxwave.wave.operator import MarchingOperator
 
 # Draws of the noise for error bars that the case has not asked for. They give a spread to about a third.
 QUICK_DRAWS = 5
-_QUICK_DRAW = Work.of_steps(0, 22)
+_QUICK_DRAW = Work.of_steps(0, 30)
 _VERDICT = Work.of_steps(1, 6)
 _COVERAGE = Work(products=3)
 _MODEL_ERROR = 5  # sweeps' worth, at a finer resolution

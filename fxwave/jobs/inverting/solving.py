@@ -70,26 +70,23 @@ def inversion_of(
             start=method.mu_start, gamma=method.gamma, highest=method.mu_max, target=stop.target or 0
         )
 
-    def through_instrument(waves: Operator, misfit: Misfit) -> Operator:
-        """The whole forward map, from x to the readings."""
-        forward = Composition(waves, transform)
-        return Composition(misfit.instrument, forward) if misfit.instrument else forward
-
     def solver(misfit: Misfit, estimate: PETSc.Vec | None, number: int) -> Reginn:
         job.monitor.stage(stage)
         drift = Drift(problem, estimate)
         riesz = drift.conditioned(priors.riesz(scales, drift.flaws or None))
         riesz = _within(riesz, model.unknowns, problem.window) if problem.window else riesz
+        readings: Operator = Composition(misfit.instrument, operator) if misfit.instrument else operator
         tangent = None
         if estimate is not None and number > 1 and operator.has_cheap_products:
-            tangent = through_instrument(Tangent(estimate, *operator.relinearize(estimate)), misfit)
+            # The instrument is linearised too. It would otherwise fit its gains to what the tangent predicts far away.
+            tangent = Composition(Tangent(estimate, *readings.linearize(estimate)), transform)
         # The stated noise is mostly that of the noisy channels, which count less.
         has_noisy_channels = (
             isinstance(misfit.instrument, Instrument) and misfit.instrument.has_noisy_channels
         )
         rules = (stop.without_target() if has_noisy_channels else stop).for_round(number)
         return Reginn(
-            through_instrument(operator, misfit),
+            Composition(readings, transform),
             misfit,
             riesz,
             inner,

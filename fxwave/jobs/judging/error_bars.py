@@ -12,9 +12,8 @@ from petsc4py import PETSc
 
 from fxwave.algebra.operators import Composition, Tangent
 from fxwave.elements.unknowns import Unknowns
-from fxwave.inverse.policy import RoundRules
 from fxwave.inverse.rounds import State
-from fxwave.inverse.stopping import Discrepancy, Round
+from fxwave.inverse.stopping import Round
 from fxwave.jobs.inverting.drift import Drift
 from fxwave.jobs.inverting.problem import InverseProblem, hold_out
 from fxwave.jobs.inverting.solving import inversion_of
@@ -119,10 +118,7 @@ def _linear_draws(
         for seed, noise in noises:
             holdout = hold_out(model, problem.method.holdout, seed)
             misfit = replace(fit.misfit, data=exact + noise, holdout=holdout)
-            # The noise of a draw is known exactly, which spares the iterations that would find no more gain.
-            at_noise = Discrepancy(misfit.norms(noise).whole)
-            stop = RoundRules(at_noise | reginn.stop.outer, at_noise | reginn.stop.inner)
-            x = replace(reginn, misfit=misfit, stop=stop).solve(inversion.start(state.result), Round())
+            x = replace(reginn, misfit=misfit).solve(inversion.start(state.result), Round())
             yield problem.transform(x)
 
 

@@ -36,7 +36,8 @@ def refinements(predictions: Predictions, resolution: Resolution) -> list[PETSc.
     does not show what a jump inside a cell costs, but another way to average that cell does.
     """
     inner, fine, experiment = resolution.inner, resolution.fine, predictions.model.experiment
-    enough = _tight_tolerance(predictions, fine)
+    # A tolerance that has been tightened once leaves this as it is, so that no sweep is made again.
+    enough = min(first_tolerance(experiment.inputs) / _TIGHTER, fine.rtol) or _ESTIMATE_RTOL
 
     def tightly(level: Level, rtol: float = enough) -> PETSc.Vec:
         return predictions.solved_to(replace(level, rtol=0), rtol)
@@ -82,25 +83,22 @@ def rechecked(
 ) -> ModelError:
     """The error at a static result, from the one that was `expected` for the medium.
 
-    With the dispersion undone, what the steps and the jumps cost hardly depends on the result. A slower or sharper
-    result does need more of the elements, which one sweep at a higher degree shows, along with what the solves leave.
+    With the dispersion undone, what the steps, the jumps and the solves cost hardly depends on the result. A slower
+    or sharper result does need more of the elements, which one sweep at a higher degree shows.
     """
     fine = resolution.fine
-    higher = replace(fine, degree=fine.degree + 1, rtol=0)
+    higher = replace(fine, degree=fine.degree + 1)
 
     def refinement(whole: Predictions) -> PETSc.Vec:
         sample, _ = whole.sample()
-        return sample.solved_to(higher, _tight_tolerance(whole, fine)) - sample[fine]
+        return sample[higher] - sample[fine]
 
     part = refinement(predictions) - refinement(baseline) if baseline else refinement(predictions)
     predictions.model.experiment.forget(higher)
     space = predictions.model.norm(part) / (norm * math.sqrt(predictions.sample()[1]))
-    return replace(expected, space=space, total=math.hypot(space, expected.time, expected.jumps))
-
-
-def _tight_tolerance(predictions: Predictions, fine: Level) -> float:
-    """A tolerance that has been tightened once leaves this as it is, so that no sweep is made again."""
-    return min(first_tolerance(predictions.model.experiment.inputs) / _TIGHTER, fine.rtol) or _ESTIMATE_RTOL
+    return replace(
+        expected, space=space, total=math.hypot(space, expected.time, expected.jumps, expected.solves)
+    )
 
 
 def improved(
