@@ -298,9 +298,9 @@ def error_bars() -> None:
             result = run(case, *overrides, f"data.seed={seed}", f"inversion.error_bars={draws}")
             is_seen = result.coverage > 0.3
             ratios = np.quantile(result.error_bar[is_seen] / spread[is_seen], [0.1, 0.5, 0.9])
-            print(
-                f"{example}, {draws or 'default'} draws: at the 10th, 50th and 90th percentile {ratios.round(2)}"
-            )
+            in_flaw = np.linalg.norm(result.error_bar[is_flaw]) / np.linalg.norm(spread[is_flaw])
+            label = f"{example}, {draws or 'default'} draws"
+            print(f"{label}: {in_flaw:.2f} in the flaw; 10th, 50th and 90th percentile {ratios.round(2)}")
 
 
 if __name__ == "__main__":

@@ -32,6 +32,8 @@ class Preset:
     model_error_goal: float
     """What the automatic resolution aims at, as a share of the noise. Noise averages out over the readings and a
     model's error does not, so a method that fits for as long as held-out readings gain needs a tighter one."""
+    baseline_error_goal: float
+    """The same with a baseline, where that error is a rough bound at first and is measured again at the result."""
     prefers_spectral: bool
     """Whether a mesh that allows spectral elements gets them, and the map may be finer than the cells."""
     takes_long_steps: bool
@@ -64,6 +66,7 @@ PRESETS = {
         counts_model_error=False,
         most_intervals=None,
         model_error_goal=0.4,
+        baseline_error_goal=0.4,
         prefers_spectral=False,
         takes_long_steps=False,
         thins_traces=False,
@@ -87,6 +90,7 @@ PRESETS = {
         counts_model_error=True,
         most_intervals=200,
         model_error_goal=0.2,
+        baseline_error_goal=0.25,
         prefers_spectral=True,
         takes_long_steps=True,
         thins_traces=True,

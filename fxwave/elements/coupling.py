@@ -27,10 +27,12 @@ class Coupling:
 class SymmetricMatrices:
     """A coupling's matrices in compressed rows, for a static change."""
 
-    def __init__(self, coupling: Coupling, rows: int, nodes: int) -> None:
+    def __init__(self, coupling: Coupling, rows: int, nodes: int, *, is_half: bool) -> None:
+        """With `is_half`, it gives the triangle T of which a matrix is T + Tᵀ."""
         row, column, _, _, starts, node, weights = coupling._arrays
         self._upper = sparse.csr_array((weights, node, starts), shape=(coupling.entries, nodes))
-        beside = np.flatnonzero(row != column)
+        self._shares = np.where(is_half & (row == column), 0.5, 1)
+        beside = np.flatnonzero((row != column) & (not is_half))
         entries = np.append(np.arange(coupling.entries), beside)
         places = np.append(row, column[beside]), np.append(column, row[beside])
         self.structure = sparse.csr_array((entries, places), shape=(rows, rows))
@@ -38,8 +40,8 @@ class SymmetricMatrices:
 
     def __call__(self, nodal: np.ndarray) -> sparse.csr_array:
         structure = self.structure
-        values = (self._upper @ nodal)[structure.data]
+        values = (self._shares * (self._upper @ nodal))[structure.data]
         return sparse.csr_array((values, structure.indices, structure.indptr), shape=structure.shape)
 
     def transpose(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self.structure.data, values, self._upper.shape[0]) @ self._upper
+        return (self._shares * np.bincount(self.structure.data, values, len(self._shares))) @ self._upper

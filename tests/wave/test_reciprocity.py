@@ -78,6 +78,7 @@ VARIANTS = {
     "sensors with a window in time": {"sensors": {"time_radius": 0.07}},
     "more times than steps": {"sensors": {"times": np.linspace(0.01, 1.6, 150).tolist()}},
     "transducers that send and listen": {"sensors": {"positions": scattered(3, 2), "radius": 0.15}},
+    "all of them both": {"sensors": {"positions": scattered(2, 2), "radius": 0.15}},
     "more transducers than a march holds": {"sensors": {"positions": scattered(19, 2, seed=1)}},
     "a map finer than the cells": {"inversion": {"subdivisions": 2}},
     "a medium that jumps": {"medium": {"density": "1 + (x > 0.5)"}},

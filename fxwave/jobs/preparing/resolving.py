@@ -94,7 +94,9 @@ def build(job: Job, resolution: Resolution, intervals: int | None = None) -> Res
 def refined(job: Job, resolved: Resolved, attempts: int = _ATTEMPTS) -> Resolved:
     """Measure the model error, and raise what the case leaves free until it is well below the noise."""
     first = resolved.resolution
-    goal = PRESETS[job.case.inversion.preset].model_error_goal * assumed_noise(job.case)
+    preset = PRESETS[job.case.inversion.preset]
+    share = preset.model_error_goal if resolved.baseline is None else preset.baseline_error_goal
+    goal = share * assumed_noise(job.case)
     for attempts_left in reversed(range(attempts if _can_estimate(job, first) else 0)):
         job.monitor.stage("estimating the model error")
         now, error = resolved.resolution, _expected_error(job, resolved)

@@ -63,7 +63,7 @@ class Reciprocity:
         cones = sparse.vstack([means, sensors.rows(discretisation)], format="csr")
         first = np.unique(np.append(transducers.of_source, transducers.of_sensor), return_index=True)[1]
         self._loads = cones[first]
-        self._matrices: dict[Term, SymmetricMatrices] = {}
+        self._matrices: dict[tuple[Term, bool], SymmetricMatrices] = {}
         self._last: tuple[Weights, np.ndarray, Fields] | None = None
 
     def fields(self, operator: WaveOperator, weights: Weights, used: np.ndarray, rtol: float) -> Fields:
@@ -87,10 +87,12 @@ class Reciprocity:
         self._last = weights, used, fields
         return fields
 
-    def matrices(self, term: Term) -> SymmetricMatrices:
-        if term not in self._matrices:
-            self._matrices[term] = self.stepper.discretisation.symmetric_matrices(term)
-        return self._matrices[term]
+    def matrices(self, term: Term, is_half: bool) -> SymmetricMatrices:
+        if (term, is_half) not in self._matrices:
+            self._matrices[term, is_half] = self.stepper.discretisation.symmetric_matrices(
+                term, is_half=is_half
+            )
+        return self._matrices[term, is_half]
 
     def release(self) -> None:
         self._last = None
@@ -109,7 +111,7 @@ class ScatteringIntegral:
         self._synthesis = Synthesis(space, reciprocity.sent, reciprocity.synthesis, reciprocity.grid)
         weights = operator.weight_map(coefficients)
         self._weight_derivative = operator.weight_map.derivative(weights)
-        self._terms = list(operator.weight_map.knots)
+        self._transfers = reciprocity.stepper.discretisation.transfers
         transducers = reciprocity.transducers
         used = np.union1d(
             transducers.of_source[space.schedule.source], transducers.of_sensor[space.schedule.sensor]
@@ -117,29 +119,29 @@ class ScatteringIntegral:
         self._fields = reciprocity.fields(operator, weights, used, rtol)
         self._sensors = np.searchsorted(used, transducers.of_sensor[self._synthesis.sensors])
         self._sources = np.searchsorted(used, transducers.of_source[self._synthesis.sources])
+        # Where all transducers send and listen, half of a symmetric matrix gives the rest by transposition.
+        self._is_mutual = np.array_equal(self._sensors, self._sources)
+        self._matrices = {
+            term: reciprocity.matrices(term, self._is_mutual) for term in operator.weight_map.knots
+        }
 
     def __call__(self, change: PETSc.Vec) -> PETSc.Vec:
-        transfers = self._reciprocity.stepper.discretisation.transfers
         scatterers = []
         for term, values in self._weight_derivative(change).items():
-            transfer = transfers[term.on_boundary]
-            matrix = self._reciprocity.matrices(term)((transfer(values) if transfer else values)[0])
-            scatterers.append(self._scatterer(matrix, term.order))
-        return self._space.distribute(
-            self._synthesis(self._fields.scatter(scatterers, self._sensors, self._sources))
-        )
+            transfer = self._transfers[term.on_boundary]
+            at_nodes = transfer(values) if transfer else values
+            scatterers.append(self._scatterer(self._matrices[term](at_nodes[0]), term.order))
+        responses = self._fields.scatter(scatterers, self._sensors, self._sources)
+        return self._space.distribute(self._synthesis(self._completed(responses)))
 
     def transpose(self, data: PETSc.Vec) -> PETSc.Vec:
-        reciprocity = self._reciprocity
-        weights = self._synthesis.transpose(self._space.collect(data))
-        scatterers = [
-            self._scatterer(reciprocity.matrices(term).structure, term.order) for term in self._terms
-        ]
+        weights = self._completed(self._synthesis.transpose(self._space.collect(data)))
+        scatterers = [self._scatterer(own.structure, term.order) for term, own in self._matrices.items()]
         by_entry = self._fields.correlate(scatterers, self._sensors, self._sources, weights)
         sums = Changes()
-        for term, entries in zip(self._terms, by_entry, strict=True):
-            transfer = reciprocity.stepper.discretisation.transfers[term.on_boundary]
-            at_nodes = reciprocity.matrices(term).transpose(entries)[None]
+        for (term, matrices), entries in zip(self._matrices.items(), by_entry, strict=True):
+            transfer = self._transfers[term.on_boundary]
+            at_nodes = matrices.transpose(entries)[None]
             sums[term] = transfer.transpose(at_nodes) if transfer else at_nodes
         gradient = self._weight_derivative.transpose(sums)
         self._space.ensemble.across.Allreduce(MPI.IN_PLACE, gradient.array_w)
@@ -153,6 +155,9 @@ class ScatteringIntegral:
         if scatterers := [self._scatterer(matrix, order) for order, matrix in departure.matrices.items()]:
             responses += fields.scatter(scatterers, self._sensors, self._sources)
         return synthesis(responses)
+
+    def _completed(self, pairs: np.ndarray) -> np.ndarray:
+        return pairs + pairs.transpose(0, 2, 1) if self._is_mutual else pairs
 
     def _scatterer(self, matrix: sparse.csr_array, order: int) -> Scatterer:
         return Scatterer(matrix, -(self._reciprocity.frequencies.rates**order))

@@ -73,11 +73,11 @@ class Discretisation:
         """The map from a change of the weight to that of the matrix. A known change is given at each cell's nodes."""
         return self._coupling(self.equation.couplings[term], is_known)
 
-    def symmetric_matrices(self, term: Term) -> SymmetricMatrices:
+    def symmetric_matrices(self, term: Term, *, is_half: bool) -> SymmetricMatrices:
         """The same map as `coupling`, in the form that the scattering integral takes."""
         transfer = self.transfers[term.on_boundary]
         nodes = transfer.size if transfer else len(self._nodes.vertices)
-        return SymmetricMatrices(self.coupling(term), self.halo.size, nodes)
+        return SymmetricMatrices(self.coupling(term), self.halo.size, nodes, is_half=is_half)
 
     def sensitivity(self, term: Term) -> Coupling:
         """Its transpose gives the gradient by the weight."""
