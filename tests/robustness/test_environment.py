@@ -49,7 +49,7 @@ def test_memory_that_holds_the_resolution_back_is_named():
         import fxwave.cli.actions
         from fxwave.jobs.preparing.budget import Budget
         plan = Budget.plan
-        Budget.plan = lambda self, r, degree=None: plan(self, r, degree=degree if r.fine == r.inner else 10**6)
+        Budget.plan = lambda self, r, degree=None, **_: plan(self, r, degree=degree if r.fine == r.inner else 10**6)
     """
     run(
         *RECONSTRUCT,
