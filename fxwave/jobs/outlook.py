@@ -30,14 +30,18 @@ class Outlook:
         asked = self.job.case.inversion.error_bars
         return QUICK_DRAWS * self.operator.has_cheap_products if asked is None else asked
 
+    @property
+    def draws_are_quick(self) -> bool:
+        """Whether they are drawn on the linearised problem, and not by whole inversions."""
+        return self.job.case.inversion.error_bars is None
+
     def inverting(self, rounds: Sequence[Round]) -> Work:
         verdict = _VERDICT if "verdict" in self.problem.parts else Work()
         return self._inversion(rounds) + verdict + self.drawing(self.draws)
 
     def drawing(self, draws: int) -> Work:
         """With so many draws of the error bars to come."""
-        is_quick = self.job.case.inversion.error_bars is None
-        return (_QUICK_DRAW if is_quick else self._inversion([Round()])) * draws + _COVERAGE
+        return (_QUICK_DRAW if self.draws_are_quick else self._inversion([Round()])) * draws + _COVERAGE
 
     def sweeps_and_products(self, work: Work) -> tuple[float, float]:
         """The sweeps to the end of the run, and the products that take none."""

@@ -9,7 +9,7 @@ import itertools
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from mpi4py import MPI
@@ -20,6 +20,7 @@ from fxwave.elements.unknowns import Unknowns
 from fxwave.runtime.ranks import collective_errors
 from fxwave.wave.operator import Evaluation, MarchingOperator, SweepCounter, WaveDerivative, WaveOperator
 from fxwave.wave.sensing.sensors import SensorData
+from fxwave.wave.stack import Stack
 from fxwave.wave.stepping.stepper import Stepper
 
 KEPT_SURVEYS = 4  # by each group
@@ -135,9 +136,8 @@ class SurveyOperator(MarchingOperator):
             own_data = self._survey_space(survey).distribute(readings[self._span(survey)])
             own = derivative.of_survey(survey).transpose(own_data)
             for name in self._static.names:
-                self._unknowns.write(gradient, name)[self._row_of(name, survey)] += self._static.read(
-                    own, name
-                )[0]
+                rows = self._unknowns.write(gradient, name)
+                rows[self._row_of(name, survey)] += self._static.read(own, name)[0]
 
         self._each(add, self.window, marches=derivative.marches)
         self.ensemble.across.Allreduce(MPI.IN_PLACE, gradient.array_w)
@@ -173,9 +173,8 @@ class SurveyOperator(MarchingOperator):
             has_changed |= (now != before).any(axis=1)
         self.ensemble.world.Allreduce(MPI.IN_PLACE, has_changed, op=MPI.LOR)
         is_kept = ~has_changed[self._space.schedule.survey_index]
-        return self._readings(
-            predict, np.flatnonzero(has_changed).tolist()
-        ) + earlier.data * self._space.distribute(is_kept)
+        marched = self._readings(predict, np.flatnonzero(has_changed).tolist())
+        return marched + earlier.data * self._space.distribute(is_kept)
 
     def _readings(
         self, predict: Callable[[int], PETSc.Vec], surveys: Collection[int], *, marches: bool = True
@@ -216,7 +215,7 @@ class SurveyOperator(MarchingOperator):
 
     def _survey_space(self, survey: int) -> SensorData:
         if survey not in self._spaces:
-            schedule = replace(self._space.schedule.take(self._span(survey)), survey=None)
+            schedule = Stack.as_one(self._space.schedule.take(self._span(survey)))
             ensemble = self.ensemble.alone(np.unique(schedule.source), self.stepper.width)
             self._spaces[survey] = SensorData(ensemble, self._space.cones, schedule, self._space.time_radius)
         return self._spaces[survey]

@@ -32,18 +32,17 @@ def error_bar(
     """The standard deviation of each value of the unknowns."""
     outlook = Outlook(job, problem, operator)
     draws = outlook.draws
-    is_quick = job.case.inversion.error_bars is None
     state = judgement.state
     expected = problem.resolved.expected_error
     reason = problem.stop.final_reason(state.rounds[state.chosen], expected.total if expected else 0)
     has_map = judgement.change != Change.NONE and reason.is_regular
-    if not draws or (is_quick and not has_map):
+    if not draws or (outlook.draws_are_quick and not has_map):
         return None
     assert state.result is not None
     problem = problem.afresh(is_static=judgement.change == Change.STATIC)
     fit = linearised_at(problem, operator, state.result)
     noises = _announced(outlook, _noises(job, problem, fit, judgement, draws))
-    if is_quick:
+    if outlook.draws_are_quick:
         results = _linear_draws(job, problem, operator, state, fit, noises)
     else:
         results = _whole_draws(job, problem, operator, problem.observed.data - fit.residual, noises)
