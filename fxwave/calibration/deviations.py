@@ -1,12 +1,16 @@
 """How a laboratory differs from its case file."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 
 from fxwave.calibration.traces import ROLES, TraceIndex
 from fxwave.case.tables.points import Points
+
+_BACKGROUND_DEGREE = {1: 3, 2: 3, 3: 2}  # by dimension
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,43 @@ class Response:
 
 
 @dataclass(frozen=True)
+class Background:
+    """A smooth factor exp(Σ amounts[k] P_k(x)) on the speed. Each P_k is a product of Legendre polynomials on a box."""
+
+    bounds: np.ndarray  # the lowest and the highest corner of the box
+    amounts: np.ndarray
+
+    @staticmethod
+    def degrees(dimension: int) -> np.ndarray:
+        """The degree of each P_k along each axis, by rising total degree. The constant is left to the speed."""
+        most = _BACKGROUND_DEGREE[dimension]
+        candidates = itertools.product(range(most, -1, -1), repeat=dimension)
+        return np.array(sorted((own for own in candidates if 0 < sum(own) <= most), key=sum))
+
+    @classmethod
+    def count(cls, dimension: int) -> int:
+        return len(cls.degrees(dimension))
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        low, high = self.bounds
+        degrees = self.degrees(len(low))
+        centred = (2 * points - low - high) / (high - low)
+        polynomials = legvander(centred.T, degrees.max())  # as (axis, point, degree)
+        axes = np.arange(len(low))
+        exponent = np.zeros(len(points))
+        for amount, own in zip(self.amounts, degrees, strict=True):
+            exponent += amount * polynomials[axes, :, own].prod(axis=0)
+        return np.exp(exponent)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Background)
+            and np.array_equal(self.bounds, other.bounds)
+            and np.array_equal(self.amounts, other.amounts)
+        )
+
+
+@dataclass(frozen=True)
 class Deviations:
     """The departures from the case that change the wave."""
 
@@ -26,18 +67,27 @@ class Deviations:
     added_damping: float = 0.0
     shifts: dict[str, np.ndarray] = field(default_factory=dict)  # by role, as (channel, axis)
     response: Response | None = None
+    stretch: np.ndarray | None = None
+    """A symmetric matrix S near the identity, which turns each gradient ∇u into S ∇u.
+
+    The wave is then that of a specimen whose point x lies at S⁻¹ x, or that of an anisotropic one.
+    """
+    background: Background | None = None  # without effect on a medium with a stiffness matrix
+
+    @property
+    def is_skewed(self) -> bool:
+        """Whether the stretch has an entry off its diagonal, which widens the stencil of spectral elements."""
+        return self.stretch is not None and bool(np.triu(self.stretch, 1).any())
 
     def has_medium_of(self, other: "Deviations") -> bool:
-        return (self.speed, self.damping, self.added_damping) == (
-            other.speed,
-            other.damping,
-            other.added_damping,
-        )
+        return self._medium() == other._medium()
 
     def __bool__(self) -> bool:
-        return bool(
-            self.shifts or self.response or (self.speed, self.damping, self.added_damping) != (1, 1, 0)
-        )
+        return bool(self.shifts or self.response or not self.has_medium_of(Deviations()))
+
+    def _medium(self) -> tuple[object, ...]:
+        stretch = None if self.stretch is None else self.stretch.tolist()
+        return self.speed, self.damping, self.added_damping, stretch, self.background
 
 
 def transducers(points: Mapping[str, Points]) -> tuple[np.ndarray, dict[str, np.ndarray]]:

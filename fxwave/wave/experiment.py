@@ -13,7 +13,7 @@ from fxwave.algebra.sparse import Matrix
 from fxwave.case.schema import unknowns_of
 from fxwave.case.tables.points import Points, are_near
 from fxwave.case.tables.readings import Readings
-from fxwave.elements.boundary import classify
+from fxwave.elements.boundary import BoundaryConditions, classify
 from fxwave.elements.lagrange import LagrangeElements
 from fxwave.elements.locate import Locator
 from fxwave.elements.specimen import Specimen
@@ -55,26 +55,35 @@ class Experiment:
         specimen: Specimen,
         counter: SweepCounter,
         resolution: Resolution,
+        *,
+        like: "Experiment | None" = None,
     ) -> None:
-        """The specimen is that of the resolution."""
+        """The specimen is that of the resolution. An experiment `like` it, on that specimen, lends what is equal."""
         self._elements = SpectralElements if resolution.is_spectral else LagrangeElements
         parts = resolution.fine.degree / 2 if resolution.is_spectral else 1
         self.inputs, self.case, self.specimen = inputs, inputs.case, specimen
         self.ensemble, self.counter, self._resolution = ensemble, counter, resolution
-        locator = Locator(specimen)
-        self._sources = Cones(
-            locator, inputs.sources, self.case.sources.radius, role="source", mean=False, parts=parts
-        )
-        self._sensors = None
-        if inputs.sensors:
-            self._sensors = Cones(
-                locator, inputs.sensors, self.case.sensors.radius, role="sensor", mean=True, parts=parts
-            )
-        self.boundary = classify(specimen, self.case.boundary)
-        self.vertices = Vertices(specimen)
+        locator = functools.cache(lambda: Locator(specimen))
+
+        def cones(role: str, points: Points, radius: float) -> Cones:
+            lent = like._cones.get(role) if like else None
+            if lent and lent.lie_at(points, radius):
+                return lent
+            return Cones(locator(), points, radius, role=role, mean=role == "sensor", parts=parts)
+
+        radii = {"source": self.case.sources.radius, "sensor": self.case.sensors.radius}
+        self._cones: dict[str, Cones] = {
+            role: cones(role, points, radii[role]) for role, points in inputs.points.items()
+        }
+        self._sources = self._cones["source"]
+        self._sensors = self._cones.get("sensor")
+        if like and like.case.boundary != self.case.boundary:
+            like = None
+        self.boundary: BoundaryConditions = like.boundary if like else classify(specimen, self.case.boundary)
+        self.vertices: Vertices = like.vertices if like else Vertices(specimen)
         self.subdivision = subdivide(self.boundary, self.vertices, resolution.subdivisions)
         medium = with_layer(inputs, self.boundary)
-        self.equation = Equation(self.boundary, medium)
+        self.equation: Equation = like.equation.of(medium) if like else Equation(self.boundary, medium)
         changed = [term for term in self.equation.terms if term.symbols.keys() & inputs.unknowns.keys()]
         names = dict.fromkeys(name for term in changed for name in term.symbols)
         self.nodes = WeightNodes(medium, specimen, self.subdivision, names)
@@ -83,7 +92,7 @@ class Experiment:
     def of(self, inputs: Inputs) -> "Experiment":
         """Other inputs on the same mesh."""
         resolution = self._resolution if inputs.unknowns else replace(self._resolution, subdivisions=1)
-        return Experiment(inputs, self.ensemble, self.specimen, self.counter, resolution)
+        return Experiment(inputs, self.ensemble, self.specimen, self.counter, resolution, like=self)
 
     @functools.cached_property
     def cut_cells(self) -> np.ndarray | None:
@@ -195,8 +204,7 @@ class Experiment:
         here = self._discretisation(level)
         matrices = {}
         if not other.inputs.deviations.has_medium_of(self.inputs.deviations):
-            for order, values in other._discretisation(level).matrices.items():
-                matrices[order] = here.pattern.as_sparse(values - here.matrices.get(order, 0))
+            matrices = here.changes_to(other._discretisation(level))
         sources = other._sources.rows(here) - self._sources.rows(here)
         sensors = other._sensors.rows(here) - self._sensors.rows(here)
         return Departure(matrices, sparse.diags_array(1 / self._sources.volumes) @ sources, sensors)

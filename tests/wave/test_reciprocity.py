@@ -8,7 +8,7 @@ from scipy import sparse
 
 from fxwave.algebra.pattern import Pattern
 from fxwave.algebra.spectra import Fields, Scatterer
-from fxwave.calibration.deviations import Deviations
+from fxwave.calibration.deviations import Background, Deviations
 from fxwave.inverse.diagnostics import dot_test
 from fxwave.wave.reciprocity.frequencies import Frequencies
 from fxwave.wave.sensing.sensors import SensorData
@@ -139,6 +139,7 @@ def test_all_ranks_agree_when_a_group_has_no_readings_and_no_transducer_to_march
 
 
 NUDGE = np.array([[0, 2e-3]])
+SKEW = np.array([[0, 1e-3], [1e-3, 0]])
 
 
 @pytest.mark.parametrize(
@@ -148,8 +149,11 @@ NUDGE = np.array([[0, 2e-3]])
         Deviations(added_damping=0.01),
         Deviations(shifts={"source": NUDGE}),
         Deviations(shifts={"sensor": NUDGE}),
+        Deviations(stretch=np.diag([1.001, 0.9995])),
+        Deviations(stretch=np.eye(2) + SKEW),
+        Deviations(background=Background(np.array([[0, 0], [1, 1]]), 1e-3 * np.cos(np.arange(9)))),
     ],
-    ids=["speed", "damping", "sources", "sensors"],
+    ids=["speed", "damping", "sources", "sensors", "stretch", "skew", "background"],
 )
 def test_the_slopes_of_the_calibration_are_those_of_difference_quotients(deviations):
     with rig(case("quadrilaterals", ["speed"])) as lab:

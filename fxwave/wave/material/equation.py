@@ -1,5 +1,6 @@
 """The UFL forms on one mesh, taken apart into terms that are each linear in one weight."""
 
+import copy
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -54,7 +55,7 @@ class Equation:
         # Symbols are never compiled. On constants, UFL would drop a gradient before it could be refused.
         self._space = ufl.FunctionSpace(mesh.ufl_domain(), basix.ufl.element("P", mesh.basix_cell(), 1))
         self._symbols = {name: ufl.Coefficient(self._space) for name in medium.formulas}
-        self.material = wave.Material(self._symbols, self._anisotropy(), self._absorbing())
+        self.material = wave.Material(self._symbols, self._anisotropy(), self._absorbing(), self._stretch())
         self.terms: list[Term] = []
         matrices = linearised.matrices(self.material, self._space)
         self.matrices = {
@@ -71,6 +72,14 @@ class Equation:
         """The change of each term's matrix for a `change` of its weight, from the linearised problem."""
         for coupling in self.couplings.values():
             weights.require_factor(coupling, [term.placeholder for term in self.terms])
+
+    def of(self, medium: KnownMedium) -> "Equation":
+        """That of another medium. The forms are shared if they hold the same symbols and constants."""
+        if _form_of(medium) != _form_of(self.medium):
+            return Equation(self.boundary, medium)
+        other = copy.copy(self)
+        other.medium = medium
+        return other
 
     @functools.cached_property
     def sensitivities(self) -> dict[Term, ufl.Form]:
@@ -108,8 +117,21 @@ class Equation:
             raise InputError(f"medium.stiffness: the mesh needs a matrix of {self.specimen.dimension} rows")
         return None if rows is None else fem.Constant(self.specimen.mesh, np.array(rows, float))
 
+    def _stretch(self) -> fem.Constant | None:
+        stretch = self.medium.stretch
+        return None if stretch is None else fem.Constant(self.specimen.mesh, np.array(stretch, float))
+
     def _absorbing(self) -> ufl.Measure | None:
         if not self.boundary.absorbs:
             return None
         tags = meshes.meshtags(self.specimen.mesh, self.specimen.dimension - 1, self.boundary.absorbing, 1)
         return ufl.Measure("ds", domain=self.specimen.mesh, subdomain_data=tags, subdomain_id=1)
+
+
+def _form_of(medium: KnownMedium) -> tuple[object, ...]:
+    """All that the forms take from a medium."""
+    return (
+        list(medium.formulas),
+        medium.stiffness,
+        None if medium.stretch is None else medium.stretch.tolist(),
+    )

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -83,6 +84,7 @@ def even_points(specimen: Specimen) -> np.ndarray:
 
 def cut_cells(medium: KnownMedium, specimen: Specimen) -> np.ndarray:
     """The local cells inside which the medium jumps at some time: one gap makes up most of its range there."""
+    medium = replace(medium, backgrounds=())  # a slope would hide a small jump
     is_cut = np.zeros(len(specimen.cell_nodes), bool)
     names = [name for name in medium.formulas if medium.may_jump_inside_cells(name)]
     reference = np.vstack([specimen.reference_corners, even_points(specimen)])

@@ -6,7 +6,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from fxwave.calibration.deviations import Deviations
+from fxwave.calibration.deviations import Background, Deviations
 from fxwave.case import schema
 from fxwave.case.coefficients import COEFFICIENTS, range_fault
 from fxwave.case.formulas.formula import Formula
@@ -47,6 +47,9 @@ class KnownMedium:
     """By coefficient and cell group. The group None is the whole mesh."""
     stiffness: list[list[float]] | None
     end: float
+    stretch: np.ndarray | None = None
+    backgrounds: tuple[Background, ...] = ()
+    """Smooth factors on the speed. They stay out of the formulas, which are searched for jumps."""
 
     @classmethod
     def of(cls, case: schema.Case, *, true: Collection[str] = ()) -> Self:
@@ -71,7 +74,17 @@ class KnownMedium:
                     for group, own in formulas[name].items()
                 }
         stiffness = self.stiffness and (speed**2 * np.array(self.stiffness)).tolist()
-        return replace(self, formulas=formulas, stiffness=stiffness)
+        stretch = self.stretch
+        if deviations.stretch is not None:
+            stretch = deviations.stretch if stretch is None else stretch @ deviations.stretch
+        backgrounds = self.backgrounds
+        if deviations.background and stiffness is None:
+            backgrounds += (deviations.background,)
+        return replace(self, formulas=formulas, stiffness=stiffness, stretch=stretch, backgrounds=backgrounds)
+
+    def smooth_factors(self, name: str) -> tuple[Background, ...]:
+        """What multiplies a coefficient's formulas."""
+        return self.backgrounds if name == "speed" else ()
 
     def frozen(self, time: float) -> Self:
         formulas: dict[str, dict[str | None, Profile]] = {
@@ -87,7 +100,8 @@ class KnownMedium:
         return any("t" in formula.variables for name in names for formula in self.formulas[name].values())
 
     def is_uniform(self, name: str) -> bool:
-        return None in self.formulas[name] and not self.may_jump_inside_cells(name)
+        varies = self.may_jump_inside_cells(name) or self.smooth_factors(name)
+        return None in self.formulas[name] and not varies
 
     def may_jump_inside_cells(self, name: str) -> bool:
         return any(formula.variables - {"t"} for formula in self.formulas[name].values())
@@ -133,6 +147,8 @@ class Samples:
                     chosen = np.isin(self._cells, specimen.group(specimen.cell_groups, group, where))
                 points = self._points[chosen].reshape(-1, specimen.dimension)
                 values[chosen] = formula(t=t, points=points).reshape(-1, len(self._reference))
+            for factor in self._medium.smooth_factors(name):
+                values *= factor(self._points.reshape(-1, specimen.dimension)).reshape(values.shape)
         lowest = values.min(initial=np.inf)
         if np.isnan(lowest):
             raise InputError(f"{where}: these groups do not cover the mesh")
@@ -145,10 +161,14 @@ class Samples:
 def speed_range(medium: KnownMedium, specimen: Specimen) -> tuple[float, float]:
     """The slowest and the fastest, at the cells' corners."""
     samples = Samples(medium, specimen, specimen.reference_corners)
+    stretch = np.eye(specimen.dimension) if medium.stretch is None else medium.stretch
     if medium.stiffness is None:
-        speeds = (samples("speed", t) for t in medium.probe_times("speed"))
+        extremes = np.linalg.svd(stretch, compute_uv=False)[[0, -1], None, None]
+        speeds = (extremes * samples("speed", t) for t in medium.probe_times("speed"))
     else:
-        extremes = np.linalg.eigvalsh(medium.stiffness)[[0, -1], None, None]
+        # A matrix of the wrong size is refused later, with its key.
+        stiffness = medium.stiffness if medium.stretch is None else stretch.T @ medium.stiffness @ stretch
+        extremes = np.linalg.eigvalsh(stiffness)[[0, -1], None, None]
         speeds = (np.sqrt(extremes / samples("density", t)) for t in medium.probe_times("density"))
     own = [(speed.min(initial=np.inf), speed.max(initial=0)) for speed in speeds]
     slowest, fastest = np.concatenate(specimen.comm.allgather(own)).T

@@ -28,6 +28,8 @@ class Cones:
     ) -> None:
         """`parts` says how many cells of low degree a cell's edge stands for."""
         specimen = locator.specimen
+        self._centres = centres.coordinates
+        self._radius = radius
         self._located = locator.locate(centres.coordinates, slack=locator.slack)
         _require_inside(self._located.found, centres, role)
         weights = np.ones(1)
@@ -46,6 +48,9 @@ class Cones:
         """The integral of each cone."""
         self._weights = weights[node] / inside[self._cone] if mean else weights[node]
         self._rows: WeakKeyDictionary[Discretisation, sparse.csr_array] = WeakKeyDictionary()
+
+    def lie_at(self, centres: Points, radius: float) -> bool:
+        return radius == self._radius and np.array_equal(centres.coordinates, self._centres)
 
     def rows(self, discretisation: Discretisation) -> sparse.csr_array:
         """This rank's share of the integrals of the basis functions, as (cone, node)."""

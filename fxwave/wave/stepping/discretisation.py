@@ -3,6 +3,7 @@
 import numpy as np
 import ufl
 from mpi4py import MPI
+from scipy import sparse
 
 from fxwave.case import schema
 from fxwave.case.formulas.formula import Formula
@@ -68,6 +69,20 @@ class Discretisation:
                 column = np.full((self.halo.size, 1), formula())
         self.halo.share(column)
         return column
+
+    def changes_to(self, other: "Discretisation") -> dict[int, sparse.csr_array]:
+        """The matrices of another medium on the same elements less these, in these rows.
+
+        A stretch may widen the stencil of spectral elements, and the other's rows are then numbered differently.
+        """
+        rows = self.halo.row_of[other.halo.indices].astype(np.int32)
+        nothing = np.zeros(0)
+        changes = {}
+        for order in sorted(self.matrices.keys() | other.matrices.keys(), reverse=True):
+            theirs = other.pattern.as_sparse(other.matrices.get(order, nothing)).tocoo()
+            renumbered = sparse.csr_array((theirs.data, (rows[theirs.row], rows[theirs.col])), theirs.shape)
+            changes[order] = renumbered - self.pattern.as_sparse(self.matrices.get(order, nothing))
+        return changes
 
     def coupling(self, term: Term, *, is_known: bool = False) -> Coupling:
         """The map from a change of the weight to that of the matrix. A known change is given at each cell's nodes."""
