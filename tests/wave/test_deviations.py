@@ -121,6 +121,7 @@ def test_a_later_drift_keeps_both_and_the_range_of_speeds_follows():
             Deviations(stretch=np.diag([1.1, 0.8]), background=tilt)
         )
         found = speed_range(medium.adjusted(Deviations(speed=2)), lab.experiment.specimen)
+    assert medium == replace(medium, stretch=[[1.1, 0], [0, 0.8]])
     assert found == pytest.approx((1.6 * np.exp(-0.1), 2.2 * np.exp(0.1)))
 
 

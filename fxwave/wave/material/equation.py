@@ -133,5 +133,5 @@ def _form_of(medium: KnownMedium) -> tuple[object, ...]:
     return (
         list(medium.formulas),
         medium.stiffness,
-        None if medium.stretch is None else medium.stretch.tolist(),
+        medium.stretch,
     )

@@ -47,7 +47,7 @@ class KnownMedium:
     """By coefficient and cell group. The group None is the whole mesh."""
     stiffness: list[list[float]] | None
     end: float
-    stretch: np.ndarray | None = None
+    stretch: list[list[float]] | None = None
     backgrounds: tuple[Background, ...] = ()
     """Smooth factors on the speed. They stay out of the formulas, which are searched for jumps."""
 
@@ -76,7 +76,7 @@ class KnownMedium:
         stiffness = self.stiffness and (speed**2 * np.array(self.stiffness)).tolist()
         stretch = self.stretch
         if deviations.stretch is not None:
-            stretch = deviations.stretch if stretch is None else stretch @ deviations.stretch
+            stretch = (deviations.stretch if stretch is None else stretch @ deviations.stretch).tolist()
         backgrounds = self.backgrounds
         if deviations.background and stiffness is None:
             backgrounds += (deviations.background,)
@@ -161,7 +161,7 @@ class Samples:
 def speed_range(medium: KnownMedium, specimen: Specimen) -> tuple[float, float]:
     """The slowest and the fastest, at the cells' corners."""
     samples = Samples(medium, specimen, specimen.reference_corners)
-    stretch = np.eye(specimen.dimension) if medium.stretch is None else medium.stretch
+    stretch = np.eye(specimen.dimension) if medium.stretch is None else np.array(medium.stretch)
     if medium.stiffness is None:
         extremes = np.linalg.svd(stretch, compute_uv=False)[[0, -1], None, None]
         speeds = (extremes * samples("speed", t) for t in medium.probe_times("speed"))
