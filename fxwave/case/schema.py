@@ -199,7 +199,10 @@ class Data(Table):
     thin: bool | None = None
     """Filter and thin traces that are far denser than the wave needs. Left out, on except under preset `paper`."""
     noise: float | None = Field(default=None, ge=0, lt=1)
-    """The norm of the noise over the norm of the data. Left out, pre-trigger samples tell it, if there are any."""
+    """The norm of the noise over the norm of the data, as the files hold them; thinning lowers it by what it removes.
+
+    Left out, pre-trigger samples tell it, if there are any.
+    """
     baseline_noise: float = Field(default=0.0, ge=0, lt=1)
     """The same for the baseline."""
     seed: int = Field(default=0, ge=0, lt=2**63)

@@ -49,6 +49,19 @@ class Inputs:
         return self.measurement.readings if self.measurement else None
 
     @property
+    def noise(self) -> float | None:
+        """`data.noise` as it applies to the readings, which may have been thinned."""
+        level = self.case.data.noise
+        return None if level is None else level * self._noise_factor("noise")
+
+    @property
+    def baseline_noise(self) -> float:
+        return self.case.data.baseline_noise * self._noise_factor("baseline_noise")
+
+    def _noise_factor(self, key: str) -> float:
+        return self.measurement.noise_factors.get(key, 1.0) if self.measurement else 1.0
+
+    @property
     def data_file(self) -> Path | None:
         """The first, if there are several."""
         given = self.measurement.files["data.file"] if self.measurement else self.case.data.file
@@ -137,6 +150,7 @@ def read_inputs(
         comm, lambda: _read_tables(case, dimension, mesh.plane if mesh else {}, simulating)
     )
     if measurement and not simulating:
+        measurement = _with_thinned_noise(case, measurement)
         case, measurement = _with_measured_noise(case, measurement)
     unknowns = {name: table.static or bool(case.data.surveys) for name, table in unknowns_of(case).items()}
     return Inputs(
@@ -175,6 +189,22 @@ def _read_tables(
     is_usual = PRESETS[case.inversion.preset].thins_traces and case.initial == Initial()
     thins = is_usual if table.thin is None else table.thin
     return sources, sensors, read(table, sources, sensors, end, longest_step if thins else None)
+
+
+def _with_thinned_noise(case: Case, measurement: Measurement) -> Measurement:
+    """Keeps the factors of the levels that are those of the raw traces, and notes them."""
+    factors, notes = {}, list(measurement.notes)
+    for key, factor in measurement.noise_factors.items():
+        stated = getattr(case.data, key)
+        # A stored case holds the level that its thinned pre-trigger samples showed, which must not fall again.
+        is_thinned_already = measurement.noise.get(key, 0) > stated * math.sqrt(factor)
+        if factor < 1 and not is_thinned_already:
+            factors[key] = factor
+            notes.append(
+                f"Thinning has filtered the noise, so data.{key} of {percent(stated)} "
+                f"counts as {percent(factor * stated)}."
+            )
+    return replace(measurement, noise_factors=factors, notes=notes)
 
 
 def _with_measured_noise(case: Case, measurement: Measurement) -> tuple[Case, Measurement]:

@@ -4,10 +4,13 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from case.examples import FAULTS
 from launch import fxwave as command
+from scipy.interpolate import CubicSpline
 
+import fxwave
 from fxwave.case.traces.describe import describe
 
 SHOT = {"channels": 2, "samples": 81, "start": -0.0002, "step": 4e-05, "first": 0.002}
@@ -59,6 +62,30 @@ def test_a_moving_spread_shows_no_change():
     done = command("reconstruct", FAULTS / "segy-moving-spread/case.toml", "-o", "out", "--no-report")
     assert done.returncode == 0, done.stderr
     assert json.loads(Path("out/summary.json").read_text())["change"] == "none"
+
+
+@pytest.mark.slow
+def test_a_stated_noise_follows_the_thinning():
+    tables = {
+        "mesh": {"box": [[0], [1]], "cells": 32, "degree": 2},
+        "time": {"end": 2, "step": 0.005},
+        "sources": {"positions": [[0.33], [0.67]], "radius": 0.1, "signal": "sin(2*pi*t)"},
+        "sensors": {"positions": [[0.2], [0.4], [0.6], [0.8]], "radius": 0.05},
+        "truth": {"potential": "5*bump(3*abs(x-0.5))"},
+        "inversion": {"intervals": 20},
+    }
+    with fxwave.forward_operator(fxwave.build_case(tables)) as operator:
+        coarse = operator.data.array.reshape(2, 401, 4).copy()
+    times = np.linspace(0, 2, 10_001)
+    clean = CubicSpline(np.linspace(0, 2, 401), coarse, axis=1)(times)
+    noise = np.random.default_rng(0).standard_normal(clean.shape)
+    noise *= 0.1 * np.linalg.norm(clean) / np.linalg.norm(noise)
+    np.savez("data.npz", times=times, data=(clean + noise).astype("f4"))
+
+    case = fxwave.build_case(tables | {"data": {"file": "data.npz", "noise": 0.1}})
+    result = fxwave.reconstruct(case, "out", report=False)
+    assert result.summary["error_l2"] < 0.2  # a stop at the raw level leaves 0.4
+    assert result.case["data"]["noise"] == 0.1
 
 
 CASE = (FAULTS / "headings/case.toml").read_text()

@@ -1,7 +1,6 @@
 """Brings the files of a measurement to one unit, as far as theirs convert."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from fxwave.case.phrases import listed, quoted
 from fxwave.case.tables.units import parse_unit
@@ -30,9 +29,7 @@ def in_one_unit(parts: Sequence[Entries]) -> tuple[list[Entries], str, list[str]
             kinds.setdefault(unit.base, {})[unit.factor] = name
     factors = {name: unit.factor for name, unit in parsed.items() if len(kinds.get(unit.base, ())) > 1}
     if factors:
-        parts = [
-            replace(part, value=part.value * [factors.get(name, 1) for name in part.units]) for part in parts
-        ]
+        parts = [part.scaled([factors.get(name, 1) for name in part.units]) for part in parts]
     spellings = [list(names.values()) for names in kinds.values()]
     results = [base if len(names) > 1 else names[0] for base, names in zip(kinds, spellings, strict=True)]
     notes = [

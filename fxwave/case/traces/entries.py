@@ -31,6 +31,8 @@ class Entries:
     rows: np.ndarray  # their numbers in the recording
     place_of_row: Callable[[int], str]
     stations: np.ndarray | None = None  # of the columns
+    thinned_by: int = 1
+    unfiltered: np.ndarray | None = None  # the values as they were read, if they were thinned
 
     def place(self, row: int) -> str:
         return self.place_of_row(int(self.rows[row]))
@@ -44,7 +46,13 @@ class Entries:
             time=self.time[rows],
             value=self.value[rows],
             rows=self.rows[rows],
+            unfiltered=None if self.unfiltered is None else self.unfiltered[rows],
         )
+
+    def scaled(self, factors: list[float]) -> Self:
+        """With a factor on each column."""
+        unfiltered = None if self.unfiltered is None else self.unfiltered * factors
+        return replace(self, value=self.value * factors, unfiltered=unfiltered)
 
 
 def link(

@@ -22,6 +22,7 @@ from fxwave.case.traces.joining import joined, pre_trigger_noise
 from fxwave.case.traces.read import read_recordings
 from fxwave.case.traces.recording import OVERLOAD, Expected, few_notes
 from fxwave.case.traces.spread import follow_spread
+from fxwave.case.traces.thinned_noise import noise_factor
 from fxwave.case.traces.thinning import thinned
 from fxwave.errors import InputError
 
@@ -57,6 +58,8 @@ class Measurement:
     unit: str = ""  # of the readings, if the files name one
     time_unit: str = ""
     surveys: list[Survey] = field(default_factory=list)
+    noise_factors: dict[str, float] = field(default_factory=dict)
+    """By which thinning has lowered the levels that the keys `noise` and `baseline_noise` state."""
 
 
 @dataclass
@@ -97,6 +100,13 @@ def read_measurement(
     parts, unit, unit_notes = in_one_unit(parts)
     readings: list[Readings] = []
     noise: dict[str, float] = {}
+    factors: dict[str, float] = {}
+
+    def is_fitted(part: Entries) -> np.ndarray:
+        source, sensor = np.broadcast_arrays(part.source, part.sensor)
+        is_near = are_near(sources, sensors, source.ravel(), sensor.ravel(), table.min_offset)
+        return (part.time[:, None] >= 0) & ~is_near.reshape(source.shape)
+
     for record, key in zip(records, ("noise", "baseline_noise"), strict=False):
         own, parts = parts[: len(record.parts)], parts[len(record.parts) :]
         if not own:
@@ -108,6 +118,8 @@ def read_measurement(
         )
         readings.append(within)
         noise |= {key: level} if (level := pre_trigger_noise(early, within)) else {}
+        if stated := getattr(table, key):
+            factors[key] = noise_factor(stated, own, is_fitted)
 
     kept, baseline = readings[0], None
     if len(readings) > 1:
@@ -122,7 +134,9 @@ def read_measurement(
         notes.append(
             f"The times are in {time_unit}. Without data.time_scale, that is taken as the case's unit."
         )
-    return Measurement(kept, baseline, files, left_out, noise, notes + unit_notes, unit, time_unit)
+    return Measurement(
+        kept, baseline, files, left_out, noise, notes + unit_notes, unit, time_unit, noise_factors=factors
+    )
 
 
 def describe_left_out(counts: dict[str, int]) -> list[str]:

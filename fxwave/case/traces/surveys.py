@@ -44,11 +44,6 @@ def read_surveys(
     readings = Readings(source, sensor, time, value, sum(part.readings.missing for part in parts), numbers)
     baselines = [part.baseline for part in parts if part.baseline is not None]
     left_out = dict(sum((Counter(part.left_out) for part in parts), Counter()))
-    noise = {
-        key: float(f"{math.sqrt(np.mean([part.noise[key] ** 2 for part in parts])):.2g}")
-        for key in parts[0].noise
-        if all(key in part.noise for part in parts)
-    }
     notes = [note for part in parts for note in part.notes if note not in describe_left_out(part.left_out)]
     notes += [survey.remark for survey in surveys if survey.remark]
     return Measurement(
@@ -56,12 +51,22 @@ def read_surveys(
         np.concatenate(baselines) if baselines else None,
         parts[0].files,
         left_out,
-        noise,
+        _pooled([part.noise for part in parts]),
         describe_left_out(left_out) + list(dict.fromkeys(notes)),
         parts[0].unit,
         parts[0].time_unit,
         [replace(survey, paths=part.files["data.file"]) for survey, part in zip(surveys, parts, strict=True)],
+        _pooled([part.noise_factors for part in parts]),
     )
+
+
+def _pooled(levels: list[dict[str, float]]) -> dict[str, float]:
+    """The root mean square over the surveys, for each key that all of them have."""
+    return {
+        key: float(f"{math.sqrt(np.mean([own[key] ** 2 for own in levels])):.2g}")
+        for key in levels[0]
+        if all(key in own for own in levels)
+    }
 
 
 def _in_one_unit(parts: list[Measurement]) -> list[Measurement]:

@@ -1,5 +1,6 @@
 """Filters and thins traces that are sampled far more densely than the wave needs."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ from fxwave.case.traces.entries import Entries
 _MANY, _FEWEST = 4000, 1000  # samples of a trace within the experiment, before and after
 _LEAST_FACTOR = 3  # a smaller gain is not worth losing the rim
 _WINDOW = ("kaiser", 8.0)  # passes three quarters of the new band to within 2e-4
+_REACH = 10  # thinned samples that the filter spans to each side
 _RIM = 3  # thinned samples at each end of a record, which the filter cannot see around
 _GAP = 0.25  # the share of a thinned sample that may come from missing ones
 
@@ -28,6 +30,14 @@ def thinned(entries: Entries, end: float, longest_step: Callable[[], float]) -> 
     return [_thinned(entries.take(rows), end, min(longest_step(), end / _FEWEST)) for rows in groups]
 
 
+@functools.cache
+def low_pass(factor: int) -> np.ndarray:
+    """The taps of the filter for thinning by this factor."""
+    from scipy.signal import firwin
+
+    return firwin(2 * _REACH * factor + 1, 1 / factor, window=_WINDOW) if factor > 1 else np.ones(1)
+
+
 def _thinned(entries: Entries, end: float, longest_step: float) -> Entries:
     from scipy.signal import resample_poly
 
@@ -42,7 +52,9 @@ def _thinned(entries: Entries, end: float, longest_step: float) -> Entries:
         return entries
 
     def filtered(values: np.ndarray) -> np.ndarray:
-        return resample_poly(values[first:], 1, factor, axis=0, window=_WINDOW, padtype="antireflect")
+        return resample_poly(
+            values[first:], 1, factor, axis=0, window=low_pass(factor), padtype="antireflect"
+        )
 
     # Counting from t = 0 gives a baseline with another pre-trigger the same times.
     first, missing = round(-times[0] / step + 1e-3) % factor, np.isnan(entries.value)
@@ -50,7 +62,10 @@ def _thinned(entries: Entries, end: float, longest_step: float) -> Entries:
     if missing.any():
         values[np.abs(filtered(missing.astype(float))) > _GAP] = np.nan
     rows, inner = np.arange(first, len(times), factor), slice(_RIM, -_RIM)
-    return replace(entries.take(rows[inner]), time=times[rows[inner]], value=values[inner])
+    kept = entries.take(rows[inner])
+    return replace(
+        kept, time=times[rows[inner]], value=values[inner], thinned_by=factor, unfiltered=kept.value
+    )
 
 
 def _bridged(values: np.ndarray, missing: np.ndarray) -> np.ndarray:

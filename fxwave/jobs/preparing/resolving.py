@@ -96,7 +96,7 @@ def refined(job: Job, resolved: Resolved, attempts: int = _ATTEMPTS) -> Resolved
     first = resolved.resolution
     preset = PRESETS[job.case.inversion.preset]
     share = preset.model_error_goal if resolved.baseline is None else preset.baseline_error_goal
-    goal = share * assumed_noise(job.case)
+    goal = share * assumed_noise(job.inputs)
     for attempts_left in reversed(range(attempts if _can_estimate(job, first) else 0)):
         job.monitor.stage("estimating the model error")
         now, error = resolved.resolution, _expected_error(job, resolved)

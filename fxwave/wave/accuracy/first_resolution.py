@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from fxwave import limits
 from fxwave.case.presets import PRESETS
-from fxwave.case.schema import Case, asks_for_spectral, can_undo_dispersion
+from fxwave.case.schema import asks_for_spectral, can_undo_dispersion
 from fxwave.elements.specimen import Specimen
 from fxwave.errors import InputError
 from fxwave.wave.accuracy.resolution import (
@@ -48,14 +48,14 @@ _FEWEST_CELLS, _FEWEST_SPECTRAL_CELLS = (64, 24, 14), (64, 30, 15)  # of the unk
 _UNKNOWN_CELLS_A_WAVELENGTH, _FEWEST_CELLS_UNCUT = 4, (32, 12, 7)
 
 
-def assumed_noise(case: Case) -> float:
-    return _USUAL_NOISE if case.data.noise is None else max(case.data.noise, _LEAST_NOISE)
+def assumed_noise(inputs: Inputs) -> float:
+    return _USUAL_NOISE if inputs.noise is None else max(inputs.noise, _LEAST_NOISE)
 
 
 def first_tolerance(inputs: Inputs) -> float:
     """The loosest tolerance of the solves that the noise should allow."""
     phase = inputs.band.upper * inputs.case.time.end
-    return min(float(f"{_SOLVER_SHARE * assumed_noise(inputs.case) / phase:.1g}"), _LOOSEST)
+    return min(float(f"{_SOLVER_SHARE * assumed_noise(inputs) / phase:.1g}"), _LOOSEST)
 
 
 def first_resolution(
@@ -99,7 +99,7 @@ def for_changes_in_time(resolution: Resolution, inputs: Inputs, effect: float) -
 
     The medium itself cannot show this error, because undoing the dispersion is exact for it.
     """
-    phase, goal = inputs.band.upper * inputs.case.time.end, _CHANGE_SHARE * assumed_noise(inputs.case)
+    phase, goal = inputs.band.upper * inputs.case.time.end, _CHANGE_SHARE * assumed_noise(inputs)
     needed = phase / 2 * math.sqrt(_CHANGE_ERROR * min(effect, 1) / goal)
     level = replace(resolution.inner, steps=max(round_steps(needed, True), resolution.inner.steps))
     return replace(resolution, inner=level, fine=level)
@@ -203,7 +203,7 @@ def _widest_cell(inputs: Inputs, is_spectral: bool, degree: int, wavenumber: flo
             2 * degree * (2 * degree + 1)
         )
         constant = _SPECTRAL_DISPERSION * phase_error
-        allowed = assumed_noise(case) * (
+        allowed = assumed_noise(inputs) * (
             _SPECTRAL_ERROR_WITH_BASELINE if case.data.baseline else _SPECTRAL_ERROR
         )
     else:
