@@ -17,7 +17,7 @@ _BACKGROUND_DEGREE = {1: 3, 2: 3, 3: 2}  # by dimension
 class Response:
     """The sources send the sum of the delayed signal times these taps."""
 
-    delays: np.ndarray
+    delays: np.ndarray  # of each tap, or as (source, tap) if the sources differ
     taps: np.ndarray
 
 

@@ -115,6 +115,13 @@ class Specimen:
         slopes = self.shape_functions.tabulate(1, reference[None])[1:, 0, :, 0]
         return np.einsum("cnx,rn->cxr", self.nodes[self.cell_nodes[cells]], slopes, optimize=True)
 
+    @functools.cached_property
+    def bounds(self) -> np.ndarray:
+        """The lowest and the highest corner of the box around the nodes of all ranks."""
+        low = self.comm.allgather(self.nodes.min(axis=0, initial=np.inf))
+        high = self.comm.allgather(self.nodes.max(axis=0, initial=-np.inf))
+        return np.array([np.min(low, axis=0), np.max(high, axis=0)])
+
     @property
     def side(self) -> float:
         """The side of a cube with the same measure."""

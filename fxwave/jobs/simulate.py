@@ -1,5 +1,6 @@
 """Simulates a case's data from its [truth], or else its medium, and writes them with the waves."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -15,9 +16,9 @@ from fxwave.case.tables.readings import write_readings
 from fxwave.elements.specimen import Specimen
 from fxwave.jobs.job import Job, start_job
 from fxwave.jobs.monitor import Monitor
-from fxwave.jobs.preparing.calibrating import drive_of, trace_index
 from fxwave.jobs.preparing.inspection import inspect_inputs
 from fxwave.jobs.preparing.inverse_crime import NOTE_FILE, write_provenance
+from fxwave.jobs.preparing.rehearsing import laboratory_of, recorded
 from fxwave.jobs.preparing.resolving import build_first, refined
 from fxwave.jobs.preparing.synthesis import (
     Simulator,
@@ -50,7 +51,7 @@ def simulate(
     if inputs.surveys or (inputs.case.truth and inputs.case.truth.surveys):
         return simulate_surveys(inputs, output, monitor, own, overwrite)
     comm, faults = inputs.comm, inputs.case.faults
-    laboratory = faults and SimulatedLaboratory(faults, inputs.points, inputs.case.data.seed)
+    laboratory = faults and laboratory_of(inputs, own)
     real = inputs.deviating(laboratory.deviations(DATA)) if laboratory else inputs
     products = (*_PRODUCTS, _BASELINE) if laboratory else _PRODUCTS
     with (
@@ -71,7 +72,7 @@ def simulate(
         with simulator(job, resolved.model, resolved.resolution) as simulation:
             space = simulation.model.data_space
             if laboratory:
-                data, baseline = _rehearsed(job, inputs, laboratory, simulation, resolution)
+                data, baseline = _rehearsed(inputs, laboratory, simulation, resolution)
                 _write_data(output, job, space, baseline, _BASELINE)
             file = _write_data(output, job, space, data if laboratory else noisy_data(job.case, simulation))
 
@@ -89,18 +90,18 @@ def simulate(
 
 
 def _rehearsed(
-    job: Job, stated: Inputs, laboratory: SimulatedLaboratory, simulation: Simulator, resolution: Resolution
+    stated: Inputs, laboratory: SimulatedLaboratory, simulation: Simulator, resolution: Resolution
 ) -> tuple[PETSc.Vec, PETSc.Vec]:
     """The data and the baseline, as the laboratory records them."""
-    space, table = simulation.model.data_space.listed, job.case.data
+    model = simulation.model
+    space = model.data_space.listed
     assert space
+    truth = model.unknowns, simulation.truth
+    changed = functools.partial(model.experiment.readings, resolution.fine, at=truth)
+    data = recorded(laboratory, stated, space.schedule, changed, DATA)
     before = replace(stated.deviating(laboratory.deviations(BASELINE)), unknowns={})
-    intact = simulation.model.experiment.of(before)
-    index, drive = trace_index(stated, space.schedule), drive_of(stated, space.schedule)[:, 0]
-    waves = space.collect(simulation.operator(simulation.truth))
-    data = laboratory.record(index, waves, drive, table.noise or 0, DATA)
-    waves = intact.readings(resolution.fine, space.schedule)
-    baseline = laboratory.record(index, waves, drive, table.baseline_noise, BASELINE)
+    intact = functools.partial(model.experiment.of(before).readings, resolution.fine)
+    baseline = recorded(laboratory, stated, space.schedule, intact, BASELINE)
     return space.distribute(data), space.distribute(baseline)
 
 

@@ -1,18 +1,18 @@
 """Simulates repeated surveys from a [truth] in slow time, with their list and a baseline."""
 
+import functools
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from fxwave.calibration.faults import BASELINE, SimulatedLaboratory
-from fxwave.case.keys.laboratory import Faults
+from fxwave.calibration.faults import BASELINE
 from fxwave.case.tables.readings import Readings, write_readings
 from fxwave.elements.specimen import Specimen
 from fxwave.jobs.job import start_job
 from fxwave.jobs.monitor import Monitor
-from fxwave.jobs.preparing.calibrating import drive_of, trace_index
 from fxwave.jobs.preparing.inspection import inspect_inputs
+from fxwave.jobs.preparing.rehearsing import laboratory_of, recorded
 from fxwave.jobs.preparing.resolving import build_first, refined
 from fxwave.jobs.preparing.synthesis import simulation_resolution
 from fxwave.jobs.writing.streams import claimed, layouts, write_truth
@@ -36,7 +36,7 @@ def simulate_surveys(
         else [own.time for own in inputs.surveys]
     )
     names = [f"survey-{number:0{len(str(len(times)))}}.csv" for number in range(1, len(times) + 1)]
-    laboratory = SimulatedLaboratory(case.faults or Faults(), inputs.points, case.data.seed)
+    laboratory = laboratory_of(inputs, own)
     stated = replace(inputs, measurement=None, unknowns={})
     folder = OutputFolder(
         output, products=(SURVEY_LIST, _BASELINE, *names, *series_files("truth")), overwrite=overwrite
@@ -55,13 +55,9 @@ def simulate_surveys(
 
         def write(name: str, schedule: Readings, moment: int, time: float | None) -> None:
             real = stated.deviating(laboratory.deviations(moment))
-            waves = experiment.of(real if time is None else real.for_survey(time)).readings(
-                resolution.fine, schedule
-            )
-            noise = case.data.baseline_noise if moment == BASELINE else case.data.noise or 0
-            values = laboratory.record(
-                trace_index(stated, schedule), waves, drive_of(stated, schedule)[:, 0], noise, moment
-            )
+            now = experiment.of(real if time is None else real.for_survey(time))
+            simulate = functools.partial(now.readings, resolution.fine)
+            values = recorded(laboratory, stated, schedule, simulate, moment)
             on_root(inputs.comm, lambda: _write_table(output / name, replace(schedule, value=values), inputs))
 
         schedules = [_schedule(inputs, space.schedule, number) for number in range(len(times))]

@@ -171,12 +171,14 @@ class Experiment:
             waves, self._reciprocity(stepper, timing, 1 if stacked else self.ensemble.groups)
         )
 
-    def readings(self, level: Level, schedule: Readings) -> np.ndarray:
-        """The readings of the medium itself, on every rank."""
+    def readings(
+        self, level: Level, schedule: Readings, at: tuple[Unknowns, PETSc.Vec] | None = None
+    ) -> np.ndarray:
+        """The readings at these values of the unknowns, or else of the medium itself, on every rank."""
         data_space = self._single_space(schedule)
-        unknowns = self.unknowns(1, {})
+        unknowns = at[0] if at else self.unknowns(1, {})
         with self.operator(level, unknowns, data_space) as operator:
-            return data_space.collect(operator(unknowns.zeros()))
+            return data_space.collect(operator(at[1] if at else unknowns.zeros()))
 
     def differences(
         self, level: Level, schedule: Readings, others: Iterable["Experiment"]

@@ -123,9 +123,15 @@ class Inputs:
         # The stated signals are sampled once, finely, since each tap needs them at other times.
         grid = np.linspace(0, self.case.time.end, 4 * SIGNAL_SAMPLES)
         distinct, which = distinct_signals(self.stated_signals(grid))
-        delayed = times - response.delays[:, None]
-        sent = [response.taps @ np.interp(delayed, grid, signal, left=0) for signal in distinct]
-        return np.transpose(sent)[:, which]
+
+        def sent(signal: np.ndarray, delays: np.ndarray) -> np.ndarray:
+            return response.taps @ np.interp(times - delays[:, None], grid, signal, left=0)
+
+        if response.delays.ndim == 1:
+            return np.transpose([sent(signal, response.delays) for signal in distinct])[:, which]
+        return np.column_stack(
+            [sent(distinct[n], own) for n, own in zip(which, response.delays, strict=True)]
+        )
 
     def stated_signals(self, times: np.ndarray) -> np.ndarray:
         signal, names = self.case.sources.signal, self.sources.names

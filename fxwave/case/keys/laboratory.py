@@ -51,14 +51,34 @@ class Faults(Table):
     """Uniform damping ν that the case does not state."""
     delay: float = Field(default=0.0, ge=0)
     """By which the signals are late."""
+    jitter: float = Field(default=0.0, ge=0)
+    """The most by which a shot is later still, anew in each record."""
     resonance: float = Field(default=0.0, ge=0)
     """The frequency of a resonance, of quality 2, that filters the signals."""
+    resonances: float = Field(default=0.0, ge=0, le=0.5)
+    """The scatter of each transducer's own resonance around that, such as 0.05. It acts on sending and on receiving."""
     positions: float = Field(default=0.0, ge=0)
     """The most by which sources and sensors are off along each axis."""
+    edges: float = Field(default=0.0, ge=0)
+    """The most by which each side of the box around the specimen is off. The specimen stretches with it."""
+    anisotropy: float = Field(default=0.0, gt=-0.5, lt=1)
+    """The share by which waves are faster along one direction than across it."""
+    anisotropy_angle: float = 0.0
+    """That direction, in degrees from the x axis towards the y axis."""
+    background: float = Field(default=0.0, ge=0, le=0.2)
+    """The scatter of the speed over the specimen, as a smooth factor that the baseline has too, such as 0.005."""
     speed_drift: float = Field(default=0.0, gt=-0.1, lt=0.1)
     """The share by which the speed has risen since the baseline. Surveys scatter by up to so much."""
     gain_drift: float = Field(default=0.0, gt=-1)
     """The same for the gain."""
+    damping_drift: float = Field(default=0.0, ge=-1, le=1)
+    """The same for the damping."""
+    resonance_drift: float = Field(default=0.0, gt=-0.5, lt=0.5)
+    """The same for the frequency of the resonance."""
+    aged: dict[str, float] = Field(default={})
+    """Transducers, and the share by which the resonance of each has fallen since the baseline: `{ S4 = 0.1 }`."""
+    reseated: dict[str, float] = Field(default={})
+    """Transducers, and the distance by which each has moved since the baseline."""
     reversed: list[str] = Field(default=[])
     """Sensors that are wired the wrong way round."""
     swapped: list[str] = Field(default=[])
@@ -67,5 +87,9 @@ class Faults(Table):
     """Sensors that died after the baseline."""
     spikes: int = Field(default=0, ge=0)
     """The number of readings in the data that are off by up to three times the largest."""
+    range_changes: int = Field(default=0, ge=0)
+    """The number of traces in the data whose range has doubled or halved since the baseline."""
+    coloured: float = Field(default=0.0, ge=0, le=1)
+    """The share of the noise's power that has the spectrum of the signal. The rest is white."""
     clip: float = Field(default=1.0, gt=0, le=1)
     """The range of the instruments, as a share of the largest reading."""

@@ -32,8 +32,7 @@ def check_case(case: Case) -> None:
     _check_sensor_times(case)
     _check_data(case)
     _check_inversion(case)
-    if case.faults and case.sensors.field:
-        raise BadKeyError(("faults",), "needs sensors, not a full field")
+    _check_faults(case)
     _check_memory(case.parallel.memory)
     check_formulas(case, dimension or 3)
     check_unknowns(case)
@@ -41,6 +40,22 @@ def check_case(case: Case) -> None:
     for key, value in leaves(case):
         if isinstance(value, Path):
             _check_file(value, key)
+
+
+def _check_faults(case: Case) -> None:
+    faults = case.faults
+    if faults is None:
+        return
+    if case.sensors.field:
+        raise BadKeyError(("faults",), "needs sensors, not a full field")
+    for key in ("resonances", "resonance_drift", "aged"):
+        if getattr(faults, key) and not faults.resonance:
+            raise BadKeyError(("faults", key), "needs faults.resonance")
+    for name, share in faults.aged.items():
+        if not -1 < share < 1:
+            raise BadKeyError(("faults", "aged", name), "give a share between -1 and 1, such as 0.1")
+    if faults.background and case.medium.stiffness is not None:
+        raise BadKeyError(("faults", "background"), "a medium with a stiffness matrix has no single speed")
 
 
 def _check_step(step: float | None, end: float, key: Key) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from petsc4py import PETSc
 
-from fxwave.calibration.deviations import Deviations
+from fxwave.calibration.faults import true_medium
 from fxwave.case.formulas.formula import Formula
 from fxwave.case.keys.laboratory import Faults
 from fxwave.case.schema import Case, Truth, true_names
@@ -37,10 +37,8 @@ def true_values(experiment: Experiment, name: str, times: np.ndarray) -> np.ndar
     """The truth as (time, owned vertex). An axis along which it is constant may have the length 1."""
     case, mesh = experiment.case, experiment.subdivision
     if name != "potential":
-        faults = case.faults or Faults()
-        medium = KnownMedium.of(case, true=[name]).adjusted(
-            Deviations(faults.speed, added_damping=faults.damping)
-        )
+        deviations = true_medium(case.faults or Faults(), case.data.seed, experiment.specimen.bounds)
+        medium = KnownMedium.of(case, true=[name]).adjusted(deviations)
         return WeightNodes(medium, experiment.specimen, mesh).known_at_vertices(name, times)
     formula = Formula(getattr(case.truth, name), where="truth.potential")
     values = np.empty((len(times) if "t" in formula.variables else 1, mesh.vertices.halo.owned))
