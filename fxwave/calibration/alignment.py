@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fxwave.calibration.channels import audible
 from fxwave.calibration.sampling import TimeGrid, correlations
 from fxwave.calibration.traces import ROLES, TraceIndex, group_medians
+from fxwave.case.thresholds import NEGLIGIBLE
 
-_EARLIEST, _LATEST = -3, 12  # delays that are tried, in periods, and at most a third of the experiment
-_SWEEPS = 4  # of the alternating fit of the channels
+_LONGEST_DELAY = 12  # in periods, early or late
+_SWEEPS = 4  # Limit: on the alternating fit of the channels, which has settled by then
 
 
 @dataclass(frozen=True)
@@ -23,12 +25,13 @@ def align(index: TraceIndex, values: np.ndarray, traces: np.ndarray, grid: TimeG
     """`traces` are the model's, as (source, sensor, time)."""
     sampler, values, end = grid.sampler(index), index.centred(values), grid.times[-1]
     heard, expected = index.rms(values), index.rms(index.centred(sampler @ traces.ravel()))
-    counts = (expected > 0.1 * np.median(expected)) & (heard > 0.02 * np.median(heard))
+    counts = audible(expected) & (heard > NEGLIGIBLE * np.median(heard))
     if not counts.any():
         return Alignment(0, 0, 1, {role: np.ones(index.size[role]) for role in ROLES})
     pairs = tuple(index.channel_of_trace[role][counts] for role in ROLES)
-    first, last = (np.clip(periods * index.period, -end / 8, end / 3) for periods in (_EARLIEST, _LATEST))
-    lags = np.arange(round(first / grid.step), round(last / grid.step) + 1)
+    # Most of a delayed trace must still lie within the record.
+    longest = round(min(_LONGEST_DELAY * index.period, end / 2) / grid.step)
+    lags = np.arange(-longest, longest + 1)
     measured = (sampler.T @ values).reshape(traces.shape)[pairs]
     likeness = correlations(measured, traces[pairs], lags) / (index.lengths * heard * expected)[counts, None]
     scores = np.sqrt(np.mean(np.abs(likeness) ** 2, axis=0))

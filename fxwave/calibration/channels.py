@@ -6,18 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fxwave.calibration.screening import REACH
 from fxwave.calibration.traces import ROLES, TraceIndex
+from fxwave.case.thresholds import CLEARLY, FAINT, FAR, FAULTY_SHARE, NEGLIGIBLE
 
 Channel = tuple[str, int]
 """A role, "source" or "sensor", and a number."""
 
-# These were chosen on the simulated laboratories of scripts/validate.py, unless a comment derives them.
-_AUDIBLE = 0.1  # of the typical trace; weaker ones are not judged
-_DEAD = 0.08  # of the size that a channel should have
 _ALIKE = 0.8  # the correlation that the other channels must reach before one is blamed
-_UNLIKE = 4.0  # times their shortfall from 1
-_LEAST_SHORTFALL = 0.5  # a channel that holds less than half of its wave is left out
-_BETTER = 2.0  # by which a swap must cut the shortfall of both; the fit may have moved them, so not by more
 
 
 @dataclass
@@ -33,6 +29,11 @@ class ChannelFaults:
         return bool(self.left_out or self.reversed or self.swapped or self.blank)
 
 
+def audible(sizes: np.ndarray) -> np.ndarray:
+    """The traces that are strong enough to be judged, also where the wave has not reached most of them."""
+    return sizes > FAINT * max(np.median(sizes), NEGLIGIBLE * sizes.max())
+
+
 def channel_faults(
     index: TraceIndex,
     values: np.ndarray,
@@ -42,17 +43,16 @@ def channel_faults(
     """`swap` gives the reference with two channels exchanged, and NaN where it is not known."""
     faults, values, centred = ChannelFaults(), index.centred(values), index.centred(reference)
     heard, expected = index.rms(values), index.rms(centred)
-    is_judged = (expected > _AUDIBLE * np.median(expected)) & (expected > 1e-3 * expected.max())
-    is_judged &= index.lengths > 4
+    is_judged = audible(expected) & (index.lengths > REACH)
     if not is_judged.any():
         return faults
     ratios = heard / np.where(is_judged, expected, np.inf)
-    usual = np.quantile(ratios[is_judged], 0.9)
+    usual = np.quantile(ratios[is_judged], 1 - FAULTY_SHARE)
 
     for role in ROLES[::-1]:
         channels = index.channel_of_trace[role]
         for number in np.unique(channels[is_judged]):
-            if ratios[is_judged & (channels == number)].max() < _DEAD * usual:
+            if ratios[is_judged & (channels == number)].max() < FAINT * usual:
                 faults.left_out[role, int(number)] = "dead"
     for role, number in faults.left_out:
         is_judged &= index.channel_of_trace[role] != number
@@ -72,20 +72,21 @@ def channel_faults(
 
     for role in ROLES[::-1]:
         likeness = _likeness(index, values, centred, role, is_judged, signs)
+        # It takes two channels to outvote a third.
         if np.sum(~np.isnan(likeness)) < 3 or (usual := np.nanmedian(likeness)) < _ALIKE:
             continue
-        unlike = [(role, int(n)) for n in np.flatnonzero(1 - likeness > max(_UNLIKE * (1 - usual), 0.02))]
+        unlike = [(role, int(n)) for n in np.flatnonzero(1 - likeness > max(FAR * (1 - usual), NEGLIGIBLE))]
         for pair in itertools.combinations(unlike, 2):
             numbers, other = [number for _, number in pair], swap(*pair)
             known = is_judged & (index.sums(np.isnan(other)) == 0)
             swapped = np.abs(_likeness(index, values, index.centred(np.nan_to_num(other)), role, known, 1))
             is_free = not any(set(pair) & set(earlier) for earlier in faults.swapped)
-            if is_free and (1 - swapped[numbers] < (1 - np.abs(likeness[numbers])) / _BETTER).all():
+            if is_free and (1 - swapped[numbers] < (1 - np.abs(likeness[numbers])) / CLEARLY).all():
                 faults.swapped.append(pair)
         repaired = [channel for pair in faults.swapped for channel in pair]
         faults.reversed = [channel for channel in faults.reversed if channel not in repaired]
         for channel in unlike:
-            is_foreign = 1 - likeness[channel[1]] > _LEAST_SHORTFALL
+            is_foreign = likeness[channel[1]] < 1 / CLEARLY
             if channel not in repaired and is_foreign:
                 faults.left_out[channel] = "unlike the expected traces"
             if channel in repaired or is_foreign:

@@ -10,10 +10,10 @@ import numpy as np
 from petsc4py import PETSc
 
 from fxwave.algebra.operators import LinearMap
+from fxwave.case.thresholds import FAINT
 from fxwave.elements.unknowns import Unknowns
 
-_TIMES = 9  # at which a changing unknown is looked at
-_FLAT = 0.1  # half of the specimen must be this near to the level, in units of the largest departure from it
+_TIMES = 9  # Limit: on the times at which a changing unknown is gathered and looked at
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def background_of(unknowns: Unknowns, anomaly: np.ndarray) -> Background | None:
     level = float(np.quantile(values, 0.5, weights=volumes, method="inverted_cdf"))
     departures = np.abs(values - level)
     width = float(np.quantile(departures, 0.5, weights=volumes, method="inverted_cdf"))
-    return Background(level, width) if width < _FLAT * departures.max() else None
+    return Background(level, width) if width < FAINT * departures.max() else None
 
 
 def row_levels(unknowns: Unknowns, anomaly: np.ndarray) -> np.ndarray:

@@ -15,16 +15,12 @@ from mpi4py import MPI
 from numpy import fft
 from petsc4py import PETSc
 
+from fxwave.case.thresholds import FAINT
 from fxwave.inverse.misfit import Misfit
 from fxwave.inverse.stopping import Step
 
-# These were chosen on the cases of docs/validation.md, and on others with random layouts.
-_HORIZONS = np.arange(1, 11) / 8  # in lengths of the record; the taper begins at 0.7 of a horizon
-_CUTOFFS = (np.inf, *2 ** (-np.arange(9) / 2))  # in mean frequencies of the data
-_CONFIRMED = 0.25  # the data must hold this much of a predicted wave, which allows a phase error of 75°
-_SAFE_SHARE = 0.05  # of the predicted energy may be unconfirmed
-_BOLDER = 1.25  # each step allows so much more, so that after 14 of them any window will do
-_QUIET = 0.1  # traces count alike, down to this share of the mean energy
+_SAFE_SHARE = 0.05  # of the predicted energy may be unconfirmed, and as much more with each step
+_WIDTHS = 9  # Limit: on the widths that are tried, in time and in frequency
 
 
 class TraceLayout(Protocol):
@@ -62,11 +58,9 @@ class Continuation:
             return None
         measured = self._layout.as_traces(misfit.data)
         predicted = measured - self._layout.as_traces(residual)
-        allowed, count = _SAFE_SHARE * _BOLDER ** (len(steps) - 1), len(measured)
-        if (
-            self._unconfirmed(Window(np.ones((count, 1)), np.ones((count + 1, 1))), predicted, measured)
-            <= allowed
-        ):
+        allowed = _SAFE_SHARE * len(steps)
+        everything = Window(np.ones((len(measured), 1)), np.ones((len(measured) + 1, 1)))
+        if self._unconfirmed(everything, predicted, measured) <= allowed:
             return None
 
         def left_to_explain(window: Window) -> float:
@@ -83,27 +77,28 @@ class Continuation:
         )
 
     def _windows(self, measured: np.ndarray) -> list[Window]:
+        """Gaussian bells. Their widths count in lengths of the record, and in mean frequencies of the data."""
         count = len(measured)
         power = self._comm.allreduce((np.abs(fft.rfft(measured, 2 * count, axis=0)) ** 2).sum(axis=1))
         frequencies = np.arange(count + 1)[:, None] / max(np.average(np.arange(count + 1), weights=power), 1)
         times = np.linspace(0, 1, count)[:, None]
+        widths = (np.inf, *np.geomspace(1, FAINT, _WIDTHS))
         return [
-            Window(
-                np.sin(np.pi / 2 * np.clip((1 - times / horizon) / 0.3, 0, 1)) ** 2,
-                np.exp(-((frequencies / cutoff) ** 4)),
-            )
-            for horizon, cutoff in itertools.product(_HORIZONS, _CUTOFFS)
+            Window(np.exp(-((times / horizon) ** 2)), np.exp(-((frequencies / cutoff) ** 2)))
+            for horizon, cutoff in itertools.product(widths, widths)
         ]
 
     def _unconfirmed(self, window: Window, predicted: np.ndarray, measured: np.ndarray) -> float:
         """The share of the prediction that the data lack. An echo that only the data have does no harm."""
         predicted, measured = window.analytic(predicted), window.analytic(measured)
         energy = np.abs(predicted) ** 2
-        lacking = (energy * ((measured * predicted.conj()).real < _CONFIRMED * energy)).sum(axis=0)
+        # The data lack a wave if they hold no more than a faint part of it in phase.
+        lacking = (energy * ((measured * predicted.conj()).real < FAINT * energy)).sum(axis=0)
         totals = energy.sum(axis=0)
         whole, traces = self._comm.allreduce(np.array([totals.sum(), len(totals)]))
         if not whole > 0:
             return np.inf
-        weights = 1 / (totals + _QUIET * whole / traces)
+        # Traces count alike, except for faint ones.
+        weights = 1 / (totals + FAINT * whole / traces)
         lacking_share, whole_share = self._comm.allreduce(np.array([weights @ lacking, weights @ totals]))
         return lacking_share / whole_share

@@ -10,7 +10,7 @@ from petsc4py import PETSc
 
 from fxwave.algebra.operators import Derivative, LinearMap, zeros_like
 
-REMEMBERED_VALUES = 2**25  # the most that CG's earlier images may hold
+REMEMBERED_VALUES = 2**25  # Limit: on what CG's earlier images may hold
 
 Iterates = Iterator[tuple[PETSc.Vec, PETSc.Vec]]
 InnerSolver = Callable[[Derivative, LinearMap, LinearMap, PETSc.Vec], Iterates]

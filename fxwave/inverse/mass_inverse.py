@@ -6,7 +6,7 @@ from fxwave.algebra.shell import BlockMatrix
 from fxwave.algebra.solver import BlockSolver
 from fxwave.elements.vertices import Vertices
 
-_WIDTH = 8  # rows that are solved together, which fill a cache line
+_WIDTH = 8  # Limit: on the rows that are solved together, which fill a cache line
 
 
 class MassInverse:

@@ -6,15 +6,17 @@ from typing import Any
 from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.presets import PRESETS
 from fxwave.case.schema import Case, unknowns_of
+from fxwave.case.thresholds import FAINT
 
-# Above so many values in an unknown, its intervals span several time steps. It is smooth in time anyway.
+# Limit: above so many values in an unknown, its intervals span several time steps. It is smooth in time anyway.
 _MOST_VALUES = 12_000_000
+_FEWEST_INTERVALS = 40  # Limit: on how far that saving of memory goes
 # Later rounds seldom predict held-out readings better.
-_ROUNDS, _ROUNDS_WITH_FLANKS, _ROUNDS_IF_COSTLY = 4, 3, 2
-# These two were chosen on the examples of the panel, and on three simulated flaws with smooth and with sharp edges.
-_FLAW_SLOPE = 0.3
-_MOST_STRETCH, _MOST_STRETCH_IN_A_STACK = 4.0, 2.0
-_COSTLY = 5e8  # the second round gains most, and beyond this much work a sweep takes seconds
+_ROUNDS = 3
+_ROUNDS_WITH_FIXED_PRIORS = 4  # these do not adapt to the estimate, and so approach it more slowly
+_MOST_STRETCH = 4.0  # of the scale of time, in later rounds
+_MOST_STRETCH_IN_A_STACK = 2.0
+_COSTLY = 5e8  # Limit: beyond this much work a sweep takes seconds, and the priors are reweighted only once
 _HOLDOUT = 0.1  # it raises the noise's effect by 5 %
 
 
@@ -76,7 +78,7 @@ def resolve_method(
     # Terraces are right for a line, whose sections are layers.
     is_still = span is not None or all(own.static for own in unknowns_of(case).values())
     has_flanks = preset.adapts_priors and is_still and dimension > 1
-    keys["flaw_slope"] = _FLAW_SLOPE if has_flanks and "edges" not in given else 0.0
+    keys["flaw_slope"] = FAINT if has_flanks and "edges" not in given else 0.0
     if has_flanks:
         keys["edges"] = "total-variation"
     keys |= given
@@ -86,7 +88,9 @@ def resolve_method(
     keys.setdefault("smoothing", smoother.relative_smoothing * side)
     if keys["smoothing"] == 0:
         keys["edges"] = "none"
-    rounds = _ROUNDS_IF_COSTLY if work > _COSTLY else _ROUNDS_WITH_FLANKS if has_flanks else _ROUNDS
+    rounds = _ROUNDS if preset.adapts_priors else _ROUNDS_WITH_FIXED_PRIORS
+    if work > _COSTLY:
+        rounds = 2
     keys.setdefault("rounds", rounds if keys["edges"] != "none" or keys["exponent"] < 2 else 1)
     if keys["holdout"] == 0 and keys["tau"] is None:
         keys["tau"] = 1.0
@@ -109,7 +113,7 @@ def count_intervals(case: Case, *, steps: int, vertices: int) -> int:
 
 def most_intervals(steps: int, vertices: int) -> int:
     stride = max(-(-steps * vertices // _MOST_VALUES), 1)
-    return max(steps // stride, min(steps, 40))
+    return max(steps // stride, min(steps, _FEWEST_INTERVALS))
 
 
 def paper_weights(end: float) -> tuple[float, float]:

@@ -35,6 +35,11 @@ class Holdout:
         """The least ratio of two scores that is significant."""
         return math.sqrt(1 + _EVIDENCE / (_FEW + self.count))
 
+    @property
+    def scatter(self) -> float:
+        """The share by which a score may lie above the noise by chance."""
+        return math.sqrt(_EVIDENCE / (_FEW + self.count))
+
 
 @dataclass(frozen=True)
 class Misfit:

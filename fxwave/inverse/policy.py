@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
+from fxwave.case.thresholds import CLEARLY, NEGLIGIBLE, RUINOUS, sigmas
 from fxwave.inverse.method import Method
 from fxwave.inverse.misfit import Holdout
 from fxwave.inverse.stopping import (
@@ -25,24 +26,16 @@ from fxwave.inverse.stopping import (
     has_landed,
 )
 
-# These were chosen on the cases of docs/validation.md, and on others with random layouts.
-_INNER_PATIENCE, _OUTER_PATIENCE = 3, 2  # steps that may pass without a gain
-_PLATEAU = 5  # inner iterations for which CG may rest, far above the noise, before it gains again
-_INNER_GAIN, _OUTER_GAIN = 0.005, 0.03  # below these shares, a gain is small
-_LEAST_GAIN = 4e-4  # however many readings are held out
-_STALL_STEPS, _STALL_GAIN = 5, 1e-3
-_NEAR_NOISE = (0.03, 0.15)  # the share by which a score may exceed it, for many and for few held-out readings
-# The first of several rounds is a pilot, which only has to shape the prior of the next.
-_PILOT_INNER_GAIN, _PILOT_OUTER_GAIN = 0.04, 0.15
-_PILOT_INNER = 25  # it takes no further outer step after so many inner iterations
-_STACKED_PILOT_INNER = 15  # in one outer step
-# Each round sharpens the edges, which turns a smooth change into terraces for almost no gain.
-_SHARPER_GAIN = 1.003
-_DOUBT = 4.0  # standard deviations by which a held-out residual must undercut the noise to prove overfitting
-_UNEXPLAINED = 2.0  # times the noise: a stop by held-out readings above it has stalled
-_CLOSE_ENOUGH = 0.005  # a residual that no longer hints at a wrong model, whatever the noise
-_MOSTLY_UNEXPLAINED = 0.5
-_ASTRAY = 0.25  # a residual far beyond what noise or a blurred flaw leaves
+_PATIENCE = 2  # outer steps that may pass without a gain
+INNER_PATIENCE = 3  # inner iterations that may
+_PLATEAU = (
+    5  # steps for which an iteration may rest before it gains again, while nothing says that it is done
+)
+# Gains are shares of the score.
+_LEAST_GAIN = 1e-3  # with less, an iteration has stalled
+_SMALL_GAIN = 0.005  # with less, further inner iterations are not worth their time
+_STEP_GAIN = 0.03  # with less, a further outer step is not
+_PILOT_SLACK = 0.15  # what the first of several rounds may leave, since it only shapes the prior of the next
 
 
 @dataclass(frozen=True)
@@ -53,10 +46,8 @@ class RoundRules:
 
 def plain_rules(*, max_outer: int, max_inner: int, has_holdout: bool = False) -> RoundRules:
     """Go on for as long as anything is gained."""
-    no_gain = NoGain(_OUTER_PATIENCE) if has_holdout else NoGain(_STALL_STEPS, _STALL_GAIN)
-    return RoundRules(
-        Diverged() | no_gain | MaxSteps(max_outer), MaxSteps(max_inner) | NoGain(_INNER_PATIENCE)
-    )
+    no_gain = NoGain(_PATIENCE) if has_holdout else NoGain(_PLATEAU, _LEAST_GAIN)
+    return _bounded(no_gain, NoGain(INNER_PATIENCE), max_outer, max_inner)
 
 
 @dataclass(frozen=True)
@@ -128,9 +119,9 @@ class StoppingPolicy:
     def final_reason(self, chosen: Round, model_error: float) -> Reason:
         """Held-out readings also stop a run that has merely failed to explain the data."""
         assert chosen.reason and chosen.residual
-        most = _MOSTLY_UNEXPLAINED
+        most = 1 / CLEARLY
         if self.noise is not None:
-            most = max(_UNEXPLAINED * math.hypot(self.noise, model_error), _CLOSE_ENOUGH)
+            most = max(CLEARLY * math.hypot(self.noise, model_error), NEGLIGIBLE)
         has_failed = chosen.reason == Reason.HELD_OUT and (
             chosen.residual.whole > most or self.is_astray(chosen)
         )
@@ -170,10 +161,14 @@ def choose_policy(
     is_astray = _Astray(math.inf)
     if holdout and method.stops_at_small_gains:
         level = shown_noise if noise is None else noise
-        is_astray = _Astray(_MOSTLY_UNEXPLAINED if level is None else max(_ASTRAY, _UNEXPLAINED * level))
-        rounds = replace(rounds, to_go_on=holdout.margin, to_replace_later=min(holdout.margin, _SHARPER_GAIN))
-        later = _small_gain_rules(method, holdout, noise, is_stacked, new_share or 1)
-        first = _pilot_rules(method, noise, is_stacked, is_astray) if most_rounds > 1 else later
+        is_astray = _Astray(1 / CLEARLY if level is None else max(RUINOUS, CLEARLY * level))
+        gain = _significant_gain(holdout)
+        rounds = replace(
+            rounds, to_go_on=holdout.margin, to_replace_later=min(holdout.margin, 1 + _SMALL_GAIN)
+        )
+        # A stack holds so many readings out that any gain would be significant.
+        later = _small_gain_rules(method, holdout, noise, _SMALL_GAIN if is_stacked else gain, new_share or 1)
+        first = _pilot_rules(method, noise, is_astray) if most_rounds > 1 else later
     discrepancy = _discrepancy(method, holdout, noise, model_error, shows_model_error)
     return StoppingPolicy(discrepancy, first, later, rounds, noise, is_astray, tolerable_error(method, noise))
 
@@ -185,49 +180,55 @@ def _discrepancy(
         return None
     level = math.hypot(noise, model_error)
     if shows_model_error:  # fitting further would only turn model error into coefficients
-        return Discrepancy(2 * level)
+        return Discrepancy(CLEARLY * level)
     if method.tau is None and holdout:
-        below_noise = level * (1 - _DOUBT / math.sqrt(2 * holdout.count))
+        # A held-out residual that undercuts the noise by more than chance proves overfitting.
+        below_noise = level * (1 - sigmas() / math.sqrt(2 * holdout.count))
         return Discrepancy(below_noise, on_held_out=True) if below_noise > 0 else None
     return Discrepancy((method.tau or 1) * (level if method.counts_model_error else noise))
 
 
+def _significant_gain(holdout: Holdout) -> float:
+    """Many held-out readings can tell a smaller gain from chance."""
+    return min(holdout.margin - 1 + _LEAST_GAIN, _SMALL_GAIN)
+
+
 def _small_gain_rules(
-    method: Method, holdout: Holdout, noise: float | None, is_stacked: bool, share: float
+    method: Method, holdout: Holdout, noise: float | None, gain: float, share: float
 ) -> RoundRules:
-    """Only this `share` of the readings has much to gain."""
-    # Many held-out readings can tell a smaller gain from chance. A stack has so many that any gain would count.
-    significant = min(_INNER_GAIN, _LEAST_GAIN + 2 / holdout.count)
-    inner_gain = share * (_INNER_GAIN if is_stacked else significant)
-    outer_gain = share * _OUTER_GAIN
-    closeness = min(max(2 / math.sqrt(holdout.count), _NEAR_NOISE[0]), _NEAR_NOISE[1])
-    near_noise = (1 + closeness) * (noise or 0)
+    """Stop when inner iterations give less than `gain`. Only this `share` of the readings has much to gain."""
+    inner_gain = share * gain
+    outer_gain = share * _STEP_GAIN
+    near_noise = (1 + max(holdout.scatter, _STEP_GAIN)) * (noise or 0)
 
-    inner = When(_BestBelow(near_noise), NoGain(_INNER_PATIENCE, inner_gain), NoGain(_PLATEAU, inner_gain))
-    outer = When(
-        lambda steps: _LastBelow(near_noise)(steps) or has_landed(steps, _INNER_GAIN),
+    inner = When(_BestBelow(near_noise), NoGain(INNER_PATIENCE, inner_gain), NoGain(_PLATEAU, inner_gain))
+    outer: Rule = When(
+        lambda steps: _LastBelow(near_noise)(steps) or has_landed(steps, _SMALL_GAIN),
         Settled(inner_gain, outer_gain, method.max_inner),
-        NoGain(_OUTER_PATIENCE, outer_gain),
+        NoGain(_PATIENCE, outer_gain),
     )
-    # Giving up far above a stated noise would be a failure, so there a small gain will do, if it leads there.
+    # Giving up clearly above a stated noise would be a failure, so there any gain will do that leads there.
     if noise is not None:
-        explained = _UNEXPLAINED * noise
-        outer = When(
-            _LastBelow(explained), outer, NoGain(_OUTER_PATIENCE, _STALL_GAIN) | OutOfReach(explained)
-        )
-    return RoundRules(Diverged() | outer | MaxSteps(method.max_outer), MaxSteps(method.max_inner) | inner)
+        explained = CLEARLY * noise
+        persistent = NoGain(_PATIENCE, _LEAST_GAIN) | OutOfReach(explained, _PATIENCE, method.max_outer)
+        outer = When(_LastBelow(explained), outer, persistent)
+    return _bounded(outer, inner, method.max_outer, method.max_inner)
 
 
-def _pilot_rules(method: Method, noise: float | None, is_stacked: bool, is_astray: "_Astray") -> RoundRules:
-    near_noise = (1 + _NEAR_NOISE[1]) * (noise or 0)
-    max_inner = min(method.max_inner, _STACKED_PILOT_INNER) if is_stacked else method.max_inner
-    inner = When(_BestBelow(near_noise), Enough(), NoGain(_PLATEAU, _PILOT_INNER_GAIN))
-    outer = (
-        When(is_astray, Never(), Enough(inner=_PILOT_INNER))
-        | When(_LastBelow(1.1 * near_noise), Enough(), Never())
-        | NoGain(_OUTER_PATIENCE, _PILOT_OUTER_GAIN)
-    )
-    return RoundRules(Diverged() | outer | MaxSteps(method.max_outer), MaxSteps(max_inner) | inner)
+def _pilot_rules(method: Method, noise: float | None, is_astray: "_Astray") -> RoundRules:
+    """Stop near the noise, at a slow pace, or when all steps together have had the inner iterations of one."""
+    aim = (1 + _PILOT_SLACK) * (noise or 0)
+    inner = When(_BestBelow(aim), Enough(), NoGain(_PLATEAU, _STEP_GAIN))
+    # A step falls a little short of what its inner iteration has promised.
+    is_near = When(_LastBelow((1 + _PILOT_SLACK) * aim), Enough(), Never())
+    is_spent = Enough(inner=method.max_inner) | NoGain(1, _PILOT_SLACK)
+    # No round follows one that is astray, so the pilot then gets more time.
+    outer = is_near | When(is_astray, NoGain(_PATIENCE, _PILOT_SLACK), is_spent)
+    return _bounded(outer, inner, method.max_outer, method.max_inner)
+
+
+def _bounded(outer: Rule, inner: Rule, max_outer: int, max_inner: int) -> RoundRules:
+    return RoundRules(Diverged() | outer | MaxSteps(max_outer), MaxSteps(max_inner) | inner)
 
 
 @dataclass(frozen=True)
@@ -236,7 +237,7 @@ class _Astray:
 
     def __call__(self, steps: Steps) -> bool:
         least = min(step.residual.whole for step in steps)
-        return least > max(self.level, _MOSTLY_UNEXPLAINED * steps[0].residual.whole)
+        return least > max(self.level, steps[0].residual.whole / CLEARLY)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ norm that touches them at the estimate of the round before.
 """
 
 import functools
+import math
 from collections.abc import Callable, Mapping
 from typing import Self
 
@@ -13,6 +14,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from fxwave.algebra.operators import LinearMap
+from fxwave.case.thresholds import FAINT
 from fxwave.elements.unknowns import Unknowns
 from fxwave.inverse.background import with_free_levels
 from fxwave.inverse.diffusion import Diffusion
@@ -22,16 +24,16 @@ from fxwave.inverse.time_smoothing import Constancy, TimeSmoother
 from fxwave.runtime.ranks import all_are_here
 
 # The weight of |∇c|², by the slope relative to the largest. The penalty then grows as |∇c|, or as its logarithm.
+# Either way the steepest slope then costs about as much as a faint one does without weights.
 _EDGE_WEIGHTS = {
-    "total-variation": lambda slope: 1 / np.hypot(1, 100 * slope),
-    "sharp": lambda slope: 1 / (1 + 100 * slope**2),
+    "total-variation": lambda slope: 1 / np.hypot(1, slope / FAINT**2),
+    "sharp": lambda slope: 1 / (1 + (slope / FAINT) ** 2),
 }
-_FLAT = 0.1  # values below this share of the largest count as zero
 _STIFFENING = 5.0  # where edges are free to form, the rest can be smoothed over a greater length
 # These were chosen on some twenty cases of all shapes, unknowns and dimensions.
 _AROUND = 0.25  # of the smoothing length, over which a round without edges smooths before and after
 _USUAL_ROUGHNESS = 2.8  # ∫ c'² / ∫ c², for T = 2, of a change that the paper's scale of time suits
-_LEAST_STRETCH = 1.1  # of that scale, in later rounds
+_ROWS_LOOKED_AT = 8  # Limit: on the time that a test of the slopes takes
 
 Smoother = Callable[[np.ndarray], None]
 """Changes one unknown's rows in place."""
@@ -104,7 +106,7 @@ class Priors:
             if not self._is_peaked(size):
                 sizes[name] = np.array(self._largest(size))
         return {
-            name: scales[name] * self._free * (size / largest + _FLAT) ** power
+            name: scales[name] * self._free * (size / largest + FAINT) ** power
             for name, size in sizes.items()
         }
 
@@ -152,19 +154,17 @@ class Priors:
                 )
             )
             roughness = squares[1] / (squares[0] or 1) * (self._unknowns.span / 2) ** 2
-            stretch = round(
-                float(
-                    np.clip(_USUAL_ROUGHNESS / (roughness or 1e-9), _LEAST_STRETCH, self._method.most_stretch)
-                ),
-                1,
-            )
+            stretch = _USUAL_ROUGHNESS / roughness if roughness else self._method.most_stretch
+            # Coarse rounding keeps the prior the same on any partition.
+            stretch = round(float(np.clip(stretch, 1, self._method.most_stretch)), 1)
         return TimeSmoother(times, self._method.alpha * stretch**2, self._method.beta * stretch**4)
 
     def _is_peaked(self, estimate: np.ndarray, diffusion: Diffusion | None = None) -> bool:
         """Whether its values, or else its slopes, have heavier tails than a Gaussian field's, as the weights assume."""
         if ("exponent" if diffusion is None else "edges") not in self._method.optional:
             return True
-        values = estimate if diffusion is None else diffusion.slopes(estimate[:: -(-len(estimate) // 8)])
+        stride = math.ceil(len(estimate) / _ROWS_LOOKED_AT)
+        values = estimate if diffusion is None else diffusion.slopes(estimate[::stride])
         squares = np.square(values / (self._largest(np.abs(values)) or 1), dtype=float)
         count, second, fourth = self._unknowns.comm.allreduce(
             np.array([squares.size, squares.sum(), np.vdot(squares, squares)])

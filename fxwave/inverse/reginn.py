@@ -7,17 +7,15 @@ from dataclasses import dataclass, replace
 from petsc4py import PETSc
 
 from fxwave.algebra.operators import Derivative, LinearMap, Operator
+from fxwave.case.thresholds import CLEARLY
 from fxwave.errors import SolverError, WaveOverflowError
 from fxwave.inverse.continuation import Continuation
 from fxwave.inverse.inner import InnerSolver
 from fxwave.inverse.misfit import Misfit, ResidualNorms
-from fxwave.inverse.policy import RoundRules
+from fxwave.inverse.policy import INNER_PATIENCE, RoundRules
 from fxwave.inverse.stopping import MaxSteps, Reduced, Round, Step, at_dead_end
 from fxwave.inverse.tolerances import ToleranceRule, constant
 
-# A window of the data has no held-out readings to tell when CG begins to fit what is out of phase.
-_WINDOW_INNER = 3
-_MISLED = 1.0  # a leap that leaves twice the residual that it promised
 _OVERFLOW = ResidualNorms(math.inf, math.inf, None, math.inf)
 
 
@@ -95,7 +93,7 @@ class Reginn:
         norms = _norms(self.misfit, iterate)
         shortfall = norms.score / (linear.best_step.residual.score or 1) - 1
         # Where the problem is far from linear, plain steps follow from the first guess.
-        if not shortfall < _MISLED:
+        if not 1 + shortfall < CLEARLY:
             return None
         inner = sum(step.inner for step in linear.steps)
         yield self._note(record, solution, Step(norms, None, inner, shortfall=shortfall))
@@ -117,7 +115,8 @@ class Reginn:
         assert iterate.jacobian and iterate.residual is not None
         stop = Reduced(mu) | self.stop.inner
         if misfit is not self.misfit:
-            stop |= MaxSteps(_WINDOW_INNER)
+            # A window has no held-out readings that could confirm a gain.
+            stop |= MaxSteps(INNER_PATIENCE)
         best = None
         steps = [Step(misfit.norms(iterate.residual))]
         for s, residual in self.inner(iterate.jacobian, self.riesz, misfit.fitted_gram, iterate.residual):

@@ -7,7 +7,7 @@ import numpy as np
 from fxwave.elements.vertices import Vertices
 from fxwave.inverse.time_smoothing import TimeSmoother
 
-_TIMES_AT_ONCE = 8  # bounds the memory
+_TIMES_AT_ONCE = 8  # Limit: on the memory
 
 
 def relative_errors(

@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from fxwave.case.thresholds import FAR
 from fxwave.inverse.misfit import ResidualNorms
 
 
@@ -119,13 +120,11 @@ class Reduced(Rule):
 
 @dataclass(frozen=True)
 class Diverged(Rule):
-    """The fitted residual is this factor above the least so far, or not finite."""
-
-    factor: float = 3.0
+    """The fitted residual is far above the least so far, or not finite."""
 
     def __call__(self, steps: Steps) -> Reason | None:
         residuals = [step.residual.fitted for step in _unfocused(steps)]
-        return None if residuals[-1] < self.factor * min(residuals) else Reason.DIVERGED
+        return None if residuals[-1] < FAR * min(residuals) else Reason.DIVERGED
 
 
 @dataclass(frozen=True)
@@ -144,18 +143,19 @@ class NoGain(Rule):
 
 @dataclass(frozen=True)
 class OutOfReach(Rule):
-    """At the pace of the last few steps, the score would not fall to this level within so many more."""
+    """At the pace of the last few steps, the score would not fall to this level before `max_steps` are used up."""
 
     level: float
-    steps: int = 3
-    horizon: int = 20
+    steps: int
+    max_steps: int
 
     def __call__(self, steps: Steps) -> Reason | None:
         scores = [step.residual.score for step in _unfocused(steps)]
         if len(scores) <= self.steps:
             return None
         pace = (min(scores) / min(scores[: -self.steps])) ** (1 / self.steps)
-        return at_dead_end(steps) if min(scores) * pace**self.horizon > self.level else None
+        left = self.max_steps - (len(steps) - 1)
+        return at_dead_end(steps) if left > 0 and min(scores) * pace**left > self.level else None
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,9 @@ from scipy import linalg, sparse
 
 from fxwave.elements.windows import trapezoid
 
-_NODES_AT_ONCE = 2048  # bounds the copy that LAPACK works on
-_LAYERS_PER_SCALE = 4  # weights cannot vary faster than the smoothing lets the unknown
+_NODES_AT_ONCE = 2048  # Limit: on the copy that LAPACK works on
+# Limit: on the solves in space. Weights cannot vary faster than the smoothing lets the unknown.
+_LAYERS_PER_SCALE = 4
 
 
 class Constancy:

@@ -14,7 +14,8 @@ from petsc4py import PETSc
 
 from fxwave.elements.unknowns import Unknowns
 
-_LARGEST_EXPONENT = math.log(1e3)  # a run that has gone astray must still give matrices that can be solved
+# Limit: on an iteration that has gone astray, which must still give matrices that can be solved.
+_LARGEST_EXPONENT = math.log(1e3)
 _LONGEST_STEP = math.log(2)  # no linearisation holds beyond a doubling
 
 

@@ -46,8 +46,10 @@ def test_exactly_the_spikes_are_found(times, height, unit):
 
 
 def test_a_clipped_stretch_is_found_but_neither_coarse_digits_nor_a_plateau():
-    index, _, values = laboratory()
+    index, wave, values = laboratory()
     assert np.array_equal(clipped(index, values.clip(-0.6, 0.7)), (values <= -0.6) | (values >= 0.7))
+    for levels in (10, 30, 100):
+        assert not clipped(index, np.round(wave * levels)).any()
     assert not clipped(index, np.round(values * 100)).any()
     assert not clipped(index, np.round(np.tanh(2 * (index.time - 5)), 4)).any()
 

@@ -96,11 +96,20 @@ def test_a_leap_settles_a_round_only_if_it_kept_its_promise():
     assert not has_landed(record(1, 0.1, tolerance=0.5), 0.005)
 
 
-@pytest.mark.parametrize(("pace", "reason"), [(0.99, Reason.STALLED), (0.8, None)])
-def test_a_level_is_out_of_reach_at_too_slow_a_pace(pace, reason):
-    residuals = [0.5 * pace**step for step in range(4)]
-    assert OutOfReach(0.02)(record(*residuals[:3])) is None
-    assert OutOfReach(0.02)(record(*residuals)) == reason
+@pytest.mark.parametrize(
+    ("pace", "max_steps", "reason"),
+    [(0.99, 100, Reason.STALLED), (0.9, 100, None), (0.9, 20, Reason.STALLED)],
+)
+def test_a_level_is_out_of_reach_if_the_steps_that_are_left_would_not_get_there(pace, max_steps, reason):
+    residuals = [0.5 * pace**step for step in range(3)]
+    rule = OutOfReach(0.02, steps=2, max_steps=max_steps)
+    assert rule(record(*residuals[:2])) is None
+    assert rule(record(*residuals)) == reason
+
+
+def test_a_run_that_has_used_up_its_steps_says_so_although_its_level_is_out_of_reach():
+    rule = OutOfReach(0.02, steps=2, max_steps=2) | MaxSteps(2)
+    assert rule(record(1, 0.9, 0.8)) == Reason.MAX_OUTER
 
 
 def test_enough_counts_steps_and_inner_iterations():

@@ -8,6 +8,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from fxwave.case.coefficients import COEFFICIENTS
+from fxwave.case.thresholds import CLEARLY, FAINT, FAR, ISOLATED, sigmas
 from fxwave.elements.unknowns import Unknowns
 from fxwave.jobs.inverting.problem import InverseProblem
 from fxwave.jobs.job import Job
@@ -15,14 +16,8 @@ from fxwave.jobs.judging.change import Change, Judgement
 from fxwave.jobs.judging.linearised import Linearised, linearised_at, systematic_error
 from fxwave.wave.operator import MarchingOperator
 
-# These were chosen on the example corroding-panel and the surveys in the tests.
-# A region exceeds this share of the largest change, and this times the median one.
-_FAINTEST, _CLUTTER = 0.15, 8.0
-_HALO = 0.5  # a region that is fainter than so much of one within its diameter is that one's ringing
-_CORE = 0.8  # of its peak; the mean above that is its depth
-_SIGMAS = 5.0  # noise passes it once in three million times
-_WELL_SEEN = 0.3  # of the best time's coverage; before and after that, the prior only extrapolates
-_MOST = 12  # candidates; each takes a product with the derivative
+_CORE = 0.8  # of a region's peak; the mean above that is its depth
+_MOST = 12  # Limit: on the candidates, since each takes a product with the derivative
 
 
 def find_regions(
@@ -43,11 +38,7 @@ def find_regions(
         flaws, found = unknowns.read(fit.x, name).copy(), list[dict[str, Any]]()
         for inside in _candidates(unknowns, flaws):
             shape, core, region = _outline(unknowns, flaws, inside)
-            is_ringing = any(
-                math.dist(other["centre"], region["centre"]) < 1.5 * other["size"]
-                and abs(region["depth"]) < _HALO * abs(other["depth"])
-                for other in found
-            )
+            is_ringing = any(_is_ringing_of(other, region) for other in found)
             if not is_ringing and (growth := _growth(job, problem, fit, name, flaws, shape, core)):
                 found.append({"unknown": name} | region | growth)
                 if error_bar is not None:
@@ -75,7 +66,8 @@ def strongest_regions(
     unknowns, regions = problem.resolved.model.unknowns, []
     for name, anomaly in problem.transform.anomaly(result).items():
         seen = unknowns.comm.allreduce(unknowns.read(coverage, name) @ unknowns.vertices.volumes)
-        flaws = anomaly * (seen >= _WELL_SEEN * seen.max())[:, None]
+        # At times that are seen far worse than the best, the prior only extrapolates.
+        flaws = anomaly * (FAR * seen >= seen.max())[:, None]
         for inside in _candidates(unknowns, flaws)[:1]:
             _, core, region = _outline(unknowns, flaws, inside)
             row = _heights(unknowns, flaws, inside).argmax()
@@ -87,6 +79,12 @@ def strongest_regions(
             time = None if is_static or len(flaws) == 1 else float(moment)
             regions.append({"unknown": name} | region | {"time": time})
     return regions
+
+
+def _is_ringing_of(strong: dict[str, Any], weak: dict[str, Any]) -> bool:
+    """Whether a region is clearly fainter than another, and so near that they would overlap at twice their size."""
+    is_near = math.dist(strong["centre"], weak["centre"]) < strong["size"] + weak["size"]
+    return is_near and CLEARLY * abs(weak["depth"]) < abs(strong["depth"])
 
 
 def _bars_of_depth(problem: InverseProblem, name: str, error_bar: PETSc.Vec, core: np.ndarray) -> np.ndarray:
@@ -105,7 +103,7 @@ def _candidates(unknowns: Unknowns, flaws: np.ndarray) -> list[np.ndarray]:
     cells = vertices.gather_cells()
     if unknowns.comm.rank == 0:
         sizes = np.abs(peaks)
-        signs = np.sign(peaks) * (sizes > max(_FAINTEST * sizes.max(), _CLUTTER * np.median(sizes)))
+        signs = np.sign(peaks) * (sizes > max(FAINT * sizes.max(), ISOLATED * np.median(sizes)))
         first, second = cells.repeat(cells.shape[1], axis=1).ravel(), np.tile(cells, cells.shape[1]).ravel()
         joined = signs[first] * signs[second] > 0
         edges = sparse.coo_array(
@@ -181,7 +179,7 @@ def _growth(
         systematic_error(problem) * reading * np.sqrt(np.bincount(numbers, minlength=len(surveys)) / energy)
     )
     own = (amounts + overlap / energy) * np.sign(depths[np.abs(depths).argmax()])
-    shows = own > np.maximum(_SIGMAS * bars, floors)
+    shows = own > np.maximum(sigmas(_MOST * len(surveys)) * bars, floors)
     if not shows.any():
         return None
     lasts = shows & np.append(shows[1:], True)

@@ -7,14 +7,12 @@ import numpy as np
 from petsc4py import PETSc
 
 from fxwave.case.phrases import listed, percent
+from fxwave.case.thresholds import CLEARLY, FAR, FAULTY_SHARE, NEGLIGIBLE, RUINOUS
 from fxwave.case.traces.measurement import Survey
 from fxwave.inverse.stopping import Reason
 from fxwave.wave.sensing.space import DataSpace
 
 UNFIT_SURVEY = "unfit_survey"
-_FAR_WORSE = 3  # times the misfit of the better surveys
-_NEGLIGIBLE = 0.03  # a misfit below this is not worth a remark, however well the others fit
-_RUINOUS = 0.25  # a misfit above this is more than a noisier day explains
 
 
 def with_unfit_surveys(
@@ -33,10 +31,10 @@ def with_unfit_surveys(
     assert schedule.survey is not None
     traces = np.column_stack([schedule.survey, schedule.source, schedule.sensor])
     misfits = survey_misfits(len(surveys), traces, data_space.collect(measured), data_space.collect(fitted))
-    usual = float(np.quantile(misfits[misfits > 0], 0.25, method="lower")) if misfits.any() else 0.0
+    usual = float(np.quantile(misfits[misfits > 0], FAULTY_SHARE, method="lower")) if misfits.any() else 0.0
     worst = float(misfits.max())
     # The smoothing along the slow time spoils the neighbours of a bad survey too, but less.
-    unfit = np.flatnonzero(misfits > max(_FAR_WORSE * usual, _NEGLIGIBLE, worst / 2))
+    unfit = np.flatnonzero(misfits > max(FAR * usual, NEGLIGIBLE, worst / CLEARLY))
     if not unfit.size:
         return summary
     names = listed([f"{surveys[number].label} ({surveys[number].file.name})" for number in unfit.tolist()])
@@ -46,7 +44,7 @@ def with_unfit_surveys(
         "the wiring and the file. What an update has added can be removed from the list or replaced, "
         "and taken back with --resume."
     )
-    if worst > _RUINOUS and summary["stop_reason"] != Reason.MAX_OUTER:
+    if worst > RUINOUS and summary["stop_reason"] != Reason.MAX_OUTER:
         # The other warnings about the fit follow from this one, and their advice would mislead.
         return summary | {
             "converged": False,
@@ -60,7 +58,7 @@ def with_unfit_surveys(
 def survey_misfits(count: int, traces: np.ndarray, measured: np.ndarray, fitted: np.ndarray) -> np.ndarray:
     """The relative misfit of each survey. `traces` has the survey, the source and the sensor of each reading.
 
-    Upper quartiles over the traces stand for a survey, so that a spike or one noisy channel does not count.
+    Upper quantiles over the traces stand for a survey, so that a spike or one noisy channel does not count.
     """
     shape = tuple(traces.max(axis=0) + 1)
     codes, trace = np.unique(np.ravel_multi_index(tuple(traces.T), shape), return_inverse=True)
@@ -70,6 +68,6 @@ def survey_misfits(count: int, traces: np.ndarray, measured: np.ndarray, fitted:
     misfits = np.zeros(count)
     for number in range(count):
         own = slice(bounds[number], bounds[number + 1])
-        if sizes[own].any() and (size := np.quantile(sizes[own], 0.75)):
-            misfits[number] = np.quantile(residuals[own], 0.75) / size
+        if sizes[own].any() and (size := np.quantile(sizes[own], 1 - FAULTY_SHARE)):
+            misfits[number] = np.quantile(residuals[own], 1 - FAULTY_SHARE) / size
     return misfits
