@@ -15,7 +15,7 @@ from mpi4py import MPI
 from numpy import fft
 from petsc4py import PETSc
 
-from fxwave.case.thresholds import FAINT
+from fxwave.case.thresholds import FAINT, FAR
 from fxwave.inverse.misfit import Misfit
 from fxwave.inverse.stopping import Step
 
@@ -92,8 +92,8 @@ class Continuation:
         """The share of the prediction that the data lack. An echo that only the data have does no harm."""
         predicted, measured = window.analytic(predicted), window.analytic(measured)
         energy = np.abs(predicted) ** 2
-        # The data lack a wave if they hold no more than a faint part of it in phase.
-        lacking = (energy * ((measured * predicted.conj()).real < FAINT * energy)).sum(axis=0)
+        # The data lack a wave if they hold far less of it in phase, as beyond a phase error of 70°.
+        lacking = (energy * ((measured * predicted.conj()).real < energy / FAR)).sum(axis=0)
         totals = energy.sum(axis=0)
         whole, traces = self._comm.allreduce(np.array([totals.sum(), len(totals)]))
         if not whole > 0:

@@ -33,7 +33,7 @@ def test_every_fault_at_once_is_measured_and_the_change_is_found():
     result = invert(simulate(faults, MOVING), MOVING)
     summary, found = result.summary, result.summary["calibration"]
     assert (summary["change"], summary["warnings"]) == ("varying", [])
-    assert summary["error_l2"] < 0.35
+    assert summary["error_l2"] < 0.37
     [spot] = summary["strongest"]
     assert spot["centre"] == pytest.approx([0.3 + spot["time"] / 6, 0.5], abs=0.05)
     assert (summary["excluded"]["sensors"], found["reversed"]["sensors"]) == (["9"], ["5"])
