@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
+from fxwave.case.presets import MAX_OUTER
 from fxwave.case.thresholds import CLEARLY, NEGLIGIBLE, RUINOUS, sigmas
 from fxwave.inverse.method import Method
 from fxwave.inverse.misfit import Holdout
@@ -28,9 +29,7 @@ from fxwave.inverse.stopping import (
 
 _PATIENCE = 2  # outer steps that may pass without a gain
 INNER_PATIENCE = 3  # inner iterations that may
-_PLATEAU = (
-    5  # steps for which an iteration may rest before it gains again, while nothing says that it is done
-)
+_PLATEAU = 5  # steps for which an iteration that is not known to be done may rest before it gains again
 # Gains are shares of the score.
 _LEAST_GAIN = 1e-3  # with less, an iteration has stalled
 _SMALL_GAIN = 0.005  # with less, further inner iterations are not worth their time
@@ -210,7 +209,7 @@ def _small_gain_rules(
     # Giving up clearly above a stated noise would be a failure, so there any gain will do that leads there.
     if noise is not None:
         explained = CLEARLY * noise
-        persistent = NoGain(_PATIENCE, _LEAST_GAIN) | OutOfReach(explained, _PATIENCE, method.max_outer)
+        persistent = NoGain(_PATIENCE, _LEAST_GAIN) | OutOfReach(explained, _PATIENCE, MAX_OUTER)
         outer = When(_LastBelow(explained), outer, persistent)
     return _bounded(outer, inner, method.max_outer, method.max_inner)
 

@@ -143,19 +143,18 @@ class NoGain(Rule):
 
 @dataclass(frozen=True)
 class OutOfReach(Rule):
-    """At the pace of the last few steps, the score would not fall to this level before `max_steps` are used up."""
+    """At the pace of the last few steps, the score would not fall to this level within so many more."""
 
     level: float
     steps: int
-    max_steps: int
+    horizon: int
 
     def __call__(self, steps: Steps) -> Reason | None:
         scores = [step.residual.score for step in _unfocused(steps)]
         if len(scores) <= self.steps:
             return None
         pace = (min(scores) / min(scores[: -self.steps])) ** (1 / self.steps)
-        left = self.max_steps - (len(steps) - 1)
-        return at_dead_end(steps) if left > 0 and min(scores) * pace**left > self.level else None
+        return at_dead_end(steps) if min(scores) * pace**self.horizon > self.level else None
 
 
 @dataclass(frozen=True)

@@ -97,19 +97,14 @@ def test_a_leap_settles_a_round_only_if_it_kept_its_promise():
 
 
 @pytest.mark.parametrize(
-    ("pace", "max_steps", "reason"),
+    ("pace", "horizon", "reason"),
     [(0.99, 100, Reason.STALLED), (0.9, 100, None), (0.9, 20, Reason.STALLED)],
 )
-def test_a_level_is_out_of_reach_if_the_steps_that_are_left_would_not_get_there(pace, max_steps, reason):
+def test_a_level_is_out_of_reach_at_too_slow_a_pace(pace, horizon, reason):
     residuals = [0.5 * pace**step for step in range(3)]
-    rule = OutOfReach(0.02, steps=2, max_steps=max_steps)
+    rule = OutOfReach(0.02, steps=2, horizon=horizon)
     assert rule(record(*residuals[:2])) is None
     assert rule(record(*residuals)) == reason
-
-
-def test_a_run_that_has_used_up_its_steps_says_so_although_its_level_is_out_of_reach():
-    rule = OutOfReach(0.02, steps=2, max_steps=2) | MaxSteps(2)
-    assert rule(record(1, 0.9, 0.8)) == Reason.MAX_OUTER
 
 
 def test_enough_counts_steps_and_inner_iterations():
