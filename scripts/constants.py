@@ -42,6 +42,8 @@ SCOPE = [
 ]
 # These predict the run time, test derivatives and simulate faults, and so steer no result.
 OUT_OF_SCOPE = ["inverse/forecast.py", "inverse/diagnostics.py", "calibration/faults.py"]
+OUT_OF_SCOPE += ["jobs/inverting/derivative_check.py"]
+OUT_OF_SCOPE += [f"calibration/simulated_{part}.py" for part in ("grid", "resonance", "specimen")]
 MARKERS = {"# Derived:": "derived", "# Limit:": "limit"}
 FACTORS = (0.5, 2.0)
 NEAR_ONE = (0.7, 1.5)  # a value in this range acts by its distance from 1

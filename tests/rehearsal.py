@@ -39,11 +39,11 @@ def tables(**changes):
     return {name: plate.get(name, {}) | changes.get(name, {}) for name in plate | changes}
 
 
-def simulate(faults, truth=None, seed=0, **changes):
+def simulate(faults, truth=None, seed=0, noise=0.01, **changes):
     """Returns the data file, or the list of the surveys. The baseline lies beside it."""
     finer = tables(**changes) | {
         "faults": faults,
-        "data": {"noise": 0.01, "baseline_noise": 0.002, "seed": seed},
+        "data": {"noise": noise, "baseline_noise": 0.002, "seed": seed},
     }
     finer["mesh"] |= {"cells": 7, "degree": 6}
     finer["time"] |= {"step": 0.004}

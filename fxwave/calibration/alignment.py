@@ -24,7 +24,7 @@ class Alignment:
 def align(index: TraceIndex, values: np.ndarray, traces: np.ndarray, grid: TimeGrid) -> Alignment:
     """`traces` are the model's, as (source, sensor, time)."""
     sampler, values, end = grid.sampler(index), index.centred(values), grid.times[-1]
-    heard, expected = index.rms(values), index.rms(index.centred(sampler @ traces.ravel()))
+    heard, expected = index.rms(values), index.rms(index.centred(sampler @ traces[index.pairs].ravel()))
     counts = audible(expected) & (heard > NEGLIGIBLE * np.median(heard))
     if not counts.any():
         return Alignment(0, 0, 1, {role: np.ones(index.size[role]) for role in ROLES})
@@ -32,7 +32,7 @@ def align(index: TraceIndex, values: np.ndarray, traces: np.ndarray, grid: TimeG
     # Most of a delayed trace must still lie within the record.
     longest = round(min(_LONGEST_DELAY * index.period, end / 2) / grid.step)
     lags = np.arange(-longest, longest + 1)
-    measured = (sampler.T @ values).reshape(traces.shape)[pairs]
+    measured = (sampler.T @ values).reshape(index.count, -1)[counts]
     likeness = correlations(measured, traces[pairs], lags) / (index.lengths * heard * expected)[counts, None]
     scores = np.sqrt(np.mean(np.abs(likeness) ** 2, axis=0))
     best = likeness[:, scores.argmax()]

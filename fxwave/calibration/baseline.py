@@ -1,9 +1,9 @@
-"""Fits the laboratory to a measurement of the known specimen, by Gauss–Newton steps.
+"""Fits the laboratory and the intact specimen to a measurement, by Gauss–Newton steps.
 
-    reading = scale × gains × (response ∗ wave) + offset + leak × drive
+    reading = gains × own responses ∗ common response ∗ wave + offset + leak × drive
 
-Only the speed, the damping and the positions need the wave's derivatives. In a static medium the
-response commutes with the wave equation, so it is fitted to the traces.
+Only the parameters of parameters.py need the wave's derivatives. In a static medium the responses commute with the
+wave equation, so they are fitted to the traces.
 """
 
 import math
@@ -13,53 +13,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fxwave.calibration.alignment import Alignment
-from fxwave.calibration.deviations import Amplification, Deviations, Response
-from fxwave.calibration.noise import outlier_weights, variance_per_freedom
-from fxwave.calibration.regression import Amounts, Columns, Regression, beyond_chance
+from fxwave.calibration.channel_effects import ChannelEffects, channel_effects, gains_and_filters
+from fxwave.calibration.deviations import Deviations, Response
+from fxwave.calibration.noise import outlier_weights, white_noise
+from fxwave.calibration.nuisances import NUISANCES, Setting, allowed, of_slopes
+from fxwave.calibration.parameters import SPECIMEN, Amounts, Differences, Parameters
+from fxwave.calibration.regression import LABORATORY, TRANSDUCER, Fit, Nuisance, Regression, Residual
 from fxwave.calibration.sampling import TimeGrid, delayed, filtered
-from fxwave.calibration.traces import ROLES, TraceIndex, indicator, rms
+from fxwave.calibration.selection import LEAST_EFFECT, LINEAR, TRUSTED, Addition, Selection
+from fxwave.calibration.spectra import Spectra
+from fxwave.calibration.traces import ROLES, TraceIndex, rms
 
-PROBE = 0.05  # the phase, in radians, by which a difference quotient moves the latest wave
-# These were chosen on the simulated laboratories of scripts/validate.py, unless a comment derives them.
-_RESPONSE = (-3, 6)  # its span around the delay, in periods
-_POSITION_SPREAD, _FARTHEST = 0.02, 0.125  # of a shift, in wavelengths
-_LEAST_EFFECT = 0.003  # of the readings, for a group of parameters to be kept
-# Changes of the wave: that end the fit, and that call for new difference quotients.
-_SETTLED, _STALE = 0.002, 0.08
-_MOST_STEPS, _CHEAP_STEPS = 10, 3  # with a sweep each, and without
-_WAVE = ("speed", "damping", "added damping", "positions")
-
-
-Differences = Callable[[Deviations, np.ndarray, list[Deviations]], list[np.ndarray]]
-"""From deviations, their traces and a few nearby ones to what each of those adds to the traces."""
-
-
-@dataclass(frozen=True)
-class Freedom:
-    """What may be fitted, with its natural units."""
-
-    groups: Collection[str]
-    slots: dict[
-        str, np.ndarray
-    ]  # by role and as (channel, axis), the number of each shift, or −1 if it has none
-    wavelength: float
-    damping: float  # that lets a wave fall to 1/e by the end
-    earliest: float  # delay of the response: no further than the signal is silent at first
-    latest: float  # time of a reading that the filtered traces predict
-    model_error: float  # relative to the readings; many parameters could absorb it
-
-
-@dataclass(frozen=True)
-class BaselineFit:
-    deviations: Deviations
-    amplification: Amplification
-    offsets: np.ndarray  # as (source, sensor)
-    leak: np.ndarray  # as (source, sensor, term of the drive)
-    wave: np.ndarray  # filtered and in the model's unit, as (source, sensor, time)
-
-    def added(self, index: TraceIndex, drive: np.ndarray) -> np.ndarray:
-        pairs = tuple(index.channel[role] for role in ROLES)
-        return self.offsets[pairs] + (self.leak[pairs] * drive).sum(axis=1)
+GOOD_ENOUGH = 0.012  # a misfit; a baseline cancels the model's error but for that share of the change
+_RINGING = 6  # periods for which the common response may last; it may begin half as many before its delay
+# Limit: of the steps with a sweep each, and of those between two sweeps.
+_MOST_STEPS = 12
+_OF_CHANNELS = ("gain", "gains", "ranges", "delays", "responses", "offsets", "leak")
+_AT_FIRST = ("response", "gain", "speed", "damping", "added damping")
 
 
 @dataclass(frozen=True)
@@ -69,255 +39,332 @@ class Bench:
     index: TraceIndex
     values: np.ndarray
     drive: np.ndarray  # as (reading, term): the signal and its rate
-    noise: float | None  # of a reading
+    noise: float  # relative to the readings, as it is stated
     grid: TimeGrid
     simulate: Callable[[Deviations], np.ndarray]  # as (source, sensor, time)
     differences: Differences
 
 
-def fit_baseline(
-    bench: Bench, freedom: Freedom, start: Alignment, speed: float, wave: np.ndarray
-) -> BaselineFit:
-    """Fit all groups of parameters, then fewer. `start` aligns the `wave` at that factor on the `speed`."""
-    fit = _Fit(bench, freedom, start)
-    amounts, groups = fit.first_amounts(speed), fit.groups
-    slopes, is_chosen = fit.slopes(amounts, wave, groups), False
-    for _ in range(_MOST_STEPS):
-        linear = _Linearised(wave, slopes, amounts)
-        amounts = fit.improved(amounts, linear, groups)
-        moved = rms(linear.at(amounts, freedom) - wave) / rms(wave)
-        if moved < _STALE and not is_chosen:
-            amounts, groups = fit.thinned_out(amounts, linear, groups)
-            moved, is_chosen = rms(linear.at(amounts, freedom) - wave) / rms(wave), True
-        if moved < _SETTLED:
-            wave = linear.at(amounts, freedom)
-            break
-        wave = bench.simulate(fit.deviations(amounts))
-        slopes = fit.slopes(amounts, wave, groups) if moved > _STALE else slopes
-    return fit.result(amounts, wave, groups)
+@dataclass(frozen=True)
+class Freedom:
+    """What may be fitted."""
 
-
-Slopes = dict[str | tuple[str, int], np.ndarray]
-"""The traces' derivatives by a parameter of the medium, or by a move of a role's channels along an axis."""
+    parts: Collection[str]  # of [calibration]
+    parameters: Parameters
+    earliest: float  # delay of the response: no further than the signal is silent at first
+    latest: float  # time of a reading that the filtered traces predict
+    model_error: float  # relative to the readings; many parameters could absorb it
+    doubt: float = 0.0  # see Selection; it is for readings that may hold a change
 
 
 @dataclass(frozen=True)
-class _Linearised:
-    wave: np.ndarray
-    slopes: Slopes
-    origin: Amounts
+class Laboratory:
+    """What a fit has found. Arrays that belong to traces are (source, sensor, ...)."""
 
-    def at(self, amounts: Amounts, freedom: Freedom) -> np.ndarray:
-        wave = self.wave.copy()
-        for key, slope in self.slopes.items():
-            if isinstance(key, str):
-                wave += (amounts[key] - self.origin[key]) * slope
-            else:
-                moves = np.append(amounts["positions"] - self.origin["positions"], 0)[
-                    freedom.slots[key[0]][:, key[1]]
-                ]
-                wave += (moves[:, None, None] if key[0] == "source" else moves[:, None]) * slope
-        return wave
+    factors: np.ndarray  # on each trace, with their signs
+    offsets: np.ndarray
+    leak: np.ndarray  # for each term of the drive
+    scale: float = 1.0  # the usual factor
+    gains: dict[str, np.ndarray] | None = None  # by role, and relative to that
+    filters: np.ndarray | None = None  # the logarithms of the channels' own responses
+    channels: dict[str, ChannelEffects] | None = None
+    deviations: Deviations = Deviations()  # noqa: RUF009
+    amounts: Amounts | None = None  # of the parameters
+    parameters: Parameters | None = None
+    fitted: Collection[tuple[str, str]] = ()  # the nuisances, each with its kind of owner
+
+    @classmethod
+    def plain(cls, index: TraceIndex, scale: float) -> "Laboratory":
+        shape = (index.size["source"], index.size["sensor"])
+        return cls(np.full(shape, scale), np.zeros(shape), np.zeros((*shape, 2)), scale)
+
+    def factor(self, index: TraceIndex) -> np.ndarray:
+        return self.factors[index.pairs][index.trace]
+
+    def added(self, index: TraceIndex, drive: np.ndarray) -> np.ndarray:
+        leak = (self.leak[index.pairs][index.trace] * drive).sum(axis=1)
+        return self.offsets[index.pairs][index.trace] + leak
+
+
+@dataclass(frozen=True)
+class BaselineFit:
+    laboratory: Laboratory
+    wave: np.ndarray  # with the common response, in the model's unit, as (source, sensor, time)
+    heard: np.ndarray  # the readings of that with the channels' own responses, without gains
+    unexplained: (
+        float  # the share of the usual trace beyond the noise, raised by what the fit takes up by chance
+    )
+
+
+def fit_baseline(
+    bench: Bench, freedom: Freedom, start: Alignment, speed: float, wave: np.ndarray
+) -> BaselineFit:
+    """`start` aligns the `wave` at that factor on the `speed`."""
+    fit = _Fit(bench, freedom, start, speed, wave)
+    for _ in range(_MOST_STEPS):
+        fit.improve()
+        moved = fit.moved()
+        if (
+            moved < LINEAR
+            and fit.misses() > math.hypot(GOOD_ENOUGH, freedom.model_error)
+            and fit.learn_specimen()
+        ):
+            continue
+        # What is left of a step is its square.
+        if moved < LINEAR / 4:
+            break
+        fit.march(renews_slopes=moved > LINEAR)
+    return fit.result()
 
 
 class _Fit:
-    """Each amount is 0 where the case is right. Readings are in the model's unit, as far as the start knows it."""
+    """Readings are in the model's unit, as far as the start knows it."""
 
-    def __init__(self, bench: Bench, freedom: Freedom, start: Alignment) -> None:
-        self._bench, self._freedom, self._start, index, grid = bench, freedom, start, bench.index, bench.grid
-        self._index, self._sampler = index, grid.sampler(index)
-        self._scale = start.scale if "gains" in freedom.groups else 1.0
-        self._values, self._signs = (
-            bench.values / self._scale,
-            {role: np.sign(start.gains[role]) for role in ROLES},
-        )
-        first, last = (start.delay + periods * index.period for periods in _RESPONSE)
-        self._lags = grid.lags(max(first, freedom.earliest), min(max(last, index.period), grid.times[-1] / 2))
-        self._phase = 2 * math.pi * grid.times[-1] / index.period
-        # One usual channel of each role keeps its gain, or all could grow while the response shrinks.
-        self._anchors = {
-            role: min(
-                np.unique(index.channel[role]), key=lambda n: abs(math.log(abs(start.gains[role][n]))) or 9
+    # These belong to the present amounts; see _linearise.
+    _regression: Regression
+    _selection: Selection
+    _residual: Residual
+
+    def __init__(
+        self, bench: Bench, freedom: Freedom, start: Alignment, speed: float, wave: np.ndarray
+    ) -> None:
+        self._bench, self._freedom = bench, freedom
+        self._index = index = bench.index
+        self._parameters = parameters = freedom.parameters
+        self._sampler = bench.grid.sampler(index)
+        self._spectra = Spectra(bench.grid, wave[index.pairs])
+        has_gains = "gains" in freedom.parts
+        self._scale = start.scale if has_gains else 1.0
+        self._signs = {role: np.sign(start.gains[role]) for role in ROLES}
+        self._values = bench.values / self._scale
+        self._drive = bench.drive * rms(self._values)
+        first = max(start.delay - _RINGING / 2 * index.period, freedom.earliest)
+        last = max(start.delay + _RINGING * index.period, index.period)
+        self._lags = bench.grid.lags(first, min(last, bench.grid.times[-1] / 2))
+
+        self._origin = parameters.zeros()
+        self._origin["speed"][:] = math.log(speed) * parameters.phase
+        self._wave = wave
+        self._slopes: dict[str, np.ndarray] = {}
+        self._add_slopes([name for name in parameters.names if name not in SPECIMEN])
+
+        self._amounts = np.zeros(0)
+        self._linearise()
+        self._amounts = np.zeros(self._regression.size)
+        self._place("speed", self._origin["speed"])
+        groups = [self._regression.group(name) for name in _AT_FIRST]
+        for role in ROLES if has_gains else ():
+            groups.append(self._regression.group("gains", role))
+            self._place("gains", np.log(np.abs(start.gains[role])), role)
+        self._linearise()
+        self._additions: list[Addition] = [self._selection.whole(group) for group in groups if group]
+        # Nothing else has a slope until the phase is right.
+        for _ in range(2 * (groups[0] is not None)):
+            self._step(self._additions[0].chosen)
+
+    def improve(self) -> None:
+        """Steps that take no sweep. Nuisances are chosen where the steps have settled near the last sweep."""
+        for _ in range(_MOST_STEPS):
+            before = self._residual.energies.sum()
+            self._step(self._selection.chosen(self._additions))
+            if self._residual.energies.sum() < (1 - LINEAR) * before:
+                continue
+            if self.moved() > LINEAR:
+                return
+            chosen = self._selection.chosen(self._additions)
+            extended = self._selection.extended(self._additions, self._residual)
+            self._additions = self._selection.pruned(extended, self._residual, self._amounts)
+            if np.array_equal(chosen, self._selection.chosen(self._additions)):
+                return
+            self._step(self._selection.chosen(self._additions), drops_others=True)
+
+    def moved(self) -> float:
+        """How far the wave is from that of the last sweep."""
+        return rms(self._linear_wave() - self._wave) / rms(self._wave)
+
+    def misses(self) -> float:
+        """The share of the usual trace that is left beyond the noise."""
+        variances = self._residual.energies / self._index.sums(self._regression.weights).clip(1)
+        return math.sqrt(max(np.median(variances) - self._noise**2, 0)) / rms(self._heard)
+
+    def learn_specimen(self) -> bool:
+        """Whether there was more to try."""
+        names = [name for name in self._parameters.names if name not in self._slopes]
+        if names:
+            self._add_slopes(names)
+            self._linearise()
+        return bool(names)
+
+    def march(self, *, renews_slopes: bool) -> None:
+        self._origin = self._wave_amounts()
+        self._wave = self._bench.simulate(self._parameters.deviations(self._origin))
+        if renews_slopes:
+            self._add_slopes(
+                [name for name in self._slopes if name not in SPECIMEN or self._origin[name].any()]
             )
-            for role in ROLES
-        }
-        terms = bench.drive.shape[1]
-        self._additive: dict[str, Columns] = {
-            "offsets": indicator(index.trace, index.count),
-            "leak": sum(
-                indicator(terms * index.trace + k, terms * index.count, bench.drive[:, k])
-                for k in range(terms)
-            ),
-        }
-        self._sizes = {name: columns.shape[1] for name, columns in self._additive.items()}
-        self._sizes |= {f"{role} gains": index.size[role] for role in ROLES} | {"response": len(self._lags)}
-        self._sizes |= dict.fromkeys(("scale", *_WAVE), 1)
-        self._sizes["positions"] = 1 + max(slots.max() for slots in freedom.slots.values())
-        allowed = {
-            *freedom.groups,
-            *(("scale", "source gains", "sensor gains") * ("gains" in freedom.groups)),
-        }
-        self.groups = [name for name, size in self._sizes.items() if size and name in allowed]
+        self._linearise()
 
-    def first_amounts(self, speed: float) -> Amounts:
-        amounts = {name: np.zeros(size) for name, size in self._sizes.items()}
-        amounts["speed"][:] = math.log(speed)
-        for role in ROLES if "scale" in self.groups else ():
-            amounts[f"{role} gains"] = np.log(np.abs(self._start.gains[role]))
-        return amounts
-
-    def deviations(self, amounts: Amounts) -> Deviations:
-        """The deviations that these amounts stand for, but for the response."""
-        shifts = np.append(amounts["positions"] * self._freedom.wavelength, 0)
-        return Deviations(
-            math.exp(amounts["speed"][0]),
-            1 + float(amounts["damping"][0]),
-            float(amounts["added damping"][0]) * self._freedom.damping,
-            {role: shifts[slots] for role, slots in self._freedom.slots.items()} if shifts.any() else {},
-        )
-
-    def slopes(self, amounts: Amounts, wave: np.ndarray, groups: list[str]) -> Slopes:
-        here = self.deviations(amounts)
-        probes: dict[str | tuple[str, int], tuple[Deviations, float]] = {}
-        for name, step in (("speed", PROBE / self._phase), ("damping", PROBE), ("added damping", PROBE)):
-            if name in groups:
-                probes[name] = self.deviations(amounts | {name: amounts[name] + step}), step
-        step = PROBE / (2 * math.pi)
-        for role, slots in self._freedom.slots.items() if "positions" in groups else ():
-            for axis in np.flatnonzero((slots >= 0).any(axis=0)):
-                nudge = step * self._freedom.wavelength * (slots >= 0) * (np.arange(slots.shape[1]) == axis)
-                shifts = here.shifts | {role: here.shifts.get(role, 0) + nudge}
-                probes[role, int(axis)] = replace(here, shifts=shifts), step
-        differences = self._bench.differences(here, wave, [nearby for nearby, _ in probes.values()])
-        return {key: difference / probes[key][1] for key, difference in zip(probes, differences, strict=True)}
-
-    def improved(self, amounts: Amounts, linear: _Linearised, groups: list[str]) -> Amounts:
-        """Improve the amounts by a few steps that take no sweep."""
-        if (
-            "response" in groups and not amounts["response"].any()
-        ):  # nothing else has a slope until the phase is right
-            amounts = self._stepped(
-                amounts, linear, [name for name in ("response", "offsets") if name in groups]
-            )
-        for _ in range(_CHEAP_STEPS):
-            # The response can take any size, so the scale then stays.
-            free = [name for name in groups if name != "scale" or "response" not in groups]
-            trial = self._stepped(amounts, linear, free)
-            if trial["added damping"][0] < 0 and "added damping" in free:
-                amounts = amounts | {"added damping": np.zeros(1)}
-                trial = self._stepped(amounts, linear, [name for name in free if name != "added damping"])
-            amounts = trial
-        reach = 1 / self._phase  # beyond a radian, the slope says nothing
-        limits = {
-            "speed": (linear.origin["speed"] - reach, linear.origin["speed"] + reach),
-            "damping": (-1, np.inf),
-            "positions": (-_FARTHEST, _FARTHEST),
-        }
-        return amounts | {name: amounts[name].clip(*limit) for name, limit in limits.items()}
-
-    def thinned_out(
-        self, amounts: Amounts, linear: _Linearised, groups: list[str]
-    ) -> tuple[Amounts, list[str]]:
-        """Drop the groups that explain too little."""
-        if not groups:
-            return amounts, groups
-        regression, target, residual, weights = self._regression(amounts, linear, groups)
-        noise = self._bench.noise and self._bench.noise / abs(self._scale)
-        variance, per_freedom = variance_per_freedom(self._index, residual, weights, noise)
-        energy = len(residual) * rms(self._index.centred(self._values)) ** 2
-
-        def needed(name: str, count: int) -> float:
-            chance = beyond_chance(count) * (variance if name == "offsets" else per_freedom)
-            return (
-                0
-                if name == "scale"
-                else max(chance, energy * max(_LEAST_EFFECT, self._freedom.model_error) ** 2)
-            )
-
-        kept = regression.supported(target, needed)
-        if kept == groups:
-            return amounts, groups
-        fitted = regression.fit(target, kept)
-        if "response" in kept:  # the two can stand in for each other
-            fitted |= {name: amounts[name] for name in ("scale", "response")}
-        return self.improved(amounts | fitted, linear, kept), kept
-
-    def result(self, amounts: Amounts, wave: np.ndarray, groups: list[str]) -> BaselineFit:
-        scale, gains = self._scale * math.exp(amounts["scale"][0]), {}
-        for role in ROLES:
-            logs, is_used = amounts[f"{role} gains"], np.unique(self._index.channel[role])
-            middle = np.median(logs[is_used])
-            gains[role], scale = np.ones(len(logs)), scale * math.exp(middle)
-            gains[role][is_used] = (self._signs[role] * np.exp(logs - middle))[is_used]
-        deviations = self.deviations(amounts)
-        if "response" in groups:
-            lags, taps = self._response(amounts)
+    def result(self) -> BaselineFit:
+        index, regression = self._index, self._regression
+        amounts, local = self._wave_amounts(), regression.local(self._amounts)
+        deviations, wave = self._parameters.deviations(amounts), self._linear_wave()
+        size = 1.0
+        if self._own("response").any():
+            lags, taps = self._response()
             size = rms(filtered(wave, lags, taps)) / rms(wave)
             deviations = replace(deviations, response=Response(lags * self._bench.grid.step, taps / size))
-            wave, scale = filtered(wave, lags, taps / size), scale * size
-        pairs = tuple(self._index.channel_of_trace[role] for role in ROLES)
-        offsets, leak = np.zeros(wave.shape[:2]), np.zeros((*wave.shape[:2], self._bench.drive.shape[1]))
-        offsets[pairs], leak[pairs] = amounts["offsets"], amounts["leak"].reshape(self._index.count, -1)
+            wave = filtered(wave, lags, taps / size)
+
+        channels = {role: channel_effects(regression, self._amounts, self._spectra, role) for role in ROLES}
+        gains = {role: self._signs[role] * np.exp(channels[role].gains[0]) for role in ROLES}
+        _, own = gains_and_filters(regression, self._amounts, self._spectra)
+        sizes = size * self._gains
+        factors = self._scale * index.sums(sizes) / index.lengths
+        scale = float(np.median(factors / np.outer(*gains.values())[index.pairs]))
+        laboratory = Laboratory.plain(index, scale)
+        laboratory.factors[index.pairs] = factors
+        if "offsets" in regression.shapes_of:
+            laboratory.offsets[index.pairs] = self._scale * local[:, regression.shapes_of["offsets"][0]]
+        if "leak" in regression.shapes_of:
+            laboratory.leak[index.pairs] = (
+                self._scale * rms(self._values) * local[:, regression.shapes_of["leak"]]
+            )
+        if own is not None:
+            filters = np.zeros((*wave.shape[:2], own.shape[1]), complex)
+            filters[index.pairs] = own
+            laboratory = replace(laboratory, filters=filters)
+        fitted = [(own.name, own.kind) for own in regression.groups if self._amounts[own.parameters].any()]
+        laboratory = replace(laboratory, fitted=fitted, parameters=self._parameters)
+        laboratory = replace(
+            laboratory, gains=gains, channels=channels, deviations=deviations, amounts=amounts
+        )
         return BaselineFit(
-            deviations, Amplification(scale, gains), self._scale * offsets, self._scale * leak, wave
+            laboratory, wave, self._heard / sizes, self.misses() / self._selection.spare(self._additions)
         )
 
-    def _response(self, amounts: Amounts) -> tuple[np.ndarray, np.ndarray]:
-        return np.append(self._lags, 0), np.append(amounts["response"], 1)
+    def _step(self, chosen: np.ndarray, *, drops_others: bool = False) -> None:
+        regression = self._regression
+        weights = self._selection.robust_weights(self._residual)
+        kept = self._amounts * chosen if drops_others else self._amounts
+        lowest, highest = self._limits()
+        # An amount that would pass its limit stays there, and the others are fitted again.
+        for _ in range(2):
+            residual = regression.less(self._residual, regression.local(kept - self._amounts))
+            amounts = kept + Fit(regression, chosen, trace_weights=weights).amounts(residual)
+            is_beyond = (amounts < lowest) | (amounts > highest)
+            if not is_beyond.any():
+                break
+            kept = np.where(is_beyond, amounts.clip(lowest, highest), kept)
+            chosen = chosen & ~is_beyond
+        self._amounts = amounts.clip(lowest, highest)
+        if (moved := self.moved()) > TRUSTED:
+            for name, own in self._wave_amounts().items():
+                self._place(name, self._origin[name] + (own - self._origin[name]) * TRUSTED / moved)
+        self._linearise()
 
-    def _stepped(self, amounts: Amounts, linear: _Linearised, free: list[str]) -> Amounts:
-        if not free:
-            return amounts
-        regression, target, _, _ = self._regression(amounts, linear, free)
-        fitted = regression.fit(target)
-        for name in {"scale", "source gains", "sensor gains"} & fitted.keys():
-            fitted[name] = amounts[name] + (fitted[name] - amounts[name]).clip(-1, 1)
-        return amounts | fitted
+    def _limits(self) -> tuple[np.ndarray, np.ndarray]:
+        limits = np.tile([[-np.inf], [np.inf]], self._regression.size)
+        for group in self._regression.groups:
+            own = group.parameters.ravel()
+            if group.name in self._origin:
+                limits[:, own] = np.array(self._parameters.limits(group.name))[:, None]
+            elif group.nuisance.is_gain or group.nuisance.filters is not None:
+                limits[:, own] = self._amounts[own] + np.array([[-TRUSTED], [TRUSTED]])
+        return limits[0], limits[1]
 
-    def _regression(
-        self, amounts: Amounts, linear: _Linearised, free: list[str]
-    ) -> tuple[Regression, np.ndarray, np.ndarray, np.ndarray]:
-        """For the amounts themselves, not for a step, so that leaving a group out sets it to 0.
+    def _linearise(self) -> None:
+        """Predict the readings for the amounts, and set up the regression for the next step."""
+        index, spectra, freedom = self._index, self._spectra, self._freedom
+        gains = np.outer(*self._signs.values())[index.pairs][index.trace]
+        filters, added = None, np.zeros(len(gains))
+        if self._amounts.any():
+            regression = self._regression
+            sizes, filters = gains_and_filters(regression, self._amounts, spectra)
+            gains = gains * sizes
+            additive = regression.mask([own for own in regression.groups if own.name in ("offsets", "leak")])
+            added = regression.values(self._amounts * additive)
 
-        Also its target, the residual and the weights.
-        """
-        index, freedom, wave = self._index, self._freedom, linear.at(amounts, self._freedom)
-        gains = {role: self._signs[role] * np.exp(amounts[f"{role} gains"]) for role in ROLES}
-        factors = math.exp(amounts["scale"][0]) * Amplification(1, gains).relative(index)
+        wave = self._linear_wave()[index.pairs]
+        traces = filtered(wave, *self._response())
+        if filters is not None:
+            traces += spectra.to_traces(np.expm1(filters) * spectra.of_traces(traces))
+        self._gains = gains
+        self._heard = gains * (self._sampler @ traces.ravel())
+        left = self._values - self._heard - added
 
-        def read(traces: np.ndarray) -> np.ndarray:
-            return factors * (self._sampler @ filtered(traces, *self._response(amounts)).ravel())
-
-        heard = read(wave)
-        columns = self._additive | {"scale": heard[:, None]}
-        for role, anchor in self._anchors.items():
-            channels = index.channel[role]
-            columns[f"{role} gains"] = indicator(channels, index.size[role], heard * (channels != anchor))
-        if "response" in free:
-            echoes = [self._sampler @ delayed(wave, lag).ravel() for lag in self._lags]
-            columns["response"] = factors[:, None] * np.transpose(echoes)
-        for key, slope in linear.slopes.items():
-            if isinstance(key, str):
-                columns[key] = read(slope)[:, None]
-            elif "positions" in free:
-                slots = freedom.slots[key[0]][index.channel[key[0]], key[1]]
-                part = indicator(slots.clip(0), self._sizes["positions"], read(slope) * (slots >= 0))
-                columns["positions"] = columns.get("positions", 0) + part
-
-        residual = self._values - heard - sum(self._additive[name] @ amounts[name] for name in self._additive)
-        # A trace that the model misses by far, such as a faulty channel's, must not pull the others along.
-        misses = index.rms(index.centred(residual))
-        usual = max(float(np.median(misses)), 1e-4 * rms(heard))
-        weights = (2 * usual / np.maximum(misses, 2 * usual))[index.trace] ** 2
-        weights *= outlier_weights(index, index.centred(residual), usual) * (index.time <= freedom.latest)
-        spreads = {"source gains": 1, "sensor gains": 1, "response": 1, "positions": _POSITION_SPREAD}
-        # While the fit is poor, its residual is far from white, and a ridge for white noise would be too weak.
-        variance = usual**2 * min(max(usual / rms(heard) / 0.01, 1), len(residual) / index.count)
-        ridges = {name: variance / spread**2 for name, spread in spreads.items()}
-        regression = Regression({name: columns[name] for name in free}, weights, ridges)
-        return (
-            regression,
-            residual + regression.values({name: amounts[name] for name in free}),
-            residual,
-            weights,
+        usual = max(float(np.median(index.rms(index.centred(left)))), LEAST_EFFECT * rms(self._heard))
+        weights = outlier_weights(index, index.centred(left), usual) * (index.time <= freedom.latest)
+        self._regression = Regression(index, self._nuisances(wave, traces, filters), self._heard, weights)
+        self._residual = self._regression.residual(left)
+        self._noise = white_noise(index, left, weights) or self._bench.noise * rms(self._values)
+        self._selection = Selection(
+            self._regression,
+            self._heard,
+            self._residual,
+            freedoms=spectra.freedoms,
+            noise=self._noise,
+            least=max(GOOD_ENOUGH / 4, freedom.model_error) * self._heard,
+            doubt=freedom.doubt,
         )
+
+    def _nuisances(
+        self, wave: np.ndarray, traces: np.ndarray, filters: np.ndarray | None
+    ) -> dict[str, Nuisance]:
+        """`traces` are the `wave` with all responses, and `filters` those of the channels."""
+        index, spectra, parts = self._index, self._spectra, self._freedom.parts
+        sampler = self._sampler.multiply(self._gains[:, None]).tocsr()
+        setting = Setting(index, self._drive, self._heard, spectra, spectra.padded(traces), sampler)
+        nuisances = {}
+        for name in (name for name in allowed(parts) if name in _OF_CHANNELS):
+            nuisance = NUISANCES[name][1](setting)
+            # What all channels share is the common response, and each source and sensor has a gain anyway.
+            barred = {"gains": TRANSDUCER, "delays": LABORATORY, "responses": LABORATORY}.get(name)
+            owners = tuple(kind for kind in nuisance.owners if kind != barred)
+            nuisances[name] = replace(nuisance, owners=owners, is_optional=name != "gain")
+
+        def through_channels(traces: np.ndarray) -> np.ndarray:
+            return traces if filters is None else spectra.to_traces(np.exp(filters) * spectra.padded(traces))
+
+        if "response" in parts and len(self._lags):
+            heard = through_channels(wave)
+            echoes = [sampler @ delayed(heard, lag).ravel() for lag in self._lags]
+            nuisances["response"] = Nuisance(np.column_stack(echoes), is_wavelike=True)
+        for name in self._parameters.names:
+            if name in self._slopes:
+                slopes = through_channels(filtered(self._slopes[name][:, *index.pairs], *self._response()))
+                columns = sampler @ slopes.reshape(len(slopes), -1).T
+            else:  # it keeps its place among the amounts
+                columns = np.zeros((len(self._heard), len(self._origin[name])))
+            nuisances[name] = of_slopes(name, columns)
+        return nuisances
+
+    def _add_slopes(self, names: list[str]) -> None:
+        here = self._parameters.deviations(self._origin)
+        self._slopes |= self._parameters.slopes(
+            self._bench.differences, self._origin, here, self._wave, names
+        )
+
+    def _linear_wave(self) -> np.ndarray:
+        steps = {name: own - self._origin[name] for name, own in self._wave_amounts().items()}
+        return self._wave + self._parameters.change(self._slopes, steps)
+
+    def _wave_amounts(self) -> dict[str, np.ndarray]:
+        amounts = {name: own.copy() for name, own in self._origin.items()}
+        for group in self._regression.groups if len(self._amounts) else ():
+            if group.name in amounts:
+                own = self._amounts[group.parameters]
+                amounts[group.name].reshape(-1, own.shape[1])[group.number] = own
+        return amounts
+
+    def _place(self, name: str, values: np.ndarray, kind: str | None = None) -> None:
+        """Set the amounts of a group from values by channel or transducer."""
+        for group in self._regression.groups:
+            if group.name == name and kind in (None, group.kind):
+                self._amounts[group.parameters] = values.reshape(-1, group.parameters.shape[1])[group.number]
+
+    def _own(self, name: str) -> np.ndarray:
+        group = self._regression.group(name) if len(self._amounts) else None
+        return self._amounts[group.parameters[0]] if group else np.zeros(len(self._lags))
+
+    def _response(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.append(self._lags, 0), np.append(self._own("response"), 1)

@@ -10,7 +10,7 @@ from numpy.polynomial.legendre import legvander
 from fxwave.calibration.traces import ROLES, TraceIndex
 from fxwave.case.tables.points import Points
 
-_BACKGROUND_DEGREE = {1: 3, 2: 3, 3: 2}  # by dimension
+_BACKGROUND_DEGREE = 3  # of its polynomials; one less in 3D, where each degree has many more
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Background:
     @staticmethod
     def degrees(dimension: int) -> np.ndarray:
         """The degree of each P_k along each axis, by rising total degree. The constant is left to the speed."""
-        most = _BACKGROUND_DEGREE[dimension]
+        most = _BACKGROUND_DEGREE - (dimension == 3)
         candidates = itertools.product(range(most, -1, -1), repeat=dimension)
         return np.array(sorted((own for own in candidates if 0 < sum(own) <= most), key=sum))
 

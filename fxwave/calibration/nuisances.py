@@ -1,32 +1,26 @@
-"""Properties of the instruments that are fitted along with the unknown.
+"""The table of what a laboratory may do to its readings, besides the wave.
 
-For a predicted wave u, the instruments read  exp(gains) × u + additions.  Each nuisance contributes linearly to one
-of the two. For any u their best amounts take no sweep to find, so they are eliminated from the problem: this is
-variable projection, with Kaufman's derivative.
+    reading = exp(gains) × exp(filters) ∗ wave + additions
+
+Each nuisance contributes linearly to one of the three. The same table serves the fit to the baseline and the drift
+since then.
 """
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from fxwave.calibration.noise import variance_per_freedom
-from fxwave.calibration.regression import Amounts, Columns, Regression, beyond_chance
-from fxwave.calibration.traces import TraceIndex, indicator, rms
+from fxwave.calibration.regression import LABORATORY, TRACE, TRANSDUCER, Nuisance
+from fxwave.calibration.spectra import Spectra
+from fxwave.calibration.traces import ROLES, TraceIndex, rms
+from fxwave.case.thresholds import CLEARLY
 
-# These were chosen on the simulated laboratories of scripts/validate.py, unless a comment derives them.
-_NEWTON_STEPS = 3  # each squares the error: 0.3, 0.05, 0.001
-_LONGEST_STEP = 0.7  # of the logarithm of a gain
-_LEAST_EFFECT = 1e-3  # of the data
-_SHARE, _GAIN_SHARE = 0.05, 0.3  # of the residual's energy, which a nuisance must explain
-
-
-@dataclass(frozen=True)
-class Nuisance:
-    columns: Columns
-    is_gain: bool = False
-    is_optional: bool = True  # whether the data must call for it
+GROSS = 1.5  # a factor on a trace that no change of the specimen is taken to cause
+_RESPONSE_ORDER = 5  # of the Laguerre series of a channel's own response
+_ANYONE = (LABORATORY, TRANSDUCER, *ROLES)
 
 
 @dataclass(frozen=True)
@@ -34,100 +28,77 @@ class Setting:
     """What a nuisance is built from."""
 
     index: TraceIndex
-    drive: np.ndarray  # the firing source's signal at each reading
+    drive: np.ndarray  # the firing source's signal and its rate, as (reading, 2)
+    wave: np.ndarray  # the predicted readings
+    spectra: Spectra
+    spectrum: np.ndarray  # of that prediction, as (trace, frequency)
+    sampler: sparse.csr_array  # from the traces on the grid to the readings
+
+    def filtered(self, filters: np.ndarray) -> np.ndarray:
+        """The wave under each filter, as (reading, filter). A filter's level acts outside the band too."""
+        columns = []
+        for own in filters:
+            level = self.spectra.mean(own.real)
+            traces = self.spectra.to_traces((own - level) * self.spectrum)
+            columns.append(level * self.wave + self.sampler @ traces.ravel())
+        return np.column_stack(columns)
 
 
-def _by_survey(
-    setting: Setting, groups: np.ndarray | int, count: int, values: np.ndarray | float = 1
-) -> Columns:
-    surveys = setting.index.readings.survey_index
-    return indicator(surveys * count + groups, (surveys.max() + 1) * count, values)
+def _gain(setting: Setting, owners: tuple[str, ...], least: float = 0) -> Nuisance:
+    ones = np.ones((len(setting.wave), 1))
+    return Nuisance(ones, is_gain=True, owners=owners, is_wavelike=True, least=least)
 
 
-def _channel_gains(role: str) -> Callable[[Setting], Nuisance]:
-    return lambda s: Nuisance(_by_survey(s, s.index.channel[role], s.index.size[role]), is_gain=True)
+def _delays(setting: Setting) -> Nuisance:
+    filters = setting.spectra.delay()
+    return Nuisance(setting.filtered(filters), owners=_ANYONE, is_wavelike=True, filters=filters)
+
+
+def _responses(setting: Setting) -> Nuisance:
+    filters = setting.spectra.responses(_RESPONSE_ORDER)
+    orders = tuple(range(4, len(filters), 4))
+    return Nuisance(
+        setting.filtered(filters), owners=_ANYONE, is_wavelike=True, orders=orders, filters=filters
+    )
+
+
+def _decay(setting: Setting) -> Nuisance:
+    """More damping is a gain that falls with time, up to a filter on the signal."""
+    time = setting.index.time
+    middle = np.average(time, weights=(setting.wave / (rms(setting.wave) or 1)) ** 2 + 1e-300)
+    return Nuisance((middle - time[:, None]) / setting.spectra.grid.times[-1], is_gain=True, is_wavelike=True)
+
+
+def _offsets(setting: Setting) -> Nuisance:
+    return Nuisance(np.ones((len(setting.wave), 1)), owners=("sensor", TRACE))
+
+
+def _leak(setting: Setting) -> Nuisance:
+    """A burst has leaked before the wave arrives, and then cannot be taken for a change of it."""
+    drive, wave = (own / (rms(own) or 1) for own in (setting.drive[:, 0], setting.wave))
+    is_during_wave = rms(drive * wave) > 1 / CLEARLY
+    return Nuisance(setting.drive, owners=(TRACE,), is_wavelike=is_during_wave)
 
 
 NUISANCES: dict[str, tuple[str, Callable[[Setting], Nuisance]]] = {
-    "gain": ("gains", lambda s: Nuisance(_by_survey(s, 0, 1), is_gain=True)),
-    "source gains": ("gains", _channel_gains("source")),
-    "sensor gains": ("gains", _channel_gains("sensor")),
-    "sensor offsets": (
-        "offsets",
-        lambda s: Nuisance(_by_survey(s, s.index.channel["sensor"], s.index.size["sensor"])),
-    ),
-    "trace offsets": ("offsets", lambda s: Nuisance(indicator(s.index.trace, s.index.count))),
-    "leak": ("leak", lambda s: Nuisance(indicator(s.index.trace, s.index.count, s.drive))),
+    "gain": ("gains", lambda setting: _gain(setting, (LABORATORY,))),
+    "gains": ("gains", lambda setting: _gain(setting, (TRANSDUCER, *ROLES))),
+    "ranges": ("gains", lambda setting: _gain(setting, (TRACE,), least=math.log(GROSS))),
+    "delays": ("response", _delays),
+    "responses": ("response", _responses),
+    "decay": ("damping", _decay),
+    "offsets": ("offsets", _offsets),
+    "leak": ("leak", _leak),
 }
 """By name: the key of [calibration] that allows it, and how to build it."""
 
 
-@dataclass(frozen=True)
-class Reading:
-    """What the instruments make of one predicted wave, with the derivative of that."""
-
-    values: np.ndarray
-    amounts: Amounts
-    gains: np.ndarray
-    regression: Regression | None
-
-    def derivative(self, change: np.ndarray) -> np.ndarray:
-        change = self.gains * change
-        return change - self.regression.values(self.regression.fit(change)) if self.regression else change
-
-    def transpose(self, readings: np.ndarray) -> np.ndarray:
-        return self.gains * (
-            readings - (self.regression.explained_transposed(readings) if self.regression else 0)
-        )
+def allowed(parts: Collection[str]) -> list[str]:
+    return [name for name, (part, _) in NUISANCES.items() if part in parts]
 
 
-def read(
-    nuisances: Mapping[str, Nuisance], predicted: np.ndarray, data: np.ndarray, weights: np.ndarray
-) -> Reading:
-    """Read a prediction with the amounts of the nuisances that fit the data best."""
-    amounts = {name: np.zeros(nuisance.columns.shape[1]) for name, nuisance in nuisances.items()}
-    gains, added, regression = np.ones(len(data)), np.zeros(len(data)), None
-    has_gains = any(nuisance.is_gain for nuisance in nuisances.values())
-    for _ in range((_NEWTON_STEPS if has_gains else 1) * bool(nuisances)):
-        regression = Regression(_columns(nuisances, gains * predicted), weights)
-        for name, step in regression.fit(data - gains * predicted - added).items():
-            amounts[name] += step.clip(-_LONGEST_STEP, _LONGEST_STEP) if nuisances[name].is_gain else step
-        parts = {name: nuisance.columns @ amounts[name] for name, nuisance in nuisances.items()}
-        gains = np.exp(sum((parts[name] for name in parts if nuisances[name].is_gain), np.zeros(len(data))))
-        added = sum((parts[name] for name in parts if not nuisances[name].is_gain), np.zeros(len(data)))
-    return Reading(gains * predicted + added, amounts, gains, regression)
-
-
-def called_for(
-    nuisances: Mapping[str, Nuisance],
-    index: TraceIndex,
-    predicted: np.ndarray,
-    data: np.ndarray,
-    weights: np.ndarray,
-    noise: float | None,
-) -> dict[str, Nuisance]:
-    """The nuisances that explain more than chance would. `noise` is a reading's standard deviation, if known."""
-    if not nuisances:
-        return {}
-    full = read(nuisances, predicted, data, weights)
-    assert full.regression
-    left = data - full.values
-    regression, target = full.regression, left + full.regression.values(full.amounts)
-    variance, per_freedom = variance_per_freedom(index, left, weights, noise)
-    least = len(data) * (_LEAST_EFFECT * rms(data)) ** 2
-
-    def needed(name: str, count: int) -> float:
-        if not nuisances[name].is_optional:
-            return 0
-        # A wave has little in common with a constant, but what a fit leaves of the change looks somewhat like a gain.
-        chance = beyond_chance(count) * (variance if "offsets" in name else per_freedom)
-        return max(chance, (_GAIN_SHARE if nuisances[name].is_gain else _SHARE) * variance * len(data), least)
-
-    return {name: nuisances[name] for name in regression.supported(target, needed)}
-
-
-def _columns(nuisances: Mapping[str, Nuisance], wave: np.ndarray) -> dict[str, Columns]:
-    return {
-        name: sparse.diags_array(wave) @ nuisance.columns if nuisance.is_gain else nuisance.columns
-        for name, nuisance in nuisances.items()
-    }
+def of_slopes(name: str, columns: np.ndarray) -> Nuisance:
+    """A nuisance whose shapes are the wave's derivatives by a parameter of parameters.py."""
+    if name == "positions":
+        return Nuisance(columns, owners=(TRANSDUCER,), is_wavelike=True, is_by_role=True)
+    return Nuisance(columns, is_wavelike=True)

@@ -1,93 +1,228 @@
-"""Linear least squares in named groups of parameters, and the choice of the groups that the data support."""
+"""The statistical model of a laboratory: a sum of nuisances, each of which is absent unless the data show it.
 
-import math
-from collections.abc import Callable, Collection, Mapping
+A nuisance has a few *shapes* in each trace, such as the trace itself for a gain. Their amounts belong to an *owner*:
+the laboratory, a transducer, a source, a sensor or the trace. Each survey has its own amounts. Only the products of
+the shapes within each trace are needed, so that a choice among the nuisances never touches the readings.
+"""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-type Columns = Any
-"""A dense or a sparse array of (reading, parameter)."""
-Amounts = dict[str, np.ndarray]
+from fxwave.calibration.traces import ROLES, TraceIndex
 
-_RIDGE = 1e-9  # of a column's own square; it settles what the columns leave open
+LABORATORY, TRANSDUCER, TRACE = "laboratory", "transducer", "trace"
+# Limit: a ridge of this share of a shape's own square settles what the shapes leave open.
+_RIDGE = 1e-9
+
+type Key = tuple[str, str] | tuple[str, str, int]
+"""A nuisance's name and a kind of owner; see Regression.group."""
+
+
+@dataclass(frozen=True)
+class Nuisance:
+    columns: Any
+    """The shapes, as a dense or a sparse array of (reading, shape)."""
+    is_gain: bool = False
+    """Whether they add to the logarithm of a gain, and not to the readings."""
+    is_optional: bool = True
+    owners: tuple[str, ...] = (LABORATORY,)
+    is_wavelike: bool = False
+    """Whether the shapes look like the wave, so that what is left of a wave passes for them more easily."""
+    orders: tuple[int, ...] = ()
+    """How many of the first shapes may be used without the others."""
+    filters: np.ndarray | None = None
+    """The logarithms of the filters that make the shapes from the wave, as (shape, frequency)."""
+    is_by_role: bool = False
+    """Whether the first half of the shapes is that of a trace's source, and the second that of its sensor."""
+    least: float = 0.0
+    """A smaller amount is not this nuisance."""
+
+
+@dataclass(frozen=True)
+class Group:
+    """The amounts of a nuisance for one kind of owner."""
+
+    name: str
+    nuisance: Nuisance
+    kind: str
+    parameters: np.ndarray  # their numbers, as (owner, shape)
+    survey: np.ndarray  # of each owner
+    number: np.ndarray  # of each owner's channel or transducer
+    shapes: list[np.ndarray]  # for each end of a trace, the numbers of its shapes
+    owners: list[np.ndarray]  # for each end, the owner of each trace
+
+    @property
+    def title(self) -> str:
+        is_plain = self.kind == LABORATORY or len(self.nuisance.owners) == 1
+        return self.name if is_plain else f"{self.kind} {self.name}"
+
+
+@dataclass(frozen=True)
+class Residual:
+    """All that the regression needs of a residual."""
+
+    moments: np.ndarray  # its products with the shapes, as (trace, shape)
+    energies: np.ndarray  # of each trace
 
 
 class Regression:
+    """Amounts are one flat array. A choice of nuisances is a mask of it."""
+
     def __init__(
-        self, columns: Mapping[str, Columns], weights: np.ndarray, ridges: Mapping[str, float] | None = None
+        self, index: TraceIndex, nuisances: Mapping[str, Nuisance], wave: np.ndarray, weights: np.ndarray
     ) -> None:
-        """Minimises Σ weights × residual² + Σ ridge × amount²."""
-        self._columns, self._weights, names = columns, weights, list(columns)
-        weighted = {name: sparse.diags_array(weights) @ columns[name] for name in names}
-        blocks: dict[tuple[str, str], sparse.sparray] = {}
-        for row in names:
-            for column in names:
-                known = blocks.get((column, row))
-                blocks[row, column] = (
-                    sparse.csr_array(columns[row].T @ weighted[column]) if known is None else known.T
+        self.index, self.nuisances, self.weights = index, nuisances, weights
+        self.groups: list[Group] = []
+        self.shapes_of: dict[str, np.ndarray] = {}
+        self.size = 0
+        blocks = [np.zeros((len(wave), 0))]
+        for name, nuisance in nuisances.items():
+            block = nuisance.columns.toarray() if sparse.issparse(nuisance.columns) else nuisance.columns
+            self.shapes_of[name] = sum(own.shape[1] for own in blocks) + np.arange(block.shape[1])
+            blocks.append(wave[:, None] * block if nuisance.is_gain else block)
+            self._add_groups(name, nuisance)
+        self.table = index.as_table(np.hstack(blocks))
+        """The shapes, as (trace, reading, shape)."""
+        self.gram = (self.table * index.as_table(weights)[:, :, None]).transpose(0, 2, 1) @ self.table
+        self.ridges = np.zeros(self.size)
+        """They damp a step of the amounts."""
+
+    def residual(self, values: np.ndarray) -> Residual:
+        weighted = self.weights * values
+        moments = self.index.as_table(weighted)[:, None] @ self.table
+        return Residual(moments[:, 0], self.index.sums(weighted * values))
+
+    def less(self, residual: Residual, local: np.ndarray) -> Residual:
+        """What is left without these amounts of each trace's shapes."""
+        explained = (self.gram @ local[:, :, None])[:, :, 0]
+        gains = np.sum(local * (2 * residual.moments - explained), axis=1)
+        return Residual(residual.moments - explained, residual.energies - gains)
+
+    def local(self, amounts: np.ndarray) -> np.ndarray:
+        """The amount of each shape in each trace."""
+        return (self.mixing @ amounts).reshape(self.gram.shape[:2])
+
+    def values(self, amounts: np.ndarray) -> np.ndarray:
+        return self.index.from_table(self.table @ self.local(amounts)[:, :, None])
+
+    def mask(self, groups: list[Group]) -> np.ndarray:
+        chosen = np.zeros(self.size, bool)
+        for group in groups:
+            chosen[group.parameters] = True
+        return chosen
+
+    def group(self, name: str, kind: str = LABORATORY, level: int = -1) -> Group | None:
+        """`level` counts the orders; the last has all shapes."""
+        groups = [own for own in self.groups if (own.name, own.kind) == (name, kind)]
+        return groups[level] if groups else None
+
+    @functools.cached_property
+    def mixing(self) -> sparse.csc_array:
+        """The map from the amounts to those of each trace's shapes."""
+        width, traces = self.table.shape[2], np.arange(self.index.count)
+        rows, columns = [np.zeros(0, int)], [np.zeros(0, int)]
+        for group in self.groups:
+            for shapes, owners in zip(group.shapes, group.owners, strict=True):
+                rows.append((width * traces[:, None] + shapes).ravel())
+                columns.append(group.parameters[owners].ravel())
+        places = np.concatenate(rows), np.concatenate(columns)
+        return sparse.csc_array((np.ones(len(places[0])), places), shape=(width * len(traces), self.size))
+
+    def _add_groups(self, name: str, nuisance: Nuisance) -> None:
+        index, every = self.index, self.shapes_of[name]
+        for kind in nuisance.owners:
+            if kind == TRANSDUCER:
+                numbers = [index.transducer_of_trace(role) for role in ROLES]
+                # Where none both sends and listens, only a response is a transducer's and not a source's or a sensor's.
+                if (
+                    len(nuisance.owners) > 1
+                    and not nuisance.orders
+                    and not np.intersect1d(numbers[0], numbers[1]).size
+                ):
+                    continue
+            elif kind in ROLES:
+                numbers = [index.channel_of_trace[kind]]
+            else:
+                numbers = [np.arange(index.count) * (kind == TRACE)]
+            count = np.max(numbers) + 1
+            keys, owners = np.unique(index.survey_of_trace * count + np.array(numbers), return_inverse=True)
+            ends = np.split(every, 2) if nuisance.is_by_role else [every] * len(numbers)
+            for order in (*nuisance.orders, len(ends[0])):
+                parameters = self.size + np.arange(len(keys) * order).reshape(-1, order)
+                self.size += parameters.size
+                shapes = [end[:order] for end in ends]
+                self.groups.append(
+                    Group(name, nuisance, kind, parameters, *np.divmod(keys, count), shapes, list(owners))
                 )
-        normal = sparse.block_array([[blocks[row, column] for column in names] for row in names])
-        self._owner = np.repeat(np.array(names), [columns[name].shape[1] for name in names])
-        normal = normal + sparse.diags_array([float((ridges or {}).get(name, 0)) for name in self._owner])
-        diagonal = normal.diagonal()
-        self._units = np.where(diagonal > 0, diagonal, 1) ** -0.5
-        units = sparse.diags_array(self._units)
-        self._normal = sparse.csr_array(units @ normal @ units + _RIDGE * sparse.eye_array(len(diagonal)))
-        self._solvers: dict[frozenset[str], Callable[[np.ndarray], np.ndarray]] = {}
 
-    def fit(self, target: np.ndarray, names: Collection[str] | None = None) -> Amounts:
-        """The groups that are not named get zeros."""
-        amounts = self._solve(self._moments(self._weights * target), names)
-        return {name: amounts[self._owner == name] for name in self._columns}
 
-    def values(self, amounts: Amounts) -> np.ndarray:
-        return sum((self._columns[name] @ amounts[name] for name in amounts), np.zeros(len(self._weights)))
+class Fit:
+    """Least squares for the chosen amounts."""
 
-    def explained_transposed(self, readings: np.ndarray) -> np.ndarray:
-        """The transpose of the map from a target to its fitted values."""
-        amounts = self._solve(self._moments(readings), None)
-        return self._weights * self.values({name: amounts[self._owner == name] for name in self._columns})
-
-    def supported(self, target: np.ndarray, needed: Callable[[str, int], float]) -> list[str]:
-        """Drops the weakest group until each explains, beside the others, the sum of squares that is `needed`.
-
-        That takes a group's name and its number of parameters.
-        """
-        moments, kept = self._moments(self._weights * target), list(self._columns)
-        costs = {name: needed(name, int(np.count_nonzero(moments[self._owner == name]))) for name in kept}
-
-        def explained(names: list[str]) -> float:
-            return float(moments @ self._solve(moments, names))
-
-        while optional := [name for name in kept if costs[name] > 0]:
-            whole = explained(kept)
-            worth = {
-                name: (whole - explained([n for n in kept if n != name])) / costs[name] for name in optional
-            }
-            # Of two groups that can stand in for each other, the one with more parameters goes.
-            weak = [name for name in optional if worth[name] < 1]
-            if not weak:
-                break
-            kept.remove(max(weak, key=lambda name: (1 - worth[name]) * np.sum(self._owner == name)))
-        return kept
-
-    def _moments(self, readings: np.ndarray) -> np.ndarray:
-        return np.concatenate([columns.T @ readings for columns in self._columns.values()])
-
-    def _solve(self, moments: np.ndarray, names: Collection[str] | None) -> np.ndarray:
+    def __init__(
+        self,
+        regression: Regression,
+        chosen: np.ndarray,
+        *,
+        trace_weights: np.ndarray | None = None,
+        parties: np.ndarray | None = None,
+    ) -> None:
+        """With `parties`, which label the chosen amounts, each party is fitted as if the others were absent."""
         from scipy.sparse.linalg import splu
 
-        key = frozenset(self._columns if names is None else names)
-        chosen, amounts = np.flatnonzero(np.isin(self._owner, list(key))), np.zeros(len(moments))
-        if len(chosen):
-            if key not in self._solvers:
-                self._solvers[key] = splu(self._normal[chosen][:, chosen].tocsc()).solve
-            amounts[chosen] = self._units[chosen] * self._solvers[key]((self._units * moments)[chosen])
+        self._regression, self._chosen = regression, np.flatnonzero(chosen)
+        count, width = regression.gram.shape[:2]
+        self._weights = np.ones((count, 1)) if trace_weights is None else trace_weights[:, None]
+        mixing = regression.mixing[:, self._chosen]
+        traces, shapes = np.divmod(mixing.indices, width)
+        self._used, shapes = np.unique(shapes, return_inverse=True)
+        used = len(self._used)
+        self._mixing = sparse.csc_array(
+            (mixing.data, traces * used + shapes, mixing.indptr), shape=(count * used, len(self._chosen))
+        )
+        if not used:
+            return
+
+        blocks = regression.gram[:, self._used[:, None], self._used] * self._weights[:, :, None]
+        gram = sparse.bsr_array((blocks, np.arange(count), np.arange(count + 1))).tocsr()
+        normal = (self._mixing.T @ (gram @ self._mixing)).tocoo()
+        diagonal = normal.diagonal()
+        self._units = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
+        normal.data *= self._units[normal.row] * self._units[normal.col]
+        if parties is not None:
+            normal.data[parties[normal.row] != parties[normal.col]] = 0
+            normal.eliminate_zeros()
+        ridges = sparse.diags_array(_RIDGE + regression.ridges[self._chosen] * self._units**2)
+        self._solve = splu((normal + ridges).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
+
+    def amounts(self, residual: Residual) -> np.ndarray:
+        amounts = np.zeros(self._regression.size)
+        amounts[self._chosen] = self._own_amounts(residual.moments[:, self._used])
         return amounts
 
+    def explained(self, values: np.ndarray) -> np.ndarray:
+        """The fitted values of a target."""
+        return self._projected(self._regression.weights * values)
 
-def beyond_chance(parameters: int) -> float:
-    """The χ² that so many parameters explain of pure noise less than once in ten thousand times."""
-    return parameters + 4 * math.sqrt(2 * parameters) + 10
+    def explained_transposed(self, values: np.ndarray) -> np.ndarray:
+        return self._regression.weights * self._projected(values)
+
+    def _projected(self, values: np.ndarray) -> np.ndarray:
+        index = self._regression.index
+        moments = index.as_table(values)[:, None] @ self._table
+        local = self._mixing @ self._own_amounts(moments[:, 0])
+        return index.from_table(self._table @ local.reshape(index.count, len(self._used), 1))
+
+    def _own_amounts(self, moments: np.ndarray) -> np.ndarray:
+        if not len(self._chosen):
+            return np.zeros(0)
+        return self._units * self._solve(self._units * ((self._weights * moments).ravel() @ self._mixing))
+
+    @functools.cached_property
+    def _table(self) -> np.ndarray:
+        return self._regression.table[:, :, self._used]

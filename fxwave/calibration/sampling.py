@@ -10,8 +10,10 @@ from scipy import sparse
 
 from fxwave.calibration.traces import TraceIndex
 
-_SAMPLES_A_PERIOD = 12  # at the highest frequency, where cubic interpolation is then right to 0.2 %
-_TAP = 2  # samples between two taps of a response
+# Derived: at the highest frequency, cubic interpolation is then right to 0.2 %.
+_SAMPLES_A_PERIOD = 12
+# Derived: taps so many samples apart, six a period, give any filter up to three times the highest frequency.
+_TAP = 2
 
 
 @dataclass(frozen=True)
@@ -33,14 +35,13 @@ class TimeGrid:
         return _TAP * np.arange(math.ceil(first / self.step / _TAP), math.ceil(last / self.step / _TAP) + 1)
 
     def sampler(self, index: TraceIndex) -> sparse.csr_array:
-        """The map from a flattened array of (source, sensor, time) to the readings, by cubic interpolation."""
+        """The map from a flattened array of (trace, time) to the readings, by cubic interpolation."""
         position = index.time / self.step
         first = np.clip(np.floor(position).astype(int) - 1, 0, self.count - 4)
         x, nodes = position - first, range(4)
         weights = [math.prod((x - other) / (own - other) for other in nodes if other != own) for own in nodes]
-        pairs = index.channel["source"].astype(np.int64) * index.size["sensor"] + index.channel["sensor"]
-        columns = (pairs * self.count + first)[:, None] + nodes
-        shape = (len(x), index.size["source"] * index.size["sensor"] * self.count)
+        columns = (index.trace * self.count + first)[:, None] + nodes
+        shape = (len(x), index.count * self.count)
         return sparse.csr_array(
             (np.transpose(weights).ravel(), columns.ravel(), 4 * np.arange(len(x) + 1)), shape
         )

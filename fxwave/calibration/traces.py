@@ -1,6 +1,7 @@
 """Readings grouped into traces: what one sensor recorded of one shot."""
 
 import functools
+from collections.abc import Mapping
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +10,9 @@ from fxwave.case.tables.readings import Readings
 
 ROLES = ("source", "sensor")
 _DENSE = 6  # readings a period, from which neighbours predict a smooth trace to a sixth of its size
-_CUBIC = {-2: -1 / 6, -1: 2 / 3, 1: 2 / 3, 2: -1 / 6}  # interpolates a reading from its neighbours
+# Derived: these weights interpolate a reading from its neighbours.
+_CUBIC = {-2: -1 / 6, -1: 2 / 3, 1: 2 / 3, 2: -1 / 6}
+# Derived: from those.
 NOISE_GAIN = (1 + sum(weight**2 for weight in _CUBIC.values())) ** 0.5
 """The factor by which `TraceIndex.roughness` enlarges white noise."""
 
@@ -17,8 +20,22 @@ NOISE_GAIN = (1 + sum(weight**2 for weight in _CUBIC.values())) ** 0.5
 class TraceIndex:
     """Every array that goes in or comes out has the order of the readings, unless it is by trace or by channel."""
 
-    def __init__(self, readings: Readings, sources: int, sensors: int, period: float) -> None:
-        """`period` is the shortest of the wave that matters."""
+    def __init__(
+        self,
+        readings: Readings,
+        sources: int,
+        sensors: int,
+        period: float,
+        transducers: Mapping[str, np.ndarray] | None = None,
+    ) -> None:
+        """`period` is the shortest of the wave that matters.
+
+        `transducers` numbers those of each role's channels. Without it, no source is also a sensor.
+        """
+        self.transducers = transducers or {
+            "source": np.arange(sources),
+            "sensor": sources + np.arange(sensors),
+        }
         self.readings, self.time, self.period = readings, readings.time, period
         self.channel = {"source": readings.source, "sensor": readings.sensor}
         self.size = {"source": sources, "sensor": sensors}
@@ -28,11 +45,30 @@ class TraceIndex:
         distinct, self.trace = np.unique(keys, return_inverse=True)
         self.count, self.lengths = len(distinct), np.bincount(self.trace)
         self.channel_of_trace = {"source": distinct // sensors % sources, "sensor": distinct % sensors}
+        self.pairs = self.channel_of_trace["source"], self.channel_of_trace["sensor"]
+        """They select the traces from an array of (source, sensor)."""
+        self.survey_of_trace = distinct // (sensors * sources)
         self.order = np.lexsort((self.time, self.trace))
         """Trace by trace, each in the order of time."""
 
     def take(self, chosen: np.ndarray | slice) -> "TraceIndex":
-        return TraceIndex(self.readings.take(chosen), self.size["source"], self.size["sensor"], self.period)
+        return self.of(self.readings.take(chosen))
+
+    def of(self, readings: Readings) -> "TraceIndex":
+        """Other readings of the same laboratory."""
+        return TraceIndex(readings, self.size["source"], self.size["sensor"], self.period, self.transducers)
+
+    def transducer_of_trace(self, role: str) -> np.ndarray:
+        return self.transducers[role][self.channel_of_trace[role]]
+
+    def as_table(self, values: np.ndarray) -> np.ndarray:
+        """As (trace, reading, ...), with zeros after the end of a shorter trace."""
+        table = np.zeros((self.count * self.lengths.max(), *values.shape[1:]))
+        table[self._places] = values
+        return table.reshape(self.count, self.lengths.max(), *values.shape[1:])
+
+    def from_table(self, table: np.ndarray) -> np.ndarray:
+        return table.ravel()[self._places]
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.trace, values, self.count)
@@ -72,6 +108,27 @@ class TraceIndex:
     @property
     def is_dense(self) -> bool:
         return bool(self._is_resolved.mean() > 0.5)
+
+    @functools.cached_property
+    def twins(self) -> np.ndarray:
+        """For each reading, the one with its source and its sensor in each other's place, or −1."""
+        source, sensor = (self.transducers[role][self.channel[role]] for role in ROLES)
+        keys = (self.time, np.minimum(source, sensor), np.maximum(source, sensor), self.readings.survey_index)
+        order = np.lexsort(keys)
+        is_pair = np.logical_and.reduce([np.diff(key[order]) == 0 for key in keys])
+        is_pair &= np.diff(source[order]) != 0
+        twins = np.full(len(order), -1)
+        twins[order[:-1][is_pair]] = order[1:][is_pair]
+        twins[order[1:][is_pair]] = order[:-1][is_pair]
+        return twins
+
+    @functools.cached_property
+    def _places(self) -> np.ndarray:
+        traces = self.trace[self.order]
+        starts = np.cumsum(self.lengths) - self.lengths
+        places = np.empty(len(traces), np.int64)
+        places[self.order] = traces * self.lengths.max() + np.arange(len(traces)) - starts[traces]
+        return places
 
     @functools.cached_property
     def _is_resolved(self) -> np.ndarray:

@@ -100,6 +100,8 @@ class Terminal(monitor.Monitor):
         )
         if summary["noise"] is not None or summary["change"] != "undecided":
             self.say(f"Change: {summary['change']}", style="bold")
+        if summary.get("map_error") is not None:
+            self.say(f"Estimated error of the map: {percent(summary['map_error'])} of the change")
         for region in summary.get("regions", ()):
             self.say(f"Region: {describe_region(region)}")
         for region in summary.get("strongest", ()):

@@ -8,7 +8,6 @@ import pytest
 from fxwave.calibration.channel_screening import screen_channels
 from fxwave.calibration.channels import channel_faults, exchanged
 from fxwave.calibration.noise import channel_weights, quiet_noise, white_noise
-from fxwave.calibration.nuisances import NUISANCES, Setting, called_for, read
 from fxwave.calibration.readout import Readout
 from fxwave.calibration.screening import clipped, spikes
 from fxwave.calibration.traces import TraceIndex, rms
@@ -76,37 +75,9 @@ def test_the_readings_show_their_noise_and_their_noisy_channel():
     assert white_noise(index, residual, np.ones(len(wave))) == pytest.approx(sigma, rel=0.05)
     assert quiet_noise(index, residual, wave) == pytest.approx(sigma, rel=0.05)
     residual = (values - wave) * np.where(index.channel["sensor"] == 4, 5, 1)
-    weights = channel_weights(index, residual, 0, is_fitted=True)
+    weights = channel_weights(index, residual, 0)
     assert weights["sensor"] == pytest.approx(np.where(np.arange(SENSORS) == 4, 1 / 25, 1), rel=0.25)
     assert (weights["source"] == 1).all()
-
-
-def all_nuisances(index):
-    setting = Setting(index, np.sin(2 * np.pi * index.time) * (index.time < 2))
-    return {name: build(setting) for name, (_, build) in NUISANCES.items()}
-
-
-def test_only_the_nuisances_that_are_there_are_called_for():
-    index, wave, values = laboratory()
-    nuisances, ones, sensor = all_nuisances(index), np.ones(len(wave)), index.channel["sensor"]
-    assert not called_for(nuisances, index, wave, values, ones, None)
-    assert list(called_for(nuisances, index, wave, 1.05 * values, ones, None)) == ["gain"]
-    gains, offsets = np.random.default_rng(2).normal(size=(2, SENSORS)) * [[0.2], [0.01]]
-    values = np.exp(gains)[sensor] * values + offsets[sensor]
-    chosen = called_for(nuisances, index, wave, values, ones, None)
-    assert list(chosen) == ["sensor gains", "sensor offsets"]
-    assert read(chosen, wave, values, ones).amounts["sensor gains"] == pytest.approx(gains, abs=2e-3)
-
-
-def test_the_instruments_derivative_is_right_and_has_its_transpose():
-    index, wave, _ = laboratory()
-    random = np.random.default_rng(3)
-    weights, (change, data) = random.uniform(0, 1, len(wave)), random.normal(size=(2, len(wave)))
-    nuisances, measured = all_nuisances(index), 1.1 * wave + 0.02
-    reading = read(nuisances, wave, measured, weights)
-    assert reading.derivative(change) @ data == pytest.approx(change @ reading.transpose(data), rel=1e-6)
-    moved = read(nuisances, wave + 1e-4 * change, measured, weights).values - reading.values
-    assert rms(moved / 1e-4 - reading.derivative(change)) < 2e-3
 
 
 def surveys_with_faults(count):

@@ -3,13 +3,16 @@
 import functools
 import math
 import operator
+from collections import deque
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
 from fxwave.calibration.deviations import Deviations
+from fxwave.calibration.selection import LINEAR
 from fxwave.case.coefficients import COEFFICIENTS
 from fxwave.case.schema import Case, calibrated_parts, unknowns_of
 from fxwave.errors import InputError
@@ -23,8 +26,6 @@ from fxwave.jobs.job import Job
 from fxwave.jobs.preparing.resolving import Resolved
 from fxwave.wave.accuracy.model_error import refinements
 from fxwave.wave.forward_model import ForwardModel, Predictions
-
-_LINEAR_PHASE = 0.04  # by which a drift may move the latest wave; its square is then a tenth of a percent
 
 
 @dataclass(frozen=True)
@@ -77,13 +78,13 @@ class InverseProblem:
     def without_curvature(self, data: PETSc.Vec, coefficients: PETSc.Vec, predicted: PETSc.Vec) -> PETSc.Vec:
         """The data less what a drift of the speed does beyond its nuisance, which is linear at the medium."""
         model, calibration = self.resolved.model, self.resolved.calibration
-        if calibration is None or "slope" not in calibration.readout.columns or SPEED_DRIFT in self.carried:
+        if calibration is None or SPEED_DRIFT not in calibration.reference.slopes.keys() - self.carried:
             return data
         instrument, inputs = self.instrument(data, predicted), model.experiment.inputs
         assert instrument
         space = instrument.space
-        for part, drift in enumerate(instrument.reading(predicted).amounts.get(SPEED_DRIFT, ())):
-            if abs(drift) * inputs.band.upper * inputs.case.time.end < _LINEAR_PHASE:
+        for part, drift in enumerate(instrument.drift(instrument.amounts(predicted), SPEED_DRIFT)):
+            if abs(drift) * inputs.band.upper * inputs.case.time.end < LINEAR / 2:
                 continue
             # An unknown speed is given whole, not as a change of the medium.
             warmer, own = (
@@ -94,7 +95,9 @@ class InverseProblem:
                 model.unknowns.write(own, "speed")[:] *= math.exp(drift)
             drifted = replace(model, experiment=model.experiment.of(warmer))
             exact = Predictions(drifted, own, range(part, part + 1))[self.resolved.resolution.inner]
-            curvature = space.collect(exact - predicted) - drift * calibration.readout["slope"]
+            curvature = (
+                space.collect(exact - predicted) - drift * calibration.reference.slopes[SPEED_DRIFT][:, 0]
+            )
             data = data - space.distribute(curvature * (inputs.stack.part_of(space.schedule) == part))
         return data
 
@@ -115,17 +118,29 @@ class InverseProblem:
         calibration, space = self.resolved.calibration, self.resolved.model.data_space.listed
         if calibration is None or space is None:
             return None
-        return instrument_for(
+        key = (space.collect(data), space.collect(predicted), is_fitted, {*barred} - {SPEED_DRIFT})
+        for other, known in self._instruments:
+            if key[2:] == other[2:] and all(map(np.array_equal, key[:2], other[:2])):
+                return replace(known, barred=barred)
+        instrument = instrument_for(
             calibration,
             space,
             data,
             predicted,
-            parts=self.parts,
+            parts=self.parts - {"damping"} if "damping" in self.resolved.model.unknowns.names else self.parts,
             barred=barred,
             holdout=self.holdout,
             noise=self.observed.noise,
             is_fitted=is_fitted,
+            stands_still=not self.resolved.model.experiment.inputs.has_changing_unknown,
         )
+        self._instruments.append((key, instrument))
+        return instrument
+
+    @functools.cached_property
+    def _instruments(self) -> deque[tuple[tuple[Any, ...], Instrument]]:
+        """The last two with what they were made for, since a run comes back to its result again and again."""
+        return deque(maxlen=2)
 
 
 def pose(

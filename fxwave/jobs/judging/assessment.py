@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from fxwave.calibration.regression import Amounts
 from fxwave.case.presets import ROUGH_RTOL
 from fxwave.case.schema import true_names
 from fxwave.inverse.coverage import coverage
@@ -23,13 +22,16 @@ from fxwave.jobs.judging.error_bars import error_bar
 from fxwave.jobs.judging.regions import find_regions, strongest_regions
 from fxwave.jobs.outlook import Outlook
 from fxwave.jobs.preparing.synthesis import true_values
+from fxwave.jobs.writing.changed_channels import changed_channels
 from fxwave.wave.accuracy.model_error import ModelError, model_error, rechecked
 from fxwave.wave.forward_model import ForwardModel
 from fxwave.wave.operator import MarchingOperator
 from fxwave.wave.reciprocity.cost import is_reciprocal
 
-_DRAWS, _CHEAP_DRAWS = 3, 12  # of noise, for the coverage
-_SCORED_TIMES = 41  # at which a static result meets a truth that may change
+# Limit: of the draws of noise for the coverage, with sweeps and without.
+_DRAWS, _CHEAP_DRAWS = 3, 12
+# Limit: of the times at which a static result meets a truth that may change.
+_SCORED_TIMES = 41
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,8 @@ class Assessment:
     result: PETSc.Vec  # without the drift
     fitted: PETSc.Vec
     instrument: Instrument | None
-    amounts: Amounts  # of its nuisances
+    amounts: np.ndarray  # of its nuisances
+    changed: dict[str, list[dict[str, Any]]]  # the channels and traces that those show to have changed
     drift: dict[str, np.ndarray]  # factors on the speed and the gain, by survey
     coverage: PETSc.Vec
     model_error: ModelError | None
@@ -82,13 +85,15 @@ def assess(job: Job, problem: InverseProblem, operator: MarchingOperator, judgem
     is_changed = predictions is not resolved.at_medium
     data = problem.without_curvature(observed.data, result, inner) if is_changed else observed.data
     instrument = problem.instrument(data, fine, barred=problem.carried if is_changed else ())
-    amounts = instrument.amounts(fine) if instrument else {}
+    amounts = instrument.amounts(fine) if instrument else np.zeros(0)
     fitted = (instrument.linearize(fine)[0] if instrument else fine) + (observed.measured - data)
+    logs = {
+        name: instrument.drift(amounts, name) if instrument else np.zeros(1) for name in (SPEED_DRIFT, "gain")
+    }
+    gross = resolved.calibration.gain_drift if resolved.calibration else 1
     factors = {
-        "speed": np.exp(amounts.get(SPEED_DRIFT, np.zeros(1))) * drift.factors("speed"),
-        "gain": np.exp(amounts.get("gain", np.zeros(1)))
-        / drift.factors("density")
-        * (resolved.calibration.gain_drift if resolved.calibration else 1),
+        "speed": np.exp(logs[SPEED_DRIFT]) * drift.factors("speed"),
+        "gain": np.exp(logs["gain"]) / drift.factors("density") * gross,
     }
     result = drift.removed(result)
     if not job.inputs.stack and judgement.change in (Change.STATIC, Change.VARYING):
@@ -98,7 +103,11 @@ def assess(job: Job, problem: InverseProblem, operator: MarchingOperator, judgem
     errors = {
         name: _errors(model, name, result) for name in true_names(job.case) if name in model.unknowns.names
     }
-    return Assessment(result, fitted, instrument, amounts, factors, seen, error, errors, spread, regions)
+    norms = state.rounds[state.chosen].residual
+    changed = changed_channels(job.inputs, instrument, amounts, norms.whole) if instrument and norms else {}
+    return Assessment(
+        result, fitted, instrument, amounts, changed, factors, seen, error, errors, spread, regions
+    )
 
 
 def _errors(model: ForwardModel, name: str, result: PETSc.Vec) -> tuple[float, float] | None:

@@ -20,10 +20,12 @@ from fxwave.jobs.inverting.solving import inversion_of
 from fxwave.jobs.job import Job
 from fxwave.jobs.judging.change import Change, Judgement
 from fxwave.jobs.judging.linearised import Linearised, linearised_at
+from fxwave.jobs.judging.map_error import JACKKNIFE
 from fxwave.jobs.outlook import Outlook
 from fxwave.wave.operator import MarchingOperator
 
-_FIRST_SEED = 1000  # beyond those of the coverage
+# Derived: the seeds before it are those of the coverage.
+_FIRST_SEED = 1000
 
 
 def error_bar(
@@ -39,6 +41,12 @@ def error_bar(
     if not draws or (outlook.draws_are_quick and not has_map):
         return None
     assert state.result is not None
+    if judgement.folds and outlook.draws_are_quick:  # white noise would understate what led to a cautious map
+        spread = _standard_deviation(
+            problem.resolved.model.unknowns, (Drift(problem, own).removed(own) for own in judgement.folds)
+        )
+        spread.scale(JACKKNIFE)
+        return spread
     problem = problem.afresh(is_static=judgement.change == Change.STATIC)
     fit = linearised_at(problem, operator, state.result)
     noises = _announced(outlook, _noises(job, problem, fit, judgement, draws))

@@ -3,17 +3,17 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 from petsc4py import PETSc
 
 from fxwave.algebra.operators import Chain, Derivative
+from fxwave.calibration.selection import LEAST_EFFECT
 from fxwave.calibration.traces import rms
 from fxwave.inverse.misfit import Misfit
 from fxwave.jobs.inverting.drift import Drift
+from fxwave.jobs.inverting.observed import noise_levels
 from fxwave.jobs.inverting.problem import InverseProblem
 from fxwave.wave.operator import MarchingOperator
-
-_LEAST_EFFECT = 5e-4  # of the data; the solves alone are off by about so much
-_ROUGHEST = 0.2  # misfit of a baseline that counts; beyond it there is a warning anyway
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,11 @@ class Linearised:
     derivative: Derivative  # by the coefficients
     jacobian: Derivative  # by x
     x: PETSc.Vec  # without the drift that it carries
+    white_noise: float | None  # of the residual, relative to the data, if they are dense enough to show it
+
+    def effect(self) -> PETSc.Vec:
+        """The residual that no change at all would leave, to first order."""
+        return self.residual + self.jacobian(self.x)
 
     def size(self, residual: PETSc.Vec | None = None) -> float:
         return self.misfit.norms(self.residual if residual is None else residual).whole
@@ -43,7 +48,9 @@ def linearised_at(problem: InverseProblem, operator: MarchingOperator, coefficie
         predicted, outer = instrument.linearize(predicted)
         derivative = Chain(outer, derivative)
     jacobian = Chain(derivative, problem.transform.units_at(coefficients))
-    return Linearised(problem.misfit(data, instrument), data - predicted, derivative, jacobian, x)
+    misfit, residual = problem.misfit(data, instrument), data - predicted
+    white = noise_levels(problem.resolved, problem.observed, residual, misfit.gram).get("white")
+    return Linearised(misfit, residual, derivative, jacobian, x, white)
 
 
 def systematic_error(problem: InverseProblem) -> float:
@@ -53,6 +60,6 @@ def systematic_error(problem: InverseProblem) -> float:
     if calibration and calibration.misfits:
         readout = calibration.readout
         difference = readout.index.centred(readout["data"] - readout["baseline"])
-        drifted = math.log(calibration.drift) * readout.columns.get("slope", 0)
-        error += min(calibration.misfits[1], _ROUGHEST) * rms(difference + drifted) / rms(readout["data"])
-    return max(error, _LEAST_EFFECT)
+        drifted = math.log(calibration.drift) * np.ravel(calibration.reference.slopes.get("speed", 0))
+        error += calibration.misfits[1] * rms(difference + drifted) / rms(readout["data"])
+    return max(error, LEAST_EFFECT / 2)

@@ -8,13 +8,12 @@ from fxwave.inverse.stopping import Reason
 from fxwave.jobs.inverting.problem import InverseProblem
 from fxwave.jobs.job import Job
 from fxwave.jobs.judging.assessment import Assessment
-from fxwave.jobs.judging.change import Judgement
+from fxwave.jobs.judging.change import AT_NOISE, Judgement
 from fxwave.jobs.judging.examination import examine
 from fxwave.jobs.preparing.inspection import Findings
 from fxwave.wave.accuracy.model_error import ModelError
 
 LACKS_MEMORY = "With more memory (parallel.memory), fxwave would have chosen a finer resolution."
-_UNDERSTATED = 1.2  # times the stated noise
 
 _ADVICE = {
     Reason.STALLED: "Check data.noise, the positions, the signal, the medium, the unknowns and their bounds.",
@@ -136,7 +135,7 @@ def _notes(job: Job, problem: InverseProblem, state: State, residual: float) -> 
                 notes.append(
                     f"The data have no reading for {len(idle)} {role}(s), such as '{names[idle[0]]}'."
                 )
-    if noise and problem.holdout and residual > _UNDERSTATED * noise:
+    if noise and problem.holdout and residual > AT_NOISE * noise:
         notes.append(
             f"The residual of {percent(residual)} suggests more noise than the stated {percent(noise)}."
         )

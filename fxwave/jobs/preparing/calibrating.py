@@ -11,24 +11,25 @@ import numpy as np
 from fxwave.calibration.alignment import align
 from fxwave.calibration.baseline import Freedom
 from fxwave.calibration.deviations import Deviations, transducers
-from fxwave.calibration.procedure import Calibrated, Model, calibrate
+from fxwave.calibration.first_fit import Model
+from fxwave.calibration.parameters import REACH, Parameters
+from fxwave.calibration.procedure import Calibrated, calibrate
 from fxwave.calibration.readout import Readout
 from fxwave.calibration.sampling import TimeGrid
+from fxwave.calibration.selection import DOUBT
 from fxwave.calibration.traces import ROLES, TraceIndex, rms
 from fxwave.case.schema import Initial, calibrated_parts
 from fxwave.case.tables.readings import Readings
+from fxwave.case.thresholds import NEGLIGIBLE
 from fxwave.elements.locate import Locator
+from fxwave.elements.specimen import Specimen
 from fxwave.errors import InputError
 from fxwave.jobs.job import Job
 from fxwave.jobs.preparing.resolving import Resolved, build, medium_error
 from fxwave.runtime.ranks import directed_by_root
-from fxwave.wave.experiment import Experiment, all_readings
+from fxwave.wave.experiment import all_readings
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.material.medium import Samples, speed_range
-
-# Wavelengths, to which a point may be moved along each axis, with the nudge of a difference quotient.
-_REACH = 0.2
-_SILENT = 1e-4  # of a signal's energy, up to which it has not begun
 
 
 def calibrated(job: Job, resolved: Resolved) -> tuple[Job, Resolved]:
@@ -45,11 +46,8 @@ def calibrated(job: Job, resolved: Resolved) -> tuple[Job, Resolved]:
 
     services: dict[str, Callable[..., Any]] = {
         "traces": functools.partial(_traces, job, resolved),
-        "readings": functools.partial(_readings, job, resolved),
         "differences": functools.partial(_differences, job, resolved),
-        "freedom": lambda: _freedom(
-            inputs, resolved.model.experiment, parts, grid, medium_error(job, resolved)
-        ),
+        "freedom": functools.cache(lambda: _freedom(job, resolved, parts, grid)),
     }
 
     def direct(ask: Callable[[tuple[str, tuple[Any, ...]]], Any]) -> Calibrated:
@@ -57,9 +55,8 @@ def calibrated(job: Job, resolved: Resolved) -> tuple[Job, Resolved]:
             return lambda *arguments: ask((name, arguments))
 
         model = Model(grid, **{name: remote(name) for name in services})
-        return calibrate(
-            Readout(trace_index(inputs, readings), columns), model, parts, job.case.data.baseline_noise
-        )
+        noise = (inputs.noise or 0) if measurement.baseline is None else inputs.baseline_noise
+        return calibrate(Readout(trace_index(inputs, readings), columns), model, parts, noise)
 
     calibration = directed_by_root(
         job.ensemble.world, direct, lambda request: services[request[0]](*request[1])
@@ -77,7 +74,8 @@ def first_match(job: Job, resolved: Resolved) -> tuple[float, float]:
 
 def trace_index(inputs: Inputs, readings: Readings) -> TraceIndex:
     sources, sensors = (len(inputs.points[role].names) for role in ROLES)
-    return TraceIndex(readings, sources, sensors, 2 * math.pi / inputs.band.upper)
+    period = 2 * math.pi / inputs.band.upper
+    return TraceIndex(readings, sources, sensors, period, transducers(inputs.points)[1])
 
 
 def drive_of(inputs: Inputs, readings: Readings) -> np.ndarray:
@@ -108,13 +106,9 @@ def _medium(job: Job, deviations: Deviations) -> Inputs:
     return replace(job.inputs.deviating(deviations), unknowns={})
 
 
-def _readings(job: Job, resolved: Resolved, deviations: Deviations, schedule: Readings) -> np.ndarray:
-    experiment = resolved.model.experiment.of(_medium(job, deviations))
-    return experiment.readings(resolved.resolution.fine, schedule)
-
-
 def _traces(job: Job, resolved: Resolved, deviations: Deviations) -> np.ndarray:
-    return _as_traces(job.inputs, _readings(job, resolved, deviations, _on_grid(job.inputs)))
+    experiment = resolved.model.experiment.of(_medium(job, deviations))
+    return _as_traces(job.inputs, experiment.readings(resolved.resolution.fine, _on_grid(job.inputs)))
 
 
 def _differences(
@@ -147,9 +141,7 @@ def _as_traces(inputs: Inputs, on_grid: np.ndarray) -> np.ndarray:
 def _applied(job: Job, resolved: Resolved, calibration: Calibrated) -> tuple[Job, Resolved]:
     inputs, readout, table = job.inputs, calibration.readout, job.case.data
     assert inputs.measurement
-    relative = readout["factor"] / calibration.amplification.scale
-    # The misfit stays that of the readings as they were taken, for which the noise is stated.
-    weight = None if (relative**2 == 1).all() else relative**2
+    weight = None if (calibration.weights == 1).all() else calibration.weights
     readings = replace(readout.index.readings, value=readout["data"], weight=weight)
     if (
         not calibration.deviations
@@ -160,7 +152,9 @@ def _applied(job: Job, resolved: Resolved, calibration: Calibrated) -> tuple[Job
 
     measured = inputs.measurement
     if measured.noise:  # relative to readings that had offsets, leaks and spikes in them
-        ratio = rms(measured.readings.value) / rms(readout["factor"] * readout["data"])
+        ratio = rms(measured.readings.value) / rms(
+            readout["factor"] * np.sqrt(readout["trust"]) * readout["data"]
+        )
         is_shown = {key: level == getattr(table, key) for key, level in measured.noise.items()}
         table = table.model_copy(
             update={key: ratio * getattr(table, key) for key in is_shown if is_shown[key]}
@@ -176,49 +170,67 @@ def _applied(job: Job, resolved: Resolved, calibration: Calibrated) -> tuple[Job
     return job, replace(resolved, **data, calibration=calibration)
 
 
-def _freedom(
-    inputs: Inputs, experiment: Experiment, parts: set[str], grid: TimeGrid, model_error: float
-) -> Freedom:
-    case, medium, specimen, end = inputs.case, inputs.medium, experiment.specimen, inputs.case.time.end
-    samples, comm = Samples(medium, specimen, specimen.reference_corners), specimen.comm
-    density, damping = (max(comm.allgather(samples(name).max(initial=0))) for name in ("density", "damping"))
-    groups = parts - {"damping"} if damping == 0 else set(parts)
-    if "damping" in parts and (damping == 0 or not medium.is_uniform("damping")):
-        groups.add("added damping")
+def _freedom(job: Job, resolved: Resolved, parts: set[str], grid: TimeGrid) -> Freedom:
+    inputs, case = job.inputs, job.case
     if case.initial != Initial():  # a wave that no signal sends
-        groups.discard("response")
-
+        parts = parts - {"response"}
     energy = np.cumsum(inputs.signals(grid.times) ** 2, axis=0)
     period = 2 * math.pi / inputs.band.upper
-    silence = min(grid.times[(energy > _SILENT * energy[-1]).any(axis=1).argmax()], period)
+    silence = min(grid.times[(energy > NEGLIGIBLE**2 * energy[-1]).any(axis=1).argmax()], period)
     # A hat in time is cut off at the end, where a delay would bring in what was not cut.
-    margin = (silence + case.sensors.time_radius + 2 * grid.step) * ("response" in groups)
-    wavelength = period * speed_range(medium, specimen)[0]
+    margin = (silence + case.sensors.time_radius + 2 * grid.step) * ("response" in parts)
+    has_baseline = resolved.baseline is not None
     return Freedom(
-        groups,
-        _slots(inputs, Locator(specimen), wavelength),
-        wavelength,
-        2 * density / end,
-        -silence,
-        end - margin,
-        model_error,
+        parts,
+        _parameters(inputs, resolved.model.experiment.specimen, parts, has_baseline),
+        earliest=-silence,
+        latest=case.time.end - margin,
+        model_error=medium_error(job, resolved),
+        doubt=0.0 if has_baseline else DOUBT,
     )
 
 
-def _slots(inputs: Inputs, locator: Locator, wavelength: float) -> dict[str, np.ndarray]:
-    """A point near the boundary moves only along it."""
+def _parameters(inputs: Inputs, specimen: Specimen, parts: set[str], has_baseline: bool) -> Parameters:
+    medium, comm, end = inputs.medium, specimen.comm, inputs.case.time.end
+    samples = Samples(medium, specimen, specimen.reference_corners)
+    density, damping = (max(comm.allgather(samples(name).max(initial=0))) for name in ("density", "damping"))
+    wavelength = 2 * math.pi / inputs.band.upper * speed_range(medium, specimen)[0]
     places, which = transducers(inputs.points)
+    is_free = _free_axes(inputs, Locator(specimen), places, wavelength)
+
+    # Without a baseline, nothing is fitted that a uniform or a smooth change of an unknown would look like.
+    unknowns = {*inputs.unknowns} if not has_baseline else set()
+    has_speed = "speed" in parts and "potential" not in unknowns and (has_baseline or "drift" in parts)
+    has_damping = "damping" in parts and "damping" not in unknowns
+    has_positions = "positions" in parts and is_free.any()
+    is_offered = {
+        "speed": has_speed,
+        "damping": has_damping and damping > 0,
+        "added damping": has_damping and (damping == 0 or not medium.is_uniform("damping")),
+        "positions": has_positions,
+        "edges": has_positions,
+        "anisotropy": has_speed and inputs.dimension > 1,
+        # In 3D it would widen the stencil of spectral elements tenfold.
+        "skew": has_speed and inputs.dimension == 2,
+        "background": has_speed and has_baseline and medium.stiffness is None,
+    }
+    names = [name for name, is_on in is_offered.items() if is_on]
+    return Parameters(
+        names, places, is_free, which, specimen.bounds, wavelength, inputs.band.upper * end, 2 * density / end
+    )
+
+
+def _free_axes(inputs: Inputs, locator: Locator, places: np.ndarray, wavelength: float) -> np.ndarray:
+    """Whether each transducer may move along each axis. One near the boundary moves only along it."""
     axes = np.eye(places.shape[1])
 
     def stay_inside(moves: np.ndarray) -> np.ndarray:
         """Whether each move stays in the specimen. Moves are (place, any, axis)."""
-        points = places[:, None] + _REACH * wavelength * moves
+        points = places[:, None] + REACH * wavelength * moves
         return locator.locate(points.reshape(-1, len(axes)), slack=1e-6).found.reshape(points.shape[:2])
 
     is_free = stay_inside(axes[None]) & stay_inside(-axes[None])
     corners = np.array(np.meshgrid(*[(-1, 1)] * len(axes))).reshape(len(axes), -1).T
     is_free &= stay_inside(is_free[:, None] * corners).all(axis=1, keepdims=True)
-    if inputs.case.boundary.layer:  # a point may lie on its inner face, and must not enter it
-        is_free[:] = False
-    slots = np.where(is_free, np.cumsum(is_free).reshape(is_free.shape) - 1, -1)
-    return {role: slots[own] for role, own in which.items()}
+    # A point may lie on the inner face of a layer, and must not enter it.
+    return is_free & (not inputs.case.boundary.layer)

@@ -47,7 +47,8 @@ _REGINN_VECTORS = (
 _ROUND_VECTORS = ("best step", "coefficients", "previous estimate", "result", "its anomaly", "spreads")
 _RESTING_DATA = ("measured", "corrected", "the medium's", "schedule's times", "its indices", "observation's")
 _REGINN_DATA = ("predicted", "residual", "inner residual", "image", "weighted image")
-_CALIBRATION_ARRAYS = 30  # eleven columns of the readout, nine of its index, and the nuisances' matrices
+# The readout with its index and slopes takes 35, and each of three instruments has some 25 shapes and their filters.
+_CALIBRATION_ARRAYS = 130
 _USUAL_INNER = 25  # iterations, whose images CG remembers
 _LAYERS = 40  # in time, of the edge prior's weights; see TimeSmoother.layers
 

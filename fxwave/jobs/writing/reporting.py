@@ -62,6 +62,8 @@ def summarise(
         "left_out": job.inputs.measurement.left_out if job.inputs.measurement else {},
         "unit": job.inputs.measurement and (job.inputs.measurement.unit or None),
         "noise": judgement.noise,
+        "map_error": judgement.map_error,
+        "cautious": judgement.folds is not None,
         "calibration": _calibration(job, problem, assessment),
         "excluded": excluded_table(
             job.inputs, resolved.calibration, instrument.rejected if instrument else 0
@@ -96,9 +98,10 @@ def save_result(
         measured, fitted = map(data_space.collect, (problem.observed.measured, assessment.fitted))
         if calibration := problem.resolved.calibration:  # in the unit of the files
             readout = calibration.readout
-            measured, fitted = readout["raw"], readout["factor"] * fitted + readout["added"]
+            # The channels' own responses are undone on the data, so only the residual goes back to their unit.
+            measured, fitted = readout["raw"], readout["raw"] - readout["factor"] * (measured - fitted)
             if calibration.deviations or (readout["factor"] != 1).any() or readout["added"].any():
-                stated = calibration.amplification.scale * readout["stated"]
+                stated = calibration.laboratory.scale * readout["stated"]
         traces = Traces(
             schedule.source, schedule.sensor, schedule.time, measured, fitted, stated, schedule.survey
         )
@@ -132,12 +135,9 @@ def _calibration(job: Job, problem: InverseProblem, assessment: Assessment) -> d
         }
     else:
         table["scale"] *= float(np.median(assessment.drift["gain"]))
+    effects = instrument.effects(amounts)
     for role, points in job.inputs.points.items():
-        logs = (
-            amounts.get(f"{role} gains", np.zeros(len(points.names)))
-            .reshape(-1, len(points.names))
-            .mean(axis=0)
-        )
+        logs = effects[role].gains.mean(axis=0)
         for name, factor in zip(points.names, np.exp(logs), strict=True):
             if not table["baseline_misfit"] and name in table["gains"][f"{role}s"]:
                 table["gains"][f"{role}s"][name] *= float(factor)
@@ -145,7 +145,11 @@ def _calibration(job: Job, problem: InverseProblem, assessment: Assessment) -> d
         f"{role}s": {job.inputs.points[role].names[n]: float(own[n]) for n in np.flatnonzero(own < 1)}
         for role, own in instrument.channels.items()
     }
-    return table | {"weights": weights, "with_the_unknown": list(instrument.nuisances)}
+    return table | {
+        "weights": weights,
+        "changed": assessment.changed,
+        "with_the_unknown": instrument.explanation.titles(),
+    }
 
 
 def _fields(model: ForwardModel, result: PETSc.Vec, assessment: Assessment) -> dict[str, np.ndarray]:

@@ -30,6 +30,10 @@ def calibration_tables(summary: dict[str, Any]) -> dict[str, list[tuple[str, str
         "added damping": fitted["added_damping"] or None,
         "delay of the signal": fitted["delay"] or None,
         "largest shift of a position": max(shifts, default=None),
+        # Earlier results lack these three.
+        "shifts of the edges": fitted.get("edges"),
+        "anisotropy": fitted.get("anisotropy"),
+        "smooth factor on the speed": fitted.get("background"),
         **{name: percent(fitted[name]) for name in ("offsets", "leak") if fitted[name] > 1e-6},
         **{f"drift of the {key}": _span(factors) for key, factors in (fitted["drift"] or {}).items()},
         "baseline misfit": {key: percent(share) for key, share in (fitted["baseline_misfit"] or {}).items()},

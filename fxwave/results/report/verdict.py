@@ -38,7 +38,7 @@ class KeyFigure:
 class VerdictText:
     trusted: bool
     headline: str
-    is_confirmed: bool  # on whole traces that were held out
+    is_confirmed: bool  # on whole transducers that were held out
     findings: list[str]
     reason: str
     warnings: list[str]
@@ -77,6 +77,8 @@ def _key_figures(summary: dict[str, Any]) -> list[KeyFigure]:
     if "residual" in known:
         level = f"stopping level {percent(known['target'])}" if "target" in known else "of the data"
         figures.append(KeyFigure("Residual", percent(known["residual"]), level))
+    if "map_error" in known:
+        figures.append(KeyFigure("Error of the map", percent(known["map_error"]), "of the change, estimated"))
     if "model_error" in known:
         figures.append(KeyFigure("Model error", percent(known["model_error"]), "of the data, estimated"))
     # Results of format version 1 may have only the errors of their potential.

@@ -1,0 +1,100 @@
+"""Traces as Fourier series in the wave's band, so that a transducer's response can be applied to them or undone.
+
+A record ends while the wave still rings, and may have gaps. Its series is the most probable one for a Gaussian
+process with the wave's power spectrum, which bridges the gaps and continues the record for a few periods.
+"""
+
+import numpy as np
+from scipy import fft, sparse
+
+from fxwave.calibration.sampling import TimeGrid
+
+# Frequencies with less than this share of the greatest power are 0.3 % of a trace, and pass unfiltered.
+_FAINT = 1e-5
+# Limit: of conjugate gradients, which need about one iteration for each period that is bridged or continued.
+_MOST_ITERATIONS = 40
+
+
+class Spectra:
+    def __init__(self, grid: TimeGrid, traces: np.ndarray) -> None:
+        """The model's traces, as (trace, time), show the band."""
+        self.grid = grid
+        # The series has room for the ringing of a response, which would otherwise wrap around to the start.
+        self._length = fft.next_fast_len(3 * grid.count // 2, real=True)
+        self.omega = 2 * np.pi * fft.rfftfreq(self._length, grid.step)
+
+        fade = np.cos(np.pi / 2 * np.arange(grid.count) / grid.count) ** 2
+        faded = (traces - traces.mean(axis=1, keepdims=True)) * fade
+        power = (np.abs(self.padded(faded / (np.abs(faded).max() or 1))) ** 2).sum(axis=0)
+        self._power = power / power.max() if power.any() else np.ones(len(power))
+        self.middle = float(self.mean(self.omega))
+        """The mean angular frequency."""
+        self.bandwidth = self._power.sum() ** 2 / (self._power**2).sum() / (self._length * grid.step)
+        """The width of a flat band with as many degrees of freedom, in cycles."""
+        self.freedoms = self.bandwidth * grid.times[-1]
+        """Half of the numbers that a wave takes which fills the record. The other half allows for its twin."""
+
+    def of_traces(self, traces: np.ndarray) -> np.ndarray:
+        """From (trace, time) to (trace, frequency)."""
+        return self.of_readings(sparse.eye_array(traces.size, format="csr"), traces.ravel())
+
+    def of_readings(self, sampler: sparse.csr_array, values: np.ndarray) -> np.ndarray:
+        """As (trace, frequency), for the readings that the `sampler` takes from the grid."""
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        count, unit = self.grid.count, np.abs(values).max() or 1
+        traces = sampler.shape[1] // count
+        density = sampler.shape[0] / sampler.shape[1]
+        # An offset is no part of the wave, but the series must be free to hold it.
+        power = np.append(1, self._power[1:]) + _FAINT**2
+        penalty = density * _FAINT / power
+
+        def filtered(series: np.ndarray, gain: np.ndarray) -> np.ndarray:
+            return fft.irfft(gain * fft.rfft(series.reshape(traces, -1)), self._length).ravel()
+
+        def spread(readings: np.ndarray) -> np.ndarray:
+            on_grid = (readings @ sampler).reshape(traces, count)
+            return np.pad(on_grid, ((0, 0), (0, self._length - count))).ravel()
+
+        def normal(series: np.ndarray) -> np.ndarray:
+            return spread(sampler @ series.reshape(traces, -1)[:, :count].ravel()) + filtered(series, penalty)
+
+        shape = (traces * self._length,) * 2
+        without_gaps = LinearOperator(shape, lambda own: filtered(own, 1 / (density + penalty)), dtype=float)
+        series, _ = cg(
+            LinearOperator(shape, normal, dtype=float),
+            spread(values / unit),
+            rtol=_FAINT**0.5 / 10,
+            maxiter=_MOST_ITERATIONS,
+            M=without_gaps,
+        )
+        return unit * fft.rfft(series.reshape(traces, -1))
+
+    def padded(self, traces: np.ndarray) -> np.ndarray:
+        """The spectra of traces that are simply cut off. That is quick, and good enough for a derivative."""
+        return fft.rfft(traces, self._length)
+
+    def to_traces(self, spectra: np.ndarray) -> np.ndarray:
+        return fft.irfft(spectra, self._length)[..., : self.grid.count]
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """Over the band, along the last axis."""
+        return values @ self._power / self._power.sum()
+
+    def delay(self) -> np.ndarray:
+        """The logarithm of a delay by one radian of the mean frequency, as (1, frequency)."""
+        return -1j * self.omega[None] / self.middle
+
+    def responses(self, order: int) -> np.ndarray:
+        """Logarithms of filters with the size 1 in the band, as (filter, frequency). The smoothest come first.
+
+        There are two for each power of an all-pass filter at the band's middle. Such a Laguerre
+        series is causal, and converges fast for a resonance.
+        """
+        detuning = (self.omega - self.middle) / (2 * np.pi * self.bandwidth)
+        powers = np.vander((1 - 1j * detuning) / (1 + 1j * detuning), order + 1, increasing=True)
+        # The floor keeps the filters moderate outside the band.
+        weights = self._power / self._power.sum() + _FAINT**0.5 / len(self._power)
+        triangle = np.linalg.qr(np.sqrt(weights)[:, None] * powers, mode="r")
+        basis = np.linalg.solve((triangle / np.sign(triangle.diagonal().real)[:, None]).T, powers.T)
+        return np.stack([basis, 1j * basis], axis=1).reshape(-1, len(self.omega))
