@@ -6,11 +6,10 @@ import numpy as np
 
 from fxwave.calibration.channels import audible
 from fxwave.calibration.sampling import TimeGrid, correlations
-from fxwave.calibration.traces import ROLES, TraceIndex, group_medians
+from fxwave.calibration.traces import ROLES, TraceIndex, median_polish
 from fxwave.case.thresholds import NEGLIGIBLE
 
 _LONGEST_DELAY = 12  # in periods, early or late
-_SWEEPS = 4  # Limit: on the alternating fit of the channels, which has settled by then
 
 
 @dataclass(frozen=True)
@@ -64,11 +63,6 @@ def _signs(index: TraceIndex, pairs: tuple[np.ndarray, ...], polarity: np.ndarra
 def _sizes(
     index: TraceIndex, pairs: tuple[np.ndarray, ...], logs: np.ndarray
 ) -> tuple[dict[str, np.ndarray], float]:
-    """Tukey's median polish."""
-    overall, effects = np.median(logs), {role: np.zeros(index.size[role]) for role in ROLES}
-    left = logs - overall
-    for _ in range(_SWEEPS):
-        for role, channels in zip(ROLES, pairs, strict=True):
-            step = np.nan_to_num(group_medians(left, channels, index.size[role]))
-            effects[role], left = effects[role] + step, left - step[channels]
-    return {role: np.exp(effects[role]) for role in ROLES}, float(np.exp(overall))
+    (overall, *effects), _ = median_polish(logs, [np.zeros(len(logs), int), *pairs])
+    padded = (np.pad(own, (0, index.size[role] - len(own))) for role, own in zip(ROLES, effects, strict=True))
+    return dict(zip(ROLES, map(np.exp, padded), strict=True)), float(np.exp(overall[0]))

@@ -6,6 +6,7 @@ Only the parameters of parameters.py need the wave's derivatives. In a static me
 wave equation, so they are fitted to the traces.
 """
 
+import copy
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
@@ -18,14 +19,15 @@ from fxwave.calibration.deviations import Deviations, Response
 from fxwave.calibration.noise import outlier_weights, white_noise
 from fxwave.calibration.nuisances import NUISANCES, Setting, allowed, of_slopes
 from fxwave.calibration.parameters import SPECIMEN, Amounts, Differences, Parameters
-from fxwave.calibration.regression import LABORATORY, TRANSDUCER, Fit, Nuisance, Regression, Residual
+from fxwave.calibration.ranges import changed_ranges
+from fxwave.calibration.regression import LABORATORY, TRACE, TRANSDUCER, Fit, Nuisance, Regression, Residual
 from fxwave.calibration.sampling import TimeGrid, delayed, filtered
 from fxwave.calibration.selection import LEAST_EFFECT, LINEAR, TRUSTED, Addition, Selection
-from fxwave.calibration.spectra import Spectra
+from fxwave.calibration.spectra import RINGING, Spectra
 from fxwave.calibration.traces import ROLES, TraceIndex, rms
+from fxwave.case.thresholds import NEGLIGIBLE
 
 GOOD_ENOUGH = 0.012  # a misfit; a baseline cancels the model's error but for that share of the change
-_RINGING = 6  # periods for which the common response may last; it may begin half as many before its delay
 # Limit: of the steps with a sweep each, and of those between two sweeps.
 _MOST_STEPS = 12
 _OF_CHANNELS = ("gain", "gains", "ranges", "delays", "responses", "offsets", "leak")
@@ -138,8 +140,8 @@ class _Fit:
         self._signs = {role: np.sign(start.gains[role]) for role in ROLES}
         self._values = bench.values / self._scale
         self._drive = bench.drive * rms(self._values)
-        first = max(start.delay - _RINGING / 2 * index.period, freedom.earliest)
-        last = max(start.delay + _RINGING * index.period, index.period)
+        first = max(start.delay - RINGING / 2 * index.period, freedom.earliest)
+        last = max(start.delay + RINGING * index.period, index.period)
         self._lags = bench.grid.lags(first, min(last, bench.grid.times[-1] / 2))
 
         self._origin = parameters.zeros()
@@ -157,7 +159,7 @@ class _Fit:
             groups.append(self._regression.group("gains", role))
             self._place("gains", np.log(np.abs(start.gains[role])), role)
         self._linearise()
-        self._additions: list[Addition] = [self._selection.whole(group) for group in groups if group]
+        self._additions: list[Addition] = [self._selection.of_owners(group) for group in groups if group]
         # Nothing else has a slope until the phase is right.
         for _ in range(2 * (groups[0] is not None)):
             self._step(self._additions[0].chosen)
@@ -172,6 +174,7 @@ class _Fit:
             if self.moved() > LINEAR:
                 return
             chosen = self._selection.chosen(self._additions)
+            self._add_ranges()
             extended = self._selection.extended(self._additions, self._residual)
             self._additions = self._selection.pruned(extended, self._residual, self._amounts)
             if np.array_equal(chosen, self._selection.chosen(self._additions)):
@@ -242,25 +245,52 @@ class _Fit:
             laboratory, wave, self._heard / sizes, self.misses() / self._selection.spare(self._additions)
         )
 
+    def _add_ranges(self) -> None:
+        group = self._regression.group("ranges", TRACE)
+        if group and (logs := changed_ranges(self._index, self._values, self._heard)).any():
+            self._additions.append(self._selection.of_owners(group, logs != 0))
+            self._amounts[group.parameters[:, 0]] += logs
+            self._linearise()
+
     def _step(self, chosen: np.ndarray, *, drops_others: bool = False) -> None:
+        """One of Levenberg and Marquardt. Gains and filters can stand in for each other, but only to first order."""
+        if self._own("response").any():  # it can take any size
+            chosen = chosen & ~self._regression.mask(
+                [own for own in self._regression.groups if own.name == "gain"]
+            )
+        start = copy.copy(self)
+        before = self._residual.energies.sum()
+        for damping in (NEGLIGIBLE**2, NEGLIGIBLE, 1):
+            self._amounts = start._stepped(chosen, drops_others, damping)
+            if (moved := self.moved()) > TRUSTED:
+                for name, own in self._wave_amounts().items():
+                    self._place(name, self._origin[name] + (own - self._origin[name]) * TRUSTED / moved)
+            self._linearise()
+            if drops_others or self._residual.energies.sum() < (1 + LINEAR) * before:
+                return
+
+    def _stepped(self, chosen: np.ndarray, drops_others: bool, damping: float) -> np.ndarray:
         regression = self._regression
         weights = self._selection.robust_weights(self._residual)
-        kept = self._amounts * chosen if drops_others else self._amounts
+        kept = self._amounts * self._selection.chosen(self._additions) if drops_others else self._amounts
+        if (
+            damping < NEGLIGIBLE
+        ):  # the ridge then draws what all channels' filters share into the common response
+            kept = kept * ~(
+                chosen
+                & regression.mask([own for own in regression.groups if own.nuisance.filters is not None])
+            )
         lowest, highest = self._limits()
         # An amount that would pass its limit stays there, and the others are fitted again.
         for _ in range(2):
             residual = regression.less(self._residual, regression.local(kept - self._amounts))
-            amounts = kept + Fit(regression, chosen, trace_weights=weights).amounts(residual)
+            amounts = kept + Fit(regression, chosen, trace_weights=weights, damping=damping).amounts(residual)
             is_beyond = (amounts < lowest) | (amounts > highest)
             if not is_beyond.any():
                 break
             kept = np.where(is_beyond, amounts.clip(lowest, highest), kept)
             chosen = chosen & ~is_beyond
-        self._amounts = amounts.clip(lowest, highest)
-        if (moved := self.moved()) > TRUSTED:
-            for name, own in self._wave_amounts().items():
-                self._place(name, self._origin[name] + (own - self._origin[name]) * TRUSTED / moved)
-        self._linearise()
+        return amounts.clip(lowest, highest)
 
     def _limits(self) -> tuple[np.ndarray, np.ndarray]:
         limits = np.tile([[-np.inf], [np.inf]], self._regression.size)

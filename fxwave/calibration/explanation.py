@@ -14,7 +14,8 @@ import numpy as np
 from fxwave.calibration.channel_effects import gains_and_filters
 from fxwave.calibration.noise import white_noise
 from fxwave.calibration.nuisances import Setting
-from fxwave.calibration.regression import Fit, Key, Nuisance, Regression
+from fxwave.calibration.ranges import changed_ranges
+from fxwave.calibration.regression import TRACE, Fit, Key, Nuisance, Regression
 from fxwave.calibration.selection import (
     DOUBT,
     FIRST_DOUBT,
@@ -136,6 +137,12 @@ def _explained(
     sizes = np.maximum(sizes, NEGLIGIBLE * np.median(sizes)).clip(1e-300)
     additions: list[Addition] = []
     undone, equalised, gains = np.zeros(regression.size), data, np.ones(len(data))
+    if (ranges := regression.group("ranges", TRACE)) and (
+        logs := changed_ranges(setting.index, data, wave)
+    ).any():
+        additions.append(selection.of_owners(ranges, logs != 0))
+        undone[ranges.parameters[:, 0]] = logs
+        residual = regression.residual(data / np.exp(logs[setting.index.trace]) - wave)
     for _ in range(_MOST_STEPS):
         additions = selection.pruned(selection.extended(additions, residual), residual, undone)
         chosen = selection.chosen(additions)

@@ -6,7 +6,6 @@ Each nuisance contributes linearly to one of the three. The same table serves th
 since then.
 """
 
-import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
@@ -18,8 +17,7 @@ from fxwave.calibration.spectra import Spectra
 from fxwave.calibration.traces import ROLES, TraceIndex, rms
 from fxwave.case.thresholds import CLEARLY
 
-GROSS = 1.5  # a factor on a trace that no change of the specimen is taken to cause
-_RESPONSE_ORDER = 5  # of the Laguerre series of a channel's own response
+_RESPONSE_ORDER = 5  # of the Kautz series of a channel's own response
 _ANYONE = (LABORATORY, TRANSDUCER, *ROLES)
 
 
@@ -44,9 +42,9 @@ class Setting:
         return np.column_stack(columns)
 
 
-def _gain(setting: Setting, owners: tuple[str, ...], least: float = 0) -> Nuisance:
+def _gain(setting: Setting, owners: tuple[str, ...], *, is_sought: bool = True) -> Nuisance:
     ones = np.ones((len(setting.wave), 1))
-    return Nuisance(ones, is_gain=True, owners=owners, is_wavelike=True, least=least)
+    return Nuisance(ones, is_gain=True, owners=owners, is_wavelike=True, is_sought=is_sought)
 
 
 def _delays(setting: Setting) -> Nuisance:
@@ -83,7 +81,7 @@ def _leak(setting: Setting) -> Nuisance:
 NUISANCES: dict[str, tuple[str, Callable[[Setting], Nuisance]]] = {
     "gain": ("gains", lambda setting: _gain(setting, (LABORATORY,))),
     "gains": ("gains", lambda setting: _gain(setting, (TRANSDUCER, *ROLES))),
-    "ranges": ("gains", lambda setting: _gain(setting, (TRACE,), least=math.log(GROSS))),
+    "ranges": ("gains", lambda setting: _gain(setting, (TRACE,), is_sought=False)),
     "delays": ("response", _delays),
     "responses": ("response", _responses),
     "decay": ("damping", _decay),

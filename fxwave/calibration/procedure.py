@@ -13,7 +13,8 @@ from fxwave.calibration.deviations import Deviations
 from fxwave.calibration.explanation import Evidence
 from fxwave.calibration.first_fit import Model, fit_laboratory, misfit
 from fxwave.calibration.noise import local_power, white_noise
-from fxwave.calibration.nuisances import GROSS, allowed
+from fxwave.calibration.nuisances import allowed
+from fxwave.calibration.ranges import GROSS
 from fxwave.calibration.readout import Readout
 from fxwave.calibration.reference import ALWAYS, Reference
 from fxwave.calibration.screening import clipped, spikes

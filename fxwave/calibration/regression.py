@@ -39,8 +39,8 @@ class Nuisance:
     """The logarithms of the filters that make the shapes from the wave, as (shape, frequency)."""
     is_by_role: bool = False
     """Whether the first half of the shapes is that of a trace's source, and the second that of its sensor."""
-    least: float = 0.0
-    """A smaller amount is not this nuisance."""
+    is_sought: bool = True
+    """Whether the selection looks for it. Otherwise it is found as an outlier; see ranges.py."""
 
 
 @dataclass(frozen=True)
@@ -171,8 +171,12 @@ class Fit:
         *,
         trace_weights: np.ndarray | None = None,
         parties: np.ndarray | None = None,
+        damping: float = _RIDGE,
     ) -> None:
-        """With `parties`, which label the chosen amounts, each party is fitted as if the others were absent."""
+        """With `parties`, which label the chosen amounts, each party is fitted as if the others were absent.
+
+        `damping` is a further ridge, as a share of each amount's own square.
+        """
         from scipy.sparse.linalg import splu
 
         self._regression, self._chosen = regression, np.flatnonzero(chosen)
@@ -197,7 +201,7 @@ class Fit:
         if parties is not None:
             normal.data[parties[normal.row] != parties[normal.col]] = 0
             normal.eliminate_zeros()
-        ridges = sparse.diags_array(_RIDGE + regression.ridges[self._chosen] * self._units**2)
+        ridges = sparse.diags_array(damping + regression.ridges[self._chosen] * self._units**2)
         self._solve = splu((normal + ridges).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
 
     def amounts(self, residual: Residual) -> np.ndarray:

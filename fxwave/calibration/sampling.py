@@ -30,6 +30,11 @@ class TimeGrid:
     def times(self) -> np.ndarray:
         return self.step * np.arange(self.count)
 
+    @staticmethod
+    def samples(periods: int) -> int:
+        """In so many periods of the highest frequency."""
+        return periods * _SAMPLES_A_PERIOD
+
     def lags(self, first: float, last: float) -> np.ndarray:
         """The lags of the taps of a response between two delays, in samples."""
         return _TAP * np.arange(math.ceil(first / self.step / _TAP), math.ceil(last / self.step / _TAP) + 1)

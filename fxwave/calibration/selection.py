@@ -15,12 +15,13 @@ import numpy as np
 
 from fxwave.calibration.regression import Fit, Group, Key, Regression, Residual
 from fxwave.calibration.traces import group_medians
-from fxwave.case.thresholds import FALSE_ALARM, FAR
+from fxwave.case.thresholds import FALSE_ALARM, ISOLATED
 
 LEAST_EFFECT = 1e-3  # of the readings; nothing is blamed for less
 # What a party must explain, over what is left like a wave. A flaw is not independent from trace to trace, so many
 # traces alone would make any likeness evident. It is far more like a nuisance before the map has had its turn.
-DOUBT, FIRST_DOUBT = 0.25, FAR
+DOUBT = 0.25
+FIRST_DOUBT = ISOLATED
 LINEAR = 0.08  # a change of the wave, in radians or nepers, up to which its derivative stands for it
 # Derived: a wave that is halved or doubled has changed by so many nepers, beyond which its derivative says nothing.
 TRUSTED = math.log(2)
@@ -95,11 +96,12 @@ class Selection:
     def chosen(self, additions: list[Addition]) -> np.ndarray:
         return np.logical_or.reduce([self._certain, *(own.chosen for own in additions)])
 
-    def whole(self, group: Group) -> Addition:
-        """All owners of a group, to start with."""
-        counts = np.bincount(group.survey, minlength=self._surveys) * group.parameters.shape[1]
-        is_wavelike = np.full(self._surveys, group.nuisance.is_wavelike)
-        return Addition(self.regression.mask([group]), is_wavelike, counts)
+    def of_owners(self, group: Group, owners: np.ndarray | slice = slice(None)) -> Addition:
+        """Some owners of a group, or all, to start with."""
+        chosen = np.zeros(self.regression.size, bool)
+        chosen[group.parameters[owners]] = True
+        counts = np.bincount(self._survey_of_amount, chosen, self._surveys)
+        return Addition(chosen, np.full(self._surveys, group.nuisance.is_wavelike), counts)
 
     def extended(self, additions: list[Addition], residual: Residual) -> list[Addition]:
         """With the most evident party of each survey added, again and again."""
@@ -116,20 +118,13 @@ class Selection:
         """Without what the others make needless. `residual` is what these `amounts` leave."""
         regression, kept = self.regression, list(additions)
 
-        def restored(additions: list[Addition]) -> Residual:
-            return regression.less(residual, regression.local(-amounts * ~self.chosen(additions)))
-
         def left_by(additions: list[Addition]) -> np.ndarray:
-            return self._left(restored(additions), self.chosen(additions)).energies
+            chosen = self.chosen(additions)
+            restored = regression.less(residual, regression.local(-amounts * ~chosen))
+            return self._left(restored, chosen).energies
 
         if not kept:
             return kept
-        together = amounts + Fit(regression, self.chosen(kept)).amounts(restored(kept))
-        for group in (own for own in regression.groups if own.nuisance.least):
-            is_small = np.linalg.norm(together[group.parameters], axis=1) < group.nuisance.least
-            too_small = np.isin(np.arange(regression.size), group.parameters[is_small])
-            kept = [self._without(own, too_small) for own in kept]
-
         after = left_by(kept)
         # Of two additions that can stand in for each other, the one with more amounts goes.
         for number in np.argsort([-own.counts.sum() for own in kept], kind="stable"):
@@ -225,11 +220,7 @@ class Selection:
             available += np.bincount(own, is_new * freedoms, len(counts))
         # Each of several faults explains little while the others are left, so the full doubt waits for the pruning.
         is_material = material > min(self._doubt, DOUBT) * left / _spare(counts, available) ** 2
-        sizes = np.sqrt(np.bincount(party, (amounts**2).sum(axis=1)) / counts.clip(1))
-        # The nuisances that are already there have taken up a part of its size.
-        return np.where(
-            is_material & (sizes >= group.nuisance.least / 2), evidence - beyond_chance(counts), 0
-        )
+        return np.where(is_material, evidence - beyond_chance(counts), 0)
 
     def _evidence(
         self, before: np.ndarray, after: np.ndarray, typical: np.ndarray, freedoms: np.ndarray
@@ -270,7 +261,9 @@ class Selection:
         candidates = []
         for group in self.regression.groups:
             if not (
-                group.nuisance.is_optional and self.regression.gram[:, group.shapes[0], group.shapes[0]].any()
+                group.nuisance.is_optional
+                and group.nuisance.is_sought
+                and self.regression.gram[:, group.shapes[0], group.shapes[0]].any()
             ):
                 continue
             together = np.unique(group.survey, return_inverse=True)[1]

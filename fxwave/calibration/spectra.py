@@ -13,6 +13,7 @@ from fxwave.calibration.sampling import TimeGrid
 _FAINT = 1e-5
 # Limit: of conjugate gradients, which need about one iteration for each period that is bridged or continued.
 _MOST_ITERATIONS = 40
+RINGING = 6  # periods for which a response may last
 
 
 class Spectra:
@@ -20,14 +21,14 @@ class Spectra:
         """The model's traces, as (trace, time), show the band."""
         self.grid = grid
         # The series has room for the ringing of a response, which would otherwise wrap around to the start.
-        self._length = fft.next_fast_len(3 * grid.count // 2, real=True)
+        self._length = fft.next_fast_len(grid.count + max(grid.count, grid.samples(4 * RINGING)), real=True)
         self.omega = 2 * np.pi * fft.rfftfreq(self._length, grid.step)
 
         fade = np.cos(np.pi / 2 * np.arange(grid.count) / grid.count) ** 2
         faded = (traces - traces.mean(axis=1, keepdims=True)) * fade
         power = (np.abs(self.padded(faded / (np.abs(faded).max() or 1))) ** 2).sum(axis=0)
         self._power = power / power.max() if power.any() else np.ones(len(power))
-        self.middle = float(self.mean(self.omega))
+        self.middle = float(self.mean(self.omega)) or self.omega[1]
         """The mean angular frequency."""
         self.bandwidth = self._power.sum() ** 2 / (self._power**2).sum() / (self._length * grid.step)
         """The width of a flat band with as many degrees of freedom, in cycles."""
@@ -88,13 +89,15 @@ class Spectra:
     def responses(self, order: int) -> np.ndarray:
         """Logarithms of filters with the size 1 in the band, as (filter, frequency). The smoothest come first.
 
-        There are two for each power of an all-pass filter at the band's middle. Such a Laguerre
-        series is causal, and converges fast for a resonance.
+        They are made from powers of an all-pass filter that resonates at the band's middle, each also with a quarter
+        period's phase. Such a Kautz series is causal, dies down quickly, and converges fast for a resonance.
         """
-        detuning = (self.omega - self.middle) / (2 * np.pi * self.bandwidth)
-        powers = np.vander((1 - 1j * detuning) / (1 + 1j * detuning), order + 1, increasing=True)
+        s = 1j * self.omega
+        ringing, damping = s**2 + self.middle**2, 4 * np.pi * self.bandwidth * s
+        powers = np.vander((ringing - damping) / (ringing + damping), order + 1, increasing=True).T
+        quadrature = (s - self.middle) / (s + self.middle)
+        filters = np.stack([powers, quadrature * powers], axis=1).reshape(-1, len(s))
         # The floor keeps the filters moderate outside the band.
-        weights = self._power / self._power.sum() + _FAINT**0.5 / len(self._power)
-        triangle = np.linalg.qr(np.sqrt(weights)[:, None] * powers, mode="r")
-        basis = np.linalg.solve((triangle / np.sign(triangle.diagonal().real)[:, None]).T, powers.T)
-        return np.stack([basis, 1j * basis], axis=1).reshape(-1, len(self.omega))
+        weighted = np.sqrt(self._power / self._power.sum() + _FAINT**0.5 / len(s)) * filters
+        triangle = np.linalg.qr(np.hstack([weighted.real, weighted.imag]).T, mode="r")
+        return np.linalg.solve(triangle.T * np.sign(triangle.diagonal()), filters)

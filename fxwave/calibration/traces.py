@@ -1,7 +1,7 @@
 """Readings grouped into traces: what one sensor recorded of one shot."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,8 @@ _CUBIC = {-2: -1 / 6, -1: 2 / 3, 1: 2 / 3, 2: -1 / 6}
 # Derived: from those.
 NOISE_GAIN = (1 + sum(weight**2 for weight in _CUBIC.values())) ** 0.5
 """The factor by which `TraceIndex.roughness` enlarges white noise."""
+# Limit: of the passes of a median polish, which hardly moves after them.
+_POLISHES = 4
 
 
 class TraceIndex:
@@ -149,6 +151,17 @@ def group_medians(values: np.ndarray, groups: np.ndarray, count: int) -> np.ndar
     sizes, ordered = np.bincount(groups, minlength=count), np.append(values[np.lexsort((values, groups))], 0)
     starts = np.cumsum(sizes) - sizes
     return np.where(sizes, (ordered[starts + (sizes - 1) // 2] + ordered[starts + sizes // 2]) / 2, np.nan)
+
+
+def median_polish(values: np.ndarray, factors: Sequence[np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:
+    """Tukey's robust fit of an effect for each level of each factor. Also what it leaves of the values."""
+    effects = [np.zeros(levels.max() + 1) for levels in factors]
+    for _ in range(_POLISHES):
+        for effect, levels in zip(effects, factors, strict=True):
+            step = np.nan_to_num(group_medians(values, levels, len(effect)))
+            effect += step
+            values = values - step[levels]
+    return effects, values
 
 
 def rms(values: np.ndarray) -> float:

@@ -122,7 +122,8 @@ def test_a_flaw_that_rests_on_one_transducer_is_no_flaw():
     summary = invert(data, **PANEL).summary
     assert summary["change"] == "none" or summary["warnings"]
     assert any(
-        "4" in message and "transducer" in message for message in summary["cautions"] + summary["warnings"]
+        "source 4" in message or "traces of 4" in message
+        for message in summary["cautions"] + summary["warnings"]
     )
 
 

@@ -15,15 +15,13 @@ from fxwave.calibration.procedure import Calibrated
 from fxwave.calibration.regression import TRANSDUCER, Fit, Key
 from fxwave.calibration.selection import LEAST_EFFECT
 from fxwave.calibration.traces import ROLES, TraceIndex, rms
-from fxwave.case.thresholds import CLEARLY, FAINT
+from fxwave.case.thresholds import CLEARLY, FAINT, RUINOUS
 from fxwave.inverse.misfit import Holdout
 from fxwave.wave.sensing.sensors import SensorData
 
 SPEED_DRIFT = "speed"
 CARRIED = {"speed": SPEED_DRIFT, "density": "gain"}
 """The nuisance that a uniform change of an unknown is the same as."""
-# Derived: level 0 is the lowest order of a response.
-_ANY_TRANSDUCER: list[Key] = [("positions", TRANSDUCER), ("responses", TRANSDUCER, 0)]
 
 
 @dataclass(frozen=True)
@@ -108,10 +106,12 @@ def instrument_for(
     noise: float | None,
     is_fitted: bool,
     stands_still: bool,
+    is_wary: bool,
 ) -> Instrument:
     """The instrument with the nuisances and the weights that the residual of this prediction shows.
 
     `barred` are nuisances that the unknown stands in for. `is_fitted` says that the prediction has met the data.
+    `stands_still` says that the specimen does so during a shot. A wary instrument leaves all that it can free.
     """
     index, reference = calibration.readout.index, calibration.reference
     readings = space.collect(data)
@@ -125,7 +125,11 @@ def instrument_for(
     # A barred speed is still among the choices, or the others would be taken for it. A gain would be undone.
     names -= {*barred} - {SPEED_DRIFT}
 
-    certain = [*calibration.certain, *(_ANY_TRANSDUCER if stands_still and _has_room(calibration) else ())]
+    # A change that is far from linear looks much like a gain, until it has been fitted.
+    is_near = is_fitted or rms(np.sqrt(weights) * (measured - wave)) < RUINOUS * size
+    # Data without a baseline are left as they are, unless their first fit has found the laboratory off.
+    is_free = is_near and (is_wary or bool(calibration.certain))
+    certain = [*calibration.certain, *(_spared(calibration, stands_still or is_wary) if is_free else ())]
     change = space.collect(predicted) - reference.wave
     evidence = Evidence((noise or 0) * size, certain, change, is_fitted)
 
@@ -153,18 +157,25 @@ def instrument_for(
     )
 
 
-def _has_room(calibration: Calibrated) -> bool:
-    """Whether the data can spare what it takes to leave every transducer's position and response free.
+def _spared(calibration: Calibrated, frees_transducers: bool) -> list[Key]:
+    """The nuisances that are left free in any case, as far as the data can spare the degrees of freedom.
 
-    A map can mimic a small change of one so well that the residual never shows it. Data without a baseline are left
-    as they are, unless their first fit has found the laboratory off.
+    A map can mimic a small change of a transducer so well that the residual never shows it.
     """
     index = calibration.readout.index
     ends = np.sort([index.transducer_of_trace(role) for role in ROLES], axis=0)
-    paths = np.unique([index.survey_of_trace, *ends], axis=1).shape[1]
-    transducers = np.unique([np.tile(index.survey_of_trace, 2), ends.ravel()], axis=1).shape[1]
-    amounts = 6 * transducers  # four of the response, and about two of the position
-    return bool(calibration.certain) and paths * calibration.reference.spectra.freedoms > CLEARLY * amounts
+
+    def distinct(*keys: np.ndarray) -> int:
+        return np.unique(keys, axis=1).shape[1]
+
+    room = distinct(index.survey_of_trace, *ends) * calibration.reference.spectra.freedoms / CLEARLY
+    shots = distinct(index.survey_of_trace, index.channel_of_trace["source"])
+    transducers = distinct(np.tile(index.survey_of_trace, 2), ends.ravel())
+    spared: list[Key] = [("delays", "source")] if shots < FAINT * room else []
+    # The lowest order of a response has four amounts, and a position about two.
+    if frees_transducers and 6 * transducers < room:
+        spared += [("positions", TRANSDUCER), ("responses", TRANSDUCER, 0)]
+    return spared
 
 
 def _capped(gains: np.ndarray) -> np.ndarray:

@@ -113,12 +113,20 @@ class InverseProblem:
         return Misfit(data, gram, self.observed.norm, self.holdout, instrument)
 
     def instrument(
-        self, data: PETSc.Vec, predicted: PETSc.Vec, *, barred: Collection[str] = (), is_fitted: bool = True
+        self,
+        data: PETSc.Vec,
+        predicted: PETSc.Vec,
+        *,
+        barred: Collection[str] = (),
+        is_fitted: bool = True,
+        is_wary: bool = False,
     ) -> Instrument | None:
         calibration, space = self.resolved.calibration, self.resolved.model.data_space.listed
         if calibration is None or space is None:
             return None
-        key = (space.collect(data), space.collect(predicted), is_fitted, {*barred} - {SPEED_DRIFT})
+        stands_still = not self.resolved.model.experiment.inputs.has_changing_unknown
+        is_wary = is_wary and not (stands_still and calibration.certain)  # it would be the same instrument
+        key = (space.collect(data), space.collect(predicted), is_fitted, is_wary, {*barred} - {SPEED_DRIFT})
         for other, known in self._instruments:
             if key[2:] == other[2:] and all(map(np.array_equal, key[:2], other[:2])):
                 return replace(known, barred=barred)
@@ -132,7 +140,8 @@ class InverseProblem:
             holdout=self.holdout,
             noise=self.observed.noise,
             is_fitted=is_fitted,
-            stands_still=not self.resolved.model.experiment.inputs.has_changing_unknown,
+            is_wary=is_wary,
+            stands_still=stands_still,
         )
         self._instruments.append((key, instrument))
         return instrument

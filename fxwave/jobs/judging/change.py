@@ -21,14 +21,11 @@ from fxwave.jobs.inverting.problem import InverseProblem
 from fxwave.jobs.inverting.solving import inversion_of
 from fxwave.jobs.job import Job
 from fxwave.jobs.judging.linearised import linearised_at, systematic_error
-from fxwave.jobs.judging.map_error import cautious_map, error_if_sound
+from fxwave.jobs.judging.map_error import AT_NOISE, MOST_ERROR, cautious_map, error_if_sound
 from fxwave.jobs.judging.trial import FOLDS, Trial
 from fxwave.jobs.outlook import Outlook
 from fxwave.wave.operator import MarchingOperator
 
-# Derived: a map that is further than this from the truth is more wrong than right, as doing nothing scores 1.
-MOST_ERROR = 0.5
-AT_NOISE = 1.2  # times a noise level that is itself known to some 10 %
 # A residual of this share of the data always matters, since a map of a wrong model can have any effect.
 _MOST_STRUCTURE = 0.05
 # Limit: of CG's iterations towards a static change, which end when they near it or cannot.
@@ -47,6 +44,7 @@ class Doubt(StrEnum):
 
     UNEXPLAINED = "much is left in the residual beyond the noise"
     REFUTED = "the change that fits the data does not predict what is held out"
+    NOISY = "no change is found, but in noise that could hide one"
     FEW_TRACES = "a change in time is needed, which too few traces cannot confirm"
 
 
@@ -76,7 +74,7 @@ def judge_change(job: Job, problem: InverseProblem, operator: MarchingOperator, 
     judge = _Judge(job, problem, operator, state)
     found = judge.as_none() or judge.as_fitted()
     may_vary = any(len(problem.resolved.model.unknowns.knots(name)) > 1 for name in job.inputs.unknowns)
-    if may_vary and found.change != Change.NONE and found.doubt != Doubt.UNEXPLAINED:
+    if may_vary and found.change != Change.NONE and found.doubt not in (Doubt.UNEXPLAINED, Doubt.NOISY):
         found = judge.as_static(found) or found
     return judge.with_map_error(found)
 
@@ -96,7 +94,8 @@ class _Judge:
         self._noise = shown_noise(problem.resolved, problem.observed, fit.residual, fit.misfit.gram)
         self._undecided = Judgement(Change.UNDECIDED, state, self._trial.paths, noise=self._noise)
 
-        is_material = self._effect > self._floor
+        # A change that explains less than it leaves beyond the noise is itself such an error.
+        is_material = self._effect > max(self._floor, _excess(fit.size(), self._noise or math.inf))
         self._is_unexplained = self._structure(fit.size(), self._effect) > MOST_ERROR
         self._is_predicted = (
             is_material
@@ -117,6 +116,10 @@ class _Judge:
             is_explained = _excess(self._unchanged, AT_NOISE * self._noise) <= self._floor
         if lone is None and (self._is_predicted or not is_explained):
             return None
+        # Smooth noise has few degrees of freedom, so a flaw could hide in it.
+        known = max(self._fit.white_noise or math.inf, self._problem.observed.noise or 0)
+        if _excess(self._noise or 0, known) > _MOST_STRUCTURE:
+            return replace(self._undecided, doubt=Doubt.NOISY)
         x = Drift(self._problem, self._state.result if self._problem.method.drifting else None).start()
         state = _with_result(self._state, self._problem.transform(x), self._unchanged)
         return replace(self._undecided, change=Change.NONE, state=state, lone=lone)
@@ -168,14 +171,13 @@ class _Judge:
         """With the estimate of its error, and with a cautious map if the fit has gone too far."""
         problem, state = self._problem, found.state
         is_unfinished = state.rounds[state.chosen].reason == Reason.MAX_OUTER
-        is_suspect = found.doubt in (Doubt.REFUTED, Doubt.UNEXPLAINED)
+        is_suspect = found.doubt in (Doubt.REFUTED, Doubt.UNEXPLAINED, Doubt.NOISY)
         has_map = is_suspect or found.change in (Change.STATIC, Change.VARYING)
         if not has_map or is_unfinished or not self._trial.holds_transducers:
             return found
         assert state.result is not None
         self._job.monitor.stage("estimating the map's error")
-        is_known = state is self._state and hasattr(self, "_fit")
-        fit = self._fit if is_known else linearised_at(problem, self._operator, state.result)
+        fit = linearised_at(problem, self._operator, state.result, is_wary=True)
         residual = fit.size()
         error = None if is_suspect else error_if_sound(self._trial, fit)
         if error is None:

@@ -12,7 +12,8 @@ from fxwave.inverse.background import background_of
 from fxwave.jobs.inverting.problem import InverseProblem
 from fxwave.jobs.job import Job
 from fxwave.jobs.judging.assessment import Assessment
-from fxwave.jobs.judging.change import MOST_ERROR, Change, Doubt, Judgement
+from fxwave.jobs.judging.change import Change, Doubt, Judgement
+from fxwave.jobs.judging.map_error import MOST_ERROR
 from fxwave.jobs.preparing.inspection import Findings
 from fxwave.jobs.writing.calibration_report import describe_scale
 from fxwave.jobs.writing.changed_channels import describe_changes
@@ -52,6 +53,11 @@ def examine(job: Job, problem: InverseProblem, judgement: Judgement, assessment:
         findings.warnings.append(
             f"The residual of {percent(norms.whole)} is far above the noise of {percent(judgement.noise)}, so part of "
             f"the data is not explained. {_likely_cause(job, problem, assessment)}"
+        )
+    elif judgement.doubt == Doubt.NOISY and judgement.noise is not None:
+        findings.warnings.append(
+            f"No change was found, but {percent(judgement.noise)} of the data is noise in the wave's band, in which "
+            "one could hide. Look for interference and loose contacts, average more shots, or state data.noise."
         )
     elif judgement.map_error is not None and judgement.map_error > MOST_ERROR:
         findings.warnings.append(

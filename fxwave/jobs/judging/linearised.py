@@ -35,16 +35,22 @@ class Linearised:
         return self.misfit.norms(self.residual if residual is None else residual).whole
 
 
-def linearised_at(problem: InverseProblem, operator: MarchingOperator, coefficients: PETSc.Vec) -> Linearised:
+def linearised_at(
+    problem: InverseProblem, operator: MarchingOperator, coefficients: PETSc.Vec, *, is_wary: bool = False
+) -> Linearised:
     unknowns, levels = problem.resolved.model.unknowns, Drift(problem, coefficients).levels
     x = unknowns.zeros()
     for name, values in problem.transform.anomaly(coefficients).items():
         unknowns.write(x, name)[:] = values - levels.get(name, 0)
-    if problem.resolved.resolution.has_fine_model:
+    resolution = problem.resolved.resolution
+    if (
+        resolution.has_fine_model
+        and problem.resolved.at_medium.at(coefficients).known(resolution.fine) is None
+    ):
         operator.release()  # makes room for it
     data, _ = problem.data_at(coefficients, lambda: operator.relinearize(coefficients)[0])
     predicted, derivative = operator.relinearize(coefficients)
-    if instrument := problem.instrument(data, predicted):
+    if instrument := problem.instrument(data, predicted, is_wary=is_wary):
         predicted, outer = instrument.linearize(predicted)
         derivative = Chain(outer, derivative)
     jacobian = Chain(derivative, problem.transform.units_at(coefficients))

@@ -11,10 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
-from fxwave.case.thresholds import FAR
+from fxwave.case.thresholds import CLEARLY
 from fxwave.jobs.judging.linearised import Linearised
-from fxwave.jobs.judging.trial import FOLDS, FoldFits, Trial
+from fxwave.jobs.judging.trial import FOLDS, Anomaly, FoldFits, Trial
 
+# Derived: a map that is further than this from the truth is more wrong than right, as doing nothing scores 1.
+MOST_ERROR = 0.5
+AT_NOISE = 1.2  # times a noise level that is itself known to some 10 %
 _AGREEMENT = 0.1  # the distance up to which two maps are taken to agree, relative to their size
 # Derived: the jackknife's factor from the folds' standard deviation to the error of the map of all readings.
 JACKKNIFE = (FOLDS - 1) / math.sqrt(FOLDS)
@@ -34,22 +37,26 @@ def error_if_sound(trial: Trial, fit: Linearised) -> float | None:
     result = trial.flaws(fit.x)
     folds = trial.affordable(1)[:2]
     steps = trial.fitted(fit, fit.effect(), folds, [result] * len(folds)).steps
-    mean = steps[0] if len(steps) == 1 else (steps[0] + steps[1]) / 2
-    other = trial.flaws(mean)
-    size = trial.distance(other)
-    distance = trial.distance(result, other)
-    # A single fold, stopped early to spare sweeps, is itself further from the truth.
-    agreement = _AGREEMENT * (1 if trial.is_cheap else FAR)
+    mean = trial.flaws(steps[0] if len(steps) == 1 else (steps[0] + steps[1]) / 2)
+    size = trial.distance(mean)
+    distance = trial.distance(result, mean)
+    if trial.is_cheap:
+        return _jackknife(trial, steps, result) if distance < _AGREEMENT * size else None
+    # A fold that is stopped early, to spare sweeps, is itself further from the truth. A new map would take many.
+    noise = fit.white_noise or trial.problem.observed.noise or math.inf
+    agreement = MOST_ERROR if fit.size() < AT_NOISE * noise else CLEARLY * _AGREEMENT
     return distance / size if distance < agreement * size else None
 
 
 def cautious_map(trial: Trial, fit: Linearised) -> Cautious:
     *folds, result = _best_round(trial, fit).steps
-    flaws = trial.flaws(result)
-    size = trial.distance(flaws)
-    squares = sum(trial.distance(trial.flaws(own), flaws) ** 2 for own in folds)
-    deviation = math.sqrt(squares / len(folds))
-    return Cautious(result, folds, JACKKNIFE * deviation / size if size else 1.0)
+    return Cautious(result, folds, _jackknife(trial, folds, trial.flaws(result)))
+
+
+def _jackknife(trial: Trial, folds: list[PETSc.Vec], result: Anomaly) -> float:
+    size = trial.distance(result)
+    squares = [trial.distance(trial.flaws(own), result) ** 2 for own in folds]
+    return JACKKNIFE * math.sqrt(np.mean(squares)) / size if size else 1.0
 
 
 def _best_round(trial: Trial, fit: Linearised) -> FoldFits:

@@ -8,8 +8,9 @@ from fxwave.inverse.stopping import Reason
 from fxwave.jobs.inverting.problem import InverseProblem
 from fxwave.jobs.job import Job
 from fxwave.jobs.judging.assessment import Assessment
-from fxwave.jobs.judging.change import AT_NOISE, Judgement
+from fxwave.jobs.judging.change import Judgement
 from fxwave.jobs.judging.examination import examine
+from fxwave.jobs.judging.map_error import AT_NOISE
 from fxwave.jobs.preparing.inspection import Findings
 from fxwave.wave.accuracy.model_error import ModelError
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from fxwave.calibration.baseline import GOOD_ENOUGH, Laboratory
 from fxwave.calibration.channels import Channel
-from fxwave.calibration.nuisances import GROSS
 from fxwave.calibration.procedure import Calibrated
+from fxwave.calibration.ranges import GROSS
 from fxwave.calibration.traces import ROLES, rms
 from fxwave.case.phrases import counted, listed, percent
 from fxwave.case.thresholds import FAINT, FAR, NEGLIGIBLE
@@ -17,9 +17,6 @@ from fxwave.jobs.preparing.inspection import Findings
 from fxwave.wave.inputs import Inputs
 from fxwave.wave.stepping.band import SIGNAL_SAMPLES
 
-FAINT = (
-    0.1  # a share of the baseline that the model misses: a caution from here, and a warning from thrice that
-)
 _MANY_FAULTY = 1 / 6  # of the sensors or the sources
 
 
