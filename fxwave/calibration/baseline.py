@@ -20,7 +20,15 @@ from fxwave.calibration.noise import outlier_weights, white_noise
 from fxwave.calibration.nuisances import NUISANCES, Setting, allowed, of_slopes
 from fxwave.calibration.parameters import SPECIMEN, Amounts, Differences, Parameters
 from fxwave.calibration.ranges import changed_ranges
-from fxwave.calibration.regression import LABORATORY, TRACE, TRANSDUCER, Fit, Nuisance, Regression, Residual
+from fxwave.calibration.regression import (
+    LABORATORY,
+    TRACE,
+    TRANSDUCER,
+    LeastSquares,
+    Nuisance,
+    Regression,
+    Residual,
+)
 from fxwave.calibration.sampling import TimeGrid, delayed, filtered
 from fxwave.calibration.selection import LEAST_EFFECT, LINEAR, TRUSTED, Addition, Selection
 from fxwave.calibration.spectra import RINGING, Spectra
@@ -284,7 +292,9 @@ class _Fit:
         # An amount that would pass its limit stays there, and the others are fitted again.
         for _ in range(2):
             residual = regression.less(self._residual, regression.local(kept - self._amounts))
-            amounts = kept + Fit(regression, chosen, trace_weights=weights, damping=damping).amounts(residual)
+            amounts = kept + LeastSquares(regression, chosen, trace_weights=weights, damping=damping).amounts(
+                residual
+            )
             is_beyond = (amounts < lowest) | (amounts > highest)
             if not is_beyond.any():
                 break

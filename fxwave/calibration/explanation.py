@@ -15,7 +15,7 @@ from fxwave.calibration.channel_effects import gains_and_filters
 from fxwave.calibration.noise import white_noise
 from fxwave.calibration.nuisances import Setting
 from fxwave.calibration.ranges import changed_ranges
-from fxwave.calibration.regression import TRACE, Fit, Key, Nuisance, Regression
+from fxwave.calibration.regression import TRACE, Key, LeastSquares, Nuisance, Regression
 from fxwave.calibration.selection import (
     DOUBT,
     FIRST_DOUBT,
@@ -60,13 +60,13 @@ class Explanation:
     def regression(self) -> Regression:
         return self.selection.regression
 
-    def fit(self, predicted: np.ndarray | None = None, *, without: Collection[str] = ()) -> Fit:
+    def fit(self, predicted: np.ndarray | None = None, *, without: Collection[str] = ()) -> LeastSquares:
         """With another prediction, of the further nuisances that its residual shows too."""
         regression, additions = self.regression, self.additions
         if predicted is not None and not np.array_equal(predicted, self.wave):
             additions = self.selection.extended(additions, regression.residual(self.data - predicted))
         barred = regression.mask([own for own in regression.groups if own.name in without])
-        return Fit(regression, self.selection.chosen(additions) & ~barred)
+        return LeastSquares(regression, self.selection.chosen(additions) & ~barred)
 
     def amounts(self, predicted: np.ndarray, *, without: Collection[str] = ()) -> np.ndarray:
         residual = self.regression.residual(self.data - predicted)
@@ -147,7 +147,7 @@ def _explained(
         additions = selection.pruned(selection.extended(additions, residual), residual, undone)
         chosen = selection.chosen(additions)
         whole = regression.less(residual, regression.local(-undone))
-        step = Fit(regression, chosen).amounts(whole) * is_undone - undone
+        step = LeastSquares(regression, chosen).amounts(whole) * is_undone - undone
         local = regression.local(step)
         squares = np.einsum("ts,tsu,tu->t", local, regression.gram, local)
         length = math.sqrt(np.max(squares / sizes, initial=0))

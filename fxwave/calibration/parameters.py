@@ -14,7 +14,7 @@ from fxwave.calibration.deviations import Background, Deviations
 # A difference quotient over so many radians is right to 2.5 %, and far above the solver's tolerance.
 PROBE = 0.05
 # Limit: in wavelengths, of the shift of a transducer or an edge, and of both together with a probe.
-_FARTHEST, REACH = 0.125, 0.2
+_FARTHEST, MOST_SHIFT = 0.125, 0.2
 SPECIMEN = ("edges", "anisotropy", "skew", "background")
 """The parameters that take many derivatives, and that most cases have right."""
 
@@ -65,7 +65,7 @@ class Parameters:
         real_low, real_high = self.bounds + self.lengths(amounts["edges"]).reshape(2, -1)
         squeeze = (high - low) / (real_high - real_low)
         mapped = (squeeze - 1) * (self.places - real_low) + (low - real_low)
-        reach = REACH * self.wavelength - self.lengths(np.array(PROBE))
+        reach = MOST_SHIFT * self.wavelength - self.lengths(np.array(PROBE))
         shifts = (mapped + self.lengths(amounts["positions"])).clip(-reach, reach) * self.is_free
         stretch = np.sqrt(np.outer(squeeze, squeeze)) * self.anisotropy(amounts)
         background = amounts["background"] / self.phase

@@ -161,7 +161,7 @@ class Regression:
                 )
 
 
-class Fit:
+class LeastSquares:
     """Least squares for the chosen amounts."""
 
     def __init__(

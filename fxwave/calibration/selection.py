@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fxwave.calibration.regression import Fit, Group, Key, Regression, Residual
+from fxwave.calibration.regression import Group, Key, LeastSquares, Regression, Residual
 from fxwave.calibration.traces import group_medians
 from fxwave.case.thresholds import FALSE_ALARM, ISOLATED
 
@@ -46,7 +46,7 @@ class _Candidates:
 
     group: Group
     party: np.ndarray  # of each owner
-    fit: Fit
+    fit: LeastSquares
 
 
 class Selection:
@@ -161,7 +161,7 @@ class Selection:
         return Addition(chosen, addition.is_wavelike, counts)
 
     def _left(self, residual: Residual, chosen: np.ndarray) -> Residual:
-        amounts = Fit(self.regression, chosen).amounts(residual)
+        amounts = LeastSquares(self.regression, chosen).amounts(residual)
         return self.regression.less(residual, self.regression.local(amounts))
 
     def _most_evident(self, residual: Residual, chosen: np.ndarray) -> Addition | None:
@@ -270,7 +270,7 @@ class Selection:
             apart = np.arange(len(together))
             for party in (together, apart) if together[-1] < apart[-1] else (together,):
                 labels = party.repeat(group.parameters.shape[1])
-                fit = Fit(self.regression, self.regression.mask([group]), parties=labels)
+                fit = LeastSquares(self.regression, self.regression.mask([group]), parties=labels)
                 candidates.append(_Candidates(group, party, fit))
         return candidates
 

@@ -17,12 +17,12 @@ _TIMES = 9  # Limit: on the times at which a changing unknown is gathered and lo
 
 
 @dataclass(frozen=True)
-class Background:
+class BackgroundLevel:
     level: float
     width: float  # half of the specimen is this near to the level
 
 
-def background_of(unknowns: Unknowns, anomaly: np.ndarray) -> Background | None:
+def background_of(unknowns: Unknowns, anomaly: np.ndarray) -> BackgroundLevel | None:
     """None if the change is not local. The anomaly is given as (row, owned vertex)."""
     rows = anomaly[np.unique(np.linspace(0, len(anomaly) - 1, _TIMES).round().astype(int))]
     values, volumes = (
@@ -32,7 +32,7 @@ def background_of(unknowns: Unknowns, anomaly: np.ndarray) -> Background | None:
     level = float(np.quantile(values, 0.5, weights=volumes, method="inverted_cdf"))
     departures = np.abs(values - level)
     width = float(np.quantile(departures, 0.5, weights=volumes, method="inverted_cdf"))
-    return Background(level, width) if width < FAINT * departures.max() else None
+    return BackgroundLevel(level, width) if width < FAINT * departures.max() else None
 
 
 def row_levels(unknowns: Unknowns, anomaly: np.ndarray) -> np.ndarray:

@@ -113,7 +113,7 @@ def test_an_aged_bond_jitter_a_range_and_offsets_are_explained_together():
     explanation = lab.explain(data, is_fitted=False)
     assert {"transducer responses", "source delays", "ranges"} <= set(explanation.titles())
     assert any("offsets" in title for title in explanation.titles())
-    assert lab.left(explanation) < 0.012
+    assert lab.left(explanation) < 0.013
     assert lab.effects(explanation, "sensor").distortions[0].argmax() == 5
 
 

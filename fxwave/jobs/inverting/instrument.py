@@ -12,7 +12,7 @@ from fxwave.calibration.explanation import Evidence, Explanation
 from fxwave.calibration.noise import channel_weights, outlier_weights, time_weights
 from fxwave.calibration.nuisances import allowed
 from fxwave.calibration.procedure import Calibrated
-from fxwave.calibration.regression import TRANSDUCER, Fit, Key
+from fxwave.calibration.regression import TRANSDUCER, Key, LeastSquares
 from fxwave.calibration.selection import LEAST_EFFECT
 from fxwave.calibration.traces import ROLES, TraceIndex, rms
 from fxwave.case.thresholds import CLEARLY, FAINT, RUINOUS
@@ -72,7 +72,7 @@ class Instrument:
         return self.space.collect(predicted) + self.calibration.missed
 
     @functools.cached_property
-    def _fit(self) -> Fit:
+    def _fit(self) -> LeastSquares:
         return self.explanation.fit(without=self.barred)
 
     @functools.cached_property
@@ -83,7 +83,7 @@ class Instrument:
 @dataclass(frozen=True)
 class _Derivative:
     space: SensorData
-    fit: Fit
+    fit: LeastSquares
 
     def __call__(self, change: PETSc.Vec) -> PETSc.Vec:
         readings = self.space.collect(change)

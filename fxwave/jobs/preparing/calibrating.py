@@ -12,7 +12,7 @@ from fxwave.calibration.alignment import align
 from fxwave.calibration.baseline import Freedom
 from fxwave.calibration.deviations import Deviations, transducers
 from fxwave.calibration.first_fit import Model
-from fxwave.calibration.parameters import REACH, Parameters
+from fxwave.calibration.parameters import MOST_SHIFT, Parameters
 from fxwave.calibration.procedure import Calibrated, calibrate
 from fxwave.calibration.readout import Readout
 from fxwave.calibration.sampling import TimeGrid
@@ -226,7 +226,7 @@ def _free_axes(inputs: Inputs, locator: Locator, places: np.ndarray, wavelength:
 
     def stay_inside(moves: np.ndarray) -> np.ndarray:
         """Whether each move stays in the specimen. Moves are (place, any, axis)."""
-        points = places[:, None] + REACH * wavelength * moves
+        points = places[:, None] + MOST_SHIFT * wavelength * moves
         return locator.locate(points.reshape(-1, len(axes)), slack=1e-6).found.reshape(points.shape[:2])
 
     is_free = stay_inside(axes[None]) & stay_inside(-axes[None])
