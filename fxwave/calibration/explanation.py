@@ -65,8 +65,7 @@ class Explanation:
         regression, additions = self.regression, self.additions
         if predicted is not None and not np.array_equal(predicted, self.wave):
             additions = self.selection.extended(additions, regression.residual(self.data - predicted))
-        barred = regression.mask([own for own in regression.groups if own.name in without])
-        return LeastSquares(regression, self.selection.chosen(additions) & ~barred)
+        return LeastSquares(regression, self.selection.chosen(additions) & ~regression.named(*without))
 
     def amounts(self, predicted: np.ndarray, *, without: Collection[str] = ()) -> np.ndarray:
         residual = self.regression.residual(self.data - predicted)

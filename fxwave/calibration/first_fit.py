@@ -8,10 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fxwave.calibration.alignment import Alignment, align
-from fxwave.calibration.baseline import GOOD_ENOUGH, BaselineFit, Bench, Freedom, Laboratory, fit_baseline
+from fxwave.calibration.baseline import BaselineFit, fit_baseline
+from fxwave.calibration.bench import GOOD_ENOUGH, Bench, Freedom
 from fxwave.calibration.channels import Channel, ChannelFaults, channel_faults
 from fxwave.calibration.deviations import Deviations
 from fxwave.calibration.explanation import ASTRAY
+from fxwave.calibration.laboratory import Laboratory
 from fxwave.calibration.noise import white_noise
 from fxwave.calibration.parameters import Differences
 from fxwave.calibration.readout import Readout
@@ -73,7 +75,7 @@ def fit_laboratory(
         fit = fit_baseline(bench, freedom, start, speed, wave)
 
     laboratory = fit.laboratory
-    heard = laboratory.factor(bench.index) * fit.heard + laboratory.added(bench.index, bench.drive)
+    heard = fit.heard + laboratory.added(bench.index, bench.drive)
     after = misfit(bench.values, heard)
     if not has_baseline and not fit.unexplained < ASTRAY * min(left, ASTRAY):
         return plain, start.delay
@@ -137,4 +139,4 @@ def _faults(bench: Bench, fit: BaselineFit) -> ChannelFaults:
         return sampler @ fit.wave.take(order, axis=ROLES.index(first[0]))[index.pairs].ravel()
 
     values = bench.values - fit.laboratory.added(index, bench.drive)
-    return channel_faults(index, values, np.sign(fit.laboratory.factor(index)) * fit.heard, swap)
+    return channel_faults(index, values, fit.heard / np.abs(fit.laboratory.factor(index)), swap)

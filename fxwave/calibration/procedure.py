@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fxwave.calibration.baseline import GOOD_ENOUGH, Laboratory
+from fxwave.calibration.bench import GOOD_ENOUGH
 from fxwave.calibration.channel_screening import screen_channels
 from fxwave.calibration.deviations import Deviations
 from fxwave.calibration.explanation import Evidence
 from fxwave.calibration.first_fit import Model, fit_laboratory, misfit
+from fxwave.calibration.laboratory import Laboratory
 from fxwave.calibration.noise import local_power, white_noise
 from fxwave.calibration.nuisances import allowed
 from fxwave.calibration.ranges import GROSS

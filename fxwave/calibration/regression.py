@@ -116,6 +116,10 @@ class Regression:
             chosen[group.parameters] = True
         return chosen
 
+    def named(self, *names: str) -> np.ndarray:
+        """The mask of all amounts of these nuisances."""
+        return self.mask([own for own in self.groups if own.name in names])
+
     def group(self, name: str, kind: str = LABORATORY, level: int = -1) -> Group | None:
         """`level` counts the orders; the last has all shapes."""
         groups = [own for own in self.groups if (own.name, own.kind) == (name, kind)]

@@ -15,23 +15,23 @@ class Calibration(Table):
     weights: bool = True
     """Let outliers and noisy channels count less. It needs held-out readings."""
     gains: bool = True
-    """The unit of the readings, and a gain for each source and sensor."""
+    """The unit of the readings, a gain for each source and sensor, and the range of single traces."""
     offsets: bool = True
     """A constant in each trace."""
     leak: bool = True
     """The drive signal and its rate, leaking into each trace."""
     response: bool = True
-    """One filter, with its delay, between the stated signals and the readings. It needs a baseline."""
+    """The filters and delays between the stated signals and the readings: a common one, and each channel's own."""
     speed: bool = True
-    """A factor on the medium's speed. It needs a baseline."""
+    """A factor on the medium's speed, its anisotropy, and with a baseline a smooth background."""
     damping: bool = True
-    """A factor on the medium's damping, or uniform damping. It needs a baseline."""
+    """A factor on the medium's damping, or uniform damping."""
     positions: bool = True
-    """Shifts of sources and sensors, by up to an eighth of a wavelength. It needs a baseline."""
+    """Shifts of sources, sensors and the specimen's edges, by up to an eighth of a wavelength."""
     drift: bool = True
-    """Changes of the speed, the gains, the offsets and the leak between baseline and data."""
+    """Changes of all these but the specimen's shape between baseline and data. Without a baseline, the speed."""
     verdict: bool = True
-    """Judge the change on whole traces, return the simplest that explains them, and examine the residual."""
+    """Judge the change on held-out transducers, return the simplest that predicts them, and estimate its error."""
 
 
 class Faults(Table):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fxwave.calibration.baseline import GOOD_ENOUGH
+from fxwave.calibration.bench import GOOD_ENOUGH
 from fxwave.calibration.deviations import transducers
 from fxwave.calibration.traces import ROLES
 from fxwave.case.phrases import counted, listed, percent

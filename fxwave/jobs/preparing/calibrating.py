@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fxwave.calibration.alignment import align
-from fxwave.calibration.baseline import Freedom
+from fxwave.calibration.bench import Freedom
 from fxwave.calibration.deviations import Deviations, transducers
 from fxwave.calibration.first_fit import Model
 from fxwave.calibration.parameters import MOST_SHIFT, Parameters

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fxwave.calibration.baseline import GOOD_ENOUGH, Laboratory
+from fxwave.calibration.bench import GOOD_ENOUGH
 from fxwave.calibration.channels import Channel
+from fxwave.calibration.laboratory import Laboratory
 from fxwave.calibration.procedure import Calibrated
 from fxwave.calibration.ranges import GROSS
 from fxwave.calibration.traces import ROLES, rms

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fxwave.calibration.baseline import GOOD_ENOUGH
+from fxwave.calibration.bench import GOOD_ENOUGH
 from fxwave.calibration.regression import TRACE, TRANSDUCER
 from fxwave.calibration.traces import ROLES
 from fxwave.case.phrases import counted, listed, percent
