@@ -41,15 +41,11 @@ def fit_baseline(
         at, additions = _improved(at, additions)
         untried = [name for name in parameters.names if name not in at.sweep.slopes]
         if untried and at.moved < LINEAR and at.misses > math.hypot(GOOD_ENOUGH, freedom.model_error):
-            sweep = at.sweep.with_slopes(bench, parameters, untried)
-            # Edges, anisotropy and positions can stand in for each other, so the simplest must be there to stay.
-            groups = [at.apparatus.layout.group(name) for name in ("edges", "anisotropy")]
-            additions = [*additions, *(at.selection.of_owners(group) for group in groups if group)]
+            at, additions = _with_specimen(at, additions, untried)
         elif at.moved < LINEAR / 4:  # what the derivatives miss is the square of that
             break
         else:
-            sweep = _swept(at)
-        at = Prediction(at.apparatus, sweep, at.amounts)
+            at = Prediction(at.apparatus, _swept(at), at.amounts)
 
     response = at.apparatus.response(at.amounts)
     wave = at.wave if response is None else filtered(at.wave, *response)
@@ -76,6 +72,22 @@ def _started(
         at = _step(at, layout.named("response"))
     groups = [*map(layout.group, _AT_FIRST), *(layout.group("gains", role) for role in ROLES)]
     return at, [at.selection.of_owners(group) for group in groups if group]
+
+
+def _with_specimen(
+    at: Prediction, additions: list[Addition], names: list[str]
+) -> tuple[Prediction, list[Addition]]:
+    """With the derivatives by these further parameters.
+
+    Edges and anisotropy are the simpler cause of what moved transducers explain too, so they get the first turn.
+    """
+    apparatus, layout = at.apparatus, at.apparatus.layout
+    sweep = at.sweep.with_slopes(apparatus.bench, apparatus.freedom.parameters, names)
+    at = Prediction(apparatus, sweep, at.amounts)
+    additions = [own for own in additions if not (own.chosen & layout.named("positions")).any()]
+    groups = (layout.group(name) for name in ("speed", "edges", "anisotropy"))
+    additions += [at.selection.of_owners(group) for group in groups if group]
+    return _step(at, at.selection.chosen(additions), drops_others=True), additions
 
 
 def _swept(at: Prediction) -> Sweep:

@@ -139,7 +139,7 @@ class TraceIndex:
 
 
 def indicator(groups: np.ndarray, count: int, values: np.ndarray | float = 1.0) -> sparse.csr_array:
-    """A matrix of (reading, group), with each reading's value in the column of its group."""
+    """A matrix of (reading, group), with each reading's value in the column of its group. A nuisance may be made of it."""
     data = np.array(np.broadcast_to(values, len(groups)), float)
     return sparse.csr_array((data, groups, np.arange(len(groups) + 1)), shape=(len(groups), count))
 

@@ -12,6 +12,24 @@ from fxwave.calibration.nuisances import NUISANCES
 PAGE = Path(__file__).parents[2] / "docs" / "architecture.md"
 
 
+# The same nuisance as one sparse matrix, which is how the manual of an earlier release wrote it.
+AS_SPARSE_COLUMNS = """
+import numpy as np
+from scipy import sparse
+
+from fxwave.calibration.nuisances import NUISANCES, Nuisance, Setting
+from fxwave.calibration.traces import indicator
+
+def hum(setting: Setting) -> Nuisance:
+    index = setting.index
+    phases, sensors = 2 * np.pi * 3.0 * index.time, index.channel["sensor"]
+    parts = [indicator(sensors, index.size["sensor"], wave(phases)) for wave in (np.cos, np.sin)]
+    return Nuisance(sparse.hstack(parts, format="csr"))
+
+NUISANCES["hum"] = ("offsets", hum)
+"""
+
+
 def test_mains_hum_is_fitted_once_a_nuisance_for_it_is_added(monkeypatch):
     settings = ["inversion.preset=auto", "inversion.rounds=2", "time.step=0.02", "mesh.degree=2"]
     table = fxwave.simulate(fxwave.load_case(tiny.write_case(), settings), "simulated")
@@ -23,8 +41,9 @@ def test_mains_hum_is_fitted_once_a_nuisance_for_it_is_added(monkeypatch):
 
     [code] = re.findall(r"^```python\n(.*?)^```", PAGE.read_text(), re.M | re.S)
     monkeypatch.setitem(NUISANCES, "hum", None)  # so that it is removed again
-    exec(code, {})
-    summary = fxwave.reconstruct(case, "with", report=False).summary
     assert len(code.splitlines()) < 50
-    assert (summary["calibration"]["with_the_unknown"], summary["warnings"]) == (["hum"], [])
-    assert summary["residual"] < 0.025 and summary["error_l2"] < 0.3
+    for number, program in enumerate((code, AS_SPARSE_COLUMNS)):
+        exec(program, {})
+        summary = fxwave.reconstruct(case, f"with-{number}", report=False).summary
+        assert (summary["calibration"]["with_the_unknown"], summary["warnings"]) == (["hum"], [])
+        assert summary["residual"] < 0.025 and summary["error_l2"] < 0.3
