@@ -162,4 +162,5 @@ def _explained(
         selection.set_ridges(residual)
         if length < LINEAR / 2:
             break
+    selection.release()
     return Explanation(wave, selection, additions, undone, equalised, gains)

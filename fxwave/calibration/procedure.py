@@ -220,7 +220,7 @@ def _with_drift(calibration: Calibrated, model: Model, parts: Collection[str]) -
     for _ in range(_DRIFT_STEPS):
         reference, wave = trial.reference, trial.reference.wave + missed
         evidence = Evidence(noise=0, certain=ALWAYS, change=0, is_fitted=False)
-        explanation = reference.explain(readout["data"], wave, trial.weights, names, evidence)
+        explanation = reference.explainer(readout["data"], wave, names)(trial.weights, evidence)
         left, speed = rms(explanation.left(wave)), explanation.regression.group("speed")
         if rms(reference.wave - first) > CLEARLY * left:
             adopted = trial

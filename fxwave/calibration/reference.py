@@ -1,7 +1,7 @@
 """The intact specimen's wave, from which the nuisances of any prediction near it are built."""
 
 import functools
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,8 @@ from fxwave.calibration.traces import TraceIndex, rms
 
 ALWAYS = (("gain", LABORATORY), ("speed", LABORATORY))
 """These drift a little after any baseline, and cost one number each."""
+Explainer = Callable[[np.ndarray, Evidence], Explanation]
+"""It takes the weights of the readings."""
 
 
 @dataclass(frozen=True)
@@ -59,14 +61,7 @@ class Reference:
     def unfiltered(self, values: np.ndarray, filters: np.ndarray) -> np.ndarray:
         return values + self._at_readings(np.expm1(-filters) * self.spectrum(values, filters))
 
-    def explain(
-        self,
-        data: np.ndarray,
-        predicted: np.ndarray,
-        weights: np.ndarray,
-        names: Collection[str],
-        evidence: Evidence,
-    ) -> Explanation:
+    def explainer(self, data: np.ndarray, predicted: np.ndarray, names: Collection[str]) -> Explainer:
         """With the nuisances of these `names`."""
         drive = self.drive * rms(predicted)
         setting = Setting(self.index, drive, predicted, self.spectra, self.spectrum(predicted), self.sampler)
@@ -75,7 +70,7 @@ class Reference:
         if self.response is not None and "response" in names:
             nuisances["response"] = Nuisance(setting.filtered(self._taps(self.response)), is_wavelike=True)
         spectrum = functools.cache(lambda: self.spectrum(data))
-        return explain(setting, nuisances, data, spectrum, weights, evidence)
+        return functools.partial(explain, setting, nuisances, data, spectrum)
 
     def _taps(self, response: Response) -> np.ndarray:
         """The filters by which a change of each tap changes the wave."""

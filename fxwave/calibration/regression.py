@@ -7,12 +7,13 @@ the shapes within each trace are needed, so that a choice among the nuisances ne
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from fxwave.calibration.blocks import solver
 from fxwave.calibration.traces import ROLES, TraceIndex
 
 LABORATORY, TRANSDUCER, TRACE = "laboratory", "transducer", "trace"
@@ -76,19 +77,30 @@ class Regression:
     def __init__(
         self, index: TraceIndex, nuisances: Mapping[str, Nuisance], wave: np.ndarray, weights: np.ndarray
     ) -> None:
-        self.index, self.nuisances, self.weights = index, nuisances, weights
+        self.index = index
+        self.weights = weights
+        # The table holds the shapes, so only a gain needs its columns again.
+        self.nuisances = {
+            name: own if own.is_gain else replace(own, columns=None) for name, own in nuisances.items()
+        }
         self.groups: list[Group] = []
         self.shapes_of: dict[str, np.ndarray] = {}
         self.size = 0
-        blocks = [np.zeros((len(wave), 0))]
+        width = sum(own.columns.shape[1] for own in nuisances.values())
+        self.table = np.zeros((index.count, index.lengths.max(), width))
+        """The shapes, as (trace, reading, shape)."""
+        first = 0
         for name, nuisance in nuisances.items():
             block = nuisance.columns.toarray() if sparse.issparse(nuisance.columns) else nuisance.columns
-            self.shapes_of[name] = sum(own.shape[1] for own in blocks) + np.arange(block.shape[1])
-            blocks.append(wave[:, None] * block if nuisance.is_gain else block)
-            self._add_groups(name, nuisance)
-        self.table = index.as_table(np.hstack(blocks))
-        """The shapes, as (trace, reading, shape)."""
-        self.gram = (self.table * index.as_table(weights)[:, :, None]).transpose(0, 2, 1) @ self.table
+            last = first + block.shape[1]
+            self.shapes_of[name] = np.arange(first, last)
+            self.table[:, :, first:last] = index.as_table(
+                wave[:, None] * block if nuisance.is_gain else block
+            )
+            self._add_groups(name, self.nuisances[name])
+            first = last
+        by_trace = zip(self.table, index.as_table(weights), strict=True)
+        self.gram = np.array([(shapes.T * own) @ shapes for shapes, own in by_trace])
         self.ridges = np.zeros(self.size)
         """They damp a step of the amounts."""
 
@@ -181,8 +193,6 @@ class LeastSquares:
 
         `damping` is a further ridge, as a share of each amount's own square.
         """
-        from scipy.sparse.linalg import splu
-
         self._regression, self._chosen = regression, np.flatnonzero(chosen)
         count, width = regression.gram.shape[:2]
         self._weights = np.ones((count, 1)) if trace_weights is None else trace_weights[:, None]
@@ -206,7 +216,7 @@ class LeastSquares:
             normal.data[parties[normal.row] != parties[normal.col]] = 0
             normal.eliminate_zeros()
         ridges = sparse.diags_array(damping + regression.ridges[self._chosen] * self._units**2)
-        self._solve = splu((normal + ridges).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
+        self._solve = solver(sparse.csr_array(normal + ridges))
 
     def amounts(self, residual: Residual) -> np.ndarray:
         amounts = np.zeros(self._regression.size)

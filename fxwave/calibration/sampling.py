@@ -23,7 +23,7 @@ class TimeGrid:
 
     @classmethod
     def resolving(cls, period: float, end: float) -> Self:
-        steps = math.ceil(_SAMPLES_A_PERIOD * end / period)
+        steps = math.ceil(round(_SAMPLES_A_PERIOD * end / period, 6))  # the same in any unit of time
         return cls(end / steps, steps + 1)
 
     @property

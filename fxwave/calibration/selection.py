@@ -148,6 +148,10 @@ class Selection:
         counts = sum((own.counts * own.is_wavelike).sum() for own in additions)
         return float(_spare(np.array(counts), self._wave_freedoms.sum()))
 
+    def release(self) -> None:
+        """Free the candidates' factorisations, which are made again if they are needed."""
+        self.__dict__.pop("_candidates", None)
+
     def robust_weights(self, residual: Residual) -> np.ndarray:
         """Those of the traces in Student's likelihood, so that a faulty channel does not pull the others along."""
         freedoms = self._wave_freedoms

@@ -4,16 +4,21 @@ A record ends while the wave still rings, and may have gaps. Its series is the m
 process with the wave's power spectrum, which bridges the gaps and continues the record for a few periods.
 """
 
+import functools
+
 import numpy as np
-from scipy import fft, sparse
+from scipy import fft, linalg, sparse
 
 from fxwave.calibration.sampling import TimeGrid
+from fxwave.case.thresholds import NEGLIGIBLE
 
 # Frequencies with less than this share of the greatest power are 0.3 % of a trace, and pass unfiltered.
 _FAINT = 1e-5
-# Limit: of conjugate gradients, which need about one iteration for each period that is bridged or continued.
-_MOST_ITERATIONS = 40
 RINGING = 6  # periods for which a response may last
+# Limit: of conjugate gradients, which need about one iteration for each period that is bridged.
+_MOST_ITERATIONS = 40
+# Limit: of a series whose normal matrix is factorised. A longer one is preconditioned as if it had no end.
+_LONGEST_DENSE = 2048
 
 
 class Spectra:
@@ -21,7 +26,9 @@ class Spectra:
         """The model's traces, as (trace, time), show the band."""
         self.grid = grid
         # The series has room for the ringing of a response, which would otherwise wrap around to the start.
-        self._length = fft.next_fast_len(grid.count + max(grid.count, grid.samples(4 * RINGING)), real=True)
+        self._length = fft.next_fast_len(
+            grid.count + max(grid.count // 2, grid.samples(4 * RINGING)), real=True
+        )
         self.omega = 2 * np.pi * fft.rfftfreq(self._length, grid.step)
 
         fade = np.cos(np.pi / 2 * np.arange(grid.count) / grid.count) ** 2
@@ -47,7 +54,7 @@ class Spectra:
         traces = sampler.shape[1] // count
         density = sampler.shape[0] / sampler.shape[1]
         # An offset is no part of the wave, but the series must be free to hold it.
-        power = np.append(1, self._power[1:]) + _FAINT**2
+        power = np.append(1, self._power[1:]) + NEGLIGIBLE * _FAINT
         penalty = density * _FAINT / power
 
         def filtered(series: np.ndarray, gain: np.ndarray) -> np.ndarray:
@@ -61,15 +68,28 @@ class Spectra:
             return spread(sampler @ series.reshape(traces, -1)[:, :count].ravel()) + filtered(series, penalty)
 
         shape = (traces * self._length,) * 2
-        without_gaps = LinearOperator(shape, lambda own: filtered(own, 1 / (density + penalty)), dtype=float)
+        if self._length > _LONGEST_DENSE:
+            approximate = functools.partial(filtered, gain=1 / (density + penalty))
+        else:
+            approximate = functools.partial(_solved, self._mean_normal(sampler, penalty))
         series, _ = cg(
             LinearOperator(shape, normal, dtype=float),
             spread(values / unit),
             rtol=_FAINT**0.5 / 10,
             maxiter=_MOST_ITERATIONS,
-            M=without_gaps,
+            M=LinearOperator(shape, approximate, dtype=float),
         )
         return unit * fft.rfft(series.reshape(traces, -1))
+
+    def _mean_normal(self, sampler: sparse.csr_array, penalty: np.ndarray) -> tuple[np.ndarray, bool]:
+        """The factor of the traces' mean normal matrix. It is each one's own if they share their times."""
+        count = self.grid.count
+        folded = sparse.csr_array(
+            (sampler.data, sampler.indices % count, sampler.indptr), (sampler.shape[0], count)
+        )
+        normal = linalg.circulant(fft.irfft(penalty, self._length))
+        normal[:count, :count] += (folded.T @ folded).toarray() * count / sampler.shape[1]
+        return linalg.cho_factor(normal, overwrite_a=True, check_finite=False)
 
     def padded(self, traces: np.ndarray) -> np.ndarray:
         """The spectra of traces that are simply cut off. That is quick, and good enough for a derivative."""
@@ -101,3 +121,7 @@ class Spectra:
         weighted = np.sqrt(self._power / self._power.sum() + _FAINT**0.5 / len(s)) * filters
         triangle = np.linalg.qr(np.hstack([weighted.real, weighted.imag]).T, mode="r")
         return np.linalg.solve(triangle.T * np.sign(triangle.diagonal()), filters)
+
+
+def _solved(factor: tuple[np.ndarray, bool], series: np.ndarray) -> np.ndarray:
+    return linalg.cho_solve(factor, series.reshape(-1, len(factor[0])).T, check_finite=False).T.ravel()

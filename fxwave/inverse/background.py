@@ -29,9 +29,9 @@ def background_of(unknowns: Unknowns, anomaly: np.ndarray) -> BackgroundLevel | 
         np.concatenate(unknowns.comm.allgather(own.ravel()))
         for own in (rows, np.broadcast_to(unknowns.vertices.volumes, rows.shape))
     )
-    level = float(np.quantile(values, 0.5, weights=volumes, method="inverted_cdf"))
+    level = _median(values, volumes)
     departures = np.abs(values - level)
-    width = float(np.quantile(departures, 0.5, weights=volumes, method="inverted_cdf"))
+    width = _median(departures, volumes)
     return BackgroundLevel(level, width) if width < FAINT * departures.max() else None
 
 
@@ -39,7 +39,7 @@ def row_levels(unknowns: Unknowns, anomaly: np.ndarray) -> np.ndarray:
     """The median of each row, as a column."""
     volumes = np.concatenate(unknowns.comm.allgather(unknowns.vertices.volumes))
     rows = (np.concatenate(unknowns.comm.allgather(row)) for row in anomaly)
-    return np.array([[np.quantile(row, 0.5, weights=volumes, method="inverted_cdf")] for row in rows])
+    return np.array([[_median(row, volumes)] for row in rows])
 
 
 def with_free_levels(riesz: LinearMap, unknowns: Unknowns, name: str) -> LinearMap:
@@ -71,3 +71,8 @@ def levelled(riesz: LinearMap, unknowns: Unknowns, name: str, is_around: np.ndar
         return direction
 
     return conditioned if variance > 0 else riesz
+
+
+def _median(values: np.ndarray, volumes: np.ndarray) -> float:
+    """On an even mesh the volumes can add up to exactly a half, where a rounding error would otherwise decide."""
+    return float(np.quantile(values, 0.5 + 1e-9, weights=volumes, method="inverted_cdf"))

@@ -13,7 +13,7 @@ _MOST_VALUES = 12_000_000
 _FEWEST_INTERVALS = 40  # Limit: on how far that saving of memory goes
 # Later rounds seldom predict held-out readings better.
 _ROUNDS = 3
-_ROUNDS_WITH_FIXED_PRIORS = 4  # these do not adapt to the estimate, and so approach it more slowly
+_SLOW_ROUNDS = 4  # priors that do not adapt approach the estimate more slowly, and so do the layers of a line
 _MOST_STRETCH = 4.0  # of the scale of time, in later rounds
 _MOST_STRETCH_IN_A_STACK = 2.0
 _COSTLY = 5e8  # Limit: beyond this much work a sweep takes seconds, and the priors are reweighted only once
@@ -88,7 +88,7 @@ def resolve_method(
     keys.setdefault("smoothing", smoother.relative_smoothing * side)
     if keys["smoothing"] == 0:
         keys["edges"] = "none"
-    rounds = _ROUNDS if preset.adapts_priors else _ROUNDS_WITH_FIXED_PRIORS
+    rounds = _ROUNDS if preset.adapts_priors and dimension > 1 else _SLOW_ROUNDS
     if work > _COSTLY:
         rounds = 2
     keys.setdefault("rounds", rounds if keys["edges"] != "none" or keys["exponent"] < 2 else 1)

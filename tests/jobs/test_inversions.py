@@ -87,6 +87,7 @@ def test_a_coarse_model_is_named_and_not_fitted(preset, overrides, advice):
         "inversion.check_model=false",
         "inversion.max_outer=4",
         "inversion.rounds=1",
+        "calibration.verdict=false",
     )
     assert fitted.summary["error_l2"] > max(1.05, 1.2 * summary["error_l2"])
 
@@ -144,7 +145,7 @@ def test_bounds_hold_and_no_sign_is_assumed_without_them():
     free, bounded = simulated(*signed), simulated(*signed, "inversion.lower=-5", "inversion.upper=6")
     assert free.summary["error_l2"] < 0.3
     assert (bounded.potential.min(), bounded.potential.max()) == (-5, 6)
-    assert "their bounds" in bounded.summary["warnings"][0]
+    assert "bounds" in bounded.summary["warnings"][0]
 
 
 def test_a_background_is_the_first_guess():

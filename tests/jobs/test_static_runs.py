@@ -159,6 +159,7 @@ def test_a_solid_whose_fields_exceed_the_memory_is_inverted_by_sweeps_to_the_sam
         "unknown": STATIC_SPEED,
         "truth": {"speed": "1 - 0.08*bump(hypot(x - 0.5, y - 0.45, z - 0.55) / 0.3)"},
         "inversion": {"error_bars": 0},
+        "calibration": {"verdict": False},  # it has fewer folds where they take sweeps
     }
     roomy = fxwave.build_case(tables)
     [needed] = re.findall(r"Peak memory: about (\d+) MiB.*by reciprocity", checked(roomy)[0])

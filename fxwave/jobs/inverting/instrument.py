@@ -133,11 +133,9 @@ def instrument_for(
     change = space.collect(predicted) - reference.wave
     evidence = Evidence((noise or 0) * size, certain, change, is_fitted)
 
-    def explained(factors: np.ndarray | float) -> Explanation:
-        fitted = np.where(is_held, 0, weights * factors)
-        return reference.explain(measured, wave, fitted, names, evidence)
-
-    explanation = explained(1.0)
+    explainer = reference.explainer(measured, wave, names)
+    fitted_weights = np.where(is_held, 0, weights)
+    explanation = explainer(fitted_weights, evidence)
     outliers, channels = np.ones(space.count), {role: np.ones(index.size[role]) for role in ROLES}
     floor = CLEARLY * LEAST_EFFECT * size
     moments = np.ones(space.count)
@@ -150,7 +148,7 @@ def instrument_for(
             moments = time_weights(index, residual * np.sqrt(_factors(index, outliers, channels)), floor)
     factors = moments * _factors(index, outliers, channels)
     if factors.min() < 1:
-        explanation = explained(factors)
+        explanation = explainer(fitted_weights * factors, evidence)
     factors = factors * _capped(explanation.gains) ** 2
     return Instrument(
         space, calibration, explanation, readings, barred, not is_fitted, outliers, channels, factors
