@@ -13,7 +13,7 @@ from fxwave.case.thresholds import CLEARLY, FAINT, FAR, FAULTY_SHARE, NEGLIGIBLE
 Channel = tuple[str, int]
 """A role, "source" or "sensor", and a number."""
 
-_ALIKE = 0.8  # the correlation that the other channels must reach before one is blamed
+ALIKE = 0.8  # the correlation that the other channels must reach before one is blamed
 
 
 @dataclass
@@ -64,7 +64,7 @@ def channel_faults(
     signs = np.ones(index.count)
     for role in (*ROLES, ROLES[0]) if is_judged.any() else ():
         likeness = _likeness(index, values, centred, role, is_judged, signs)
-        clear = max(_ALIKE * np.nanmedian(np.abs(likeness)), _ALIKE**2)
+        clear = max(ALIKE * np.nanmedian(np.abs(likeness)), ALIKE**2)
         if np.nanmax(likeness) > clear or role == "sensor":
             for number in np.flatnonzero(likeness < -clear):
                 signs[index.channel_of_trace[role] == number] *= -1
@@ -73,7 +73,7 @@ def channel_faults(
     for role in ROLES[::-1]:
         likeness = _likeness(index, values, centred, role, is_judged, signs)
         # It takes two channels to outvote a third.
-        if np.sum(~np.isnan(likeness)) < 3 or (usual := np.nanmedian(likeness)) < _ALIKE:
+        if np.sum(~np.isnan(likeness)) < 3 or (usual := np.nanmedian(likeness)) < ALIKE:
             continue
         unlike = [(role, int(n)) for n in np.flatnonzero(1 - likeness > max(FAR * (1 - usual), NEGLIGIBLE))]
         for pair in itertools.combinations(unlike, 2):

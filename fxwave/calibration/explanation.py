@@ -136,19 +136,18 @@ def _explained(
     sizes = np.maximum(sizes, NEGLIGIBLE * np.median(sizes)).clip(1e-300)
     additions: list[Addition] = []
     undone, equalised, gains = np.zeros(regression.size), data, np.ones(len(data))
-    if (ranges := regression.group("ranges", TRACE)) and (
-        logs := changed_ranges(setting.index, data, wave)
-    ).any():
-        additions.append(selection.of_owners(ranges, logs != 0))
-        undone[ranges.parameters[:, 0]] = logs
-        residual = regression.residual(data / np.exp(logs[setting.index.trace]) - wave)
+    ranges = regression.group("ranges", TRACE)
     for _ in range(_MOST_STEPS):
+        # A range shows only once the filters of its channels have been undone.
+        if ranges and (logs := changed_ranges(setting.index, equalised, wave)).any():
+            additions.append(selection.of_owners(ranges, logs != 0))
+            undone[ranges.parameters[:, 0]] += logs
+            residual = regression.residual(equalised / np.exp(logs[setting.index.trace]) - wave)
         additions = selection.pruned(selection.extended(additions, residual), residual, undone)
         chosen = selection.chosen(additions)
         whole = regression.less(residual, regression.local(-undone))
         step = LeastSquares(regression, chosen).amounts(whole) * is_undone - undone
-        local = regression.local(step)
-        squares = np.einsum("ts,tsu,tu->t", local, regression.gram, local)
+        squares = setting.index.sums(weights * regression.values(step) ** 2)
         length = math.sqrt(np.max(squares / sizes, initial=0))
         undone = undone + step * TRUSTED / max(length, TRUSTED)
 

@@ -69,18 +69,23 @@ def time_weights(index: TraceIndex, residual: np.ndarray, floor: float) -> np.nd
     return np.where(is_noisy, usual / np.maximum(variances, usual), 1)[moment]
 
 
-def channel_weights(index: TraceIndex, residual: np.ndarray, floor: float) -> dict[str, np.ndarray]:
-    """The weight of each role's channels: 1, or for a noisy channel the usual variance over its own."""
-    sizes = np.abs(index.roughness(residual) / NOISE_GAIN if index.is_dense else residual)
-    factor = _NOISIER if index.is_dense else _NOISIER**2
-    weights = {}
-    for role in ROLES[::-1]:
-        channels = index.channel[role]
-        sigma = MEDIAN_TO_SIGMA * group_medians(sizes, channels, index.size[role])
-        sigma[np.bincount(channels, minlength=len(sigma)) < _FEWEST] = np.nan
-        usual = max(np.nanmedian(sigma), floor) if np.sum(sigma >= 0) > 2 else np.inf
-        is_noisy = sigma > factor * usual
-        weights[role] = np.ones(len(sigma))
-        weights[role][is_noisy] = (usual / sigma[is_noisy]) ** 2
-        sizes = sizes * np.sqrt(weights[role])[channels]
+def channel_weights(
+    index: TraceIndex, residual: np.ndarray, floor: float, *, is_fitted: bool
+) -> dict[str, np.ndarray]:
+    """The weight of each role's channels: 1, or for a noisy channel the usual variance over its own.
+
+    Roughness shows white noise at any stage. Once the change is fitted, so does the whole residual any other.
+    """
+    signs = [(np.abs(index.roughness(residual)) * MEDIAN_TO_SIGMA / NOISE_GAIN, _NOISIER)] * index.is_dense
+    signs += [(index.rms(residual)[index.trace], _NOISIER**2)] * is_fitted
+    weights = {role: np.ones(index.size[role]) for role in ROLES}
+    for sizes, factor in signs:
+        for role in ROLES[::-1]:
+            channels = index.channel[role]
+            weighed = sizes * np.sqrt(np.prod([weights[own][index.channel[own]] for own in ROLES], axis=0))
+            sigma = group_medians(weighed, channels, index.size[role])
+            sigma[np.bincount(channels, minlength=len(sigma)) < _FEWEST] = np.nan
+            usual = max(np.nanmedian(sigma), floor) if np.sum(sigma >= 0) > 2 else np.inf
+            is_noisy = sigma > factor * usual
+            weights[role][is_noisy] *= (usual / sigma[is_noisy]) ** 2
     return weights

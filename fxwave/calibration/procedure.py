@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,6 +22,7 @@ from fxwave.calibration.screening import clipped, spikes
 from fxwave.calibration.selection import LINEAR
 from fxwave.calibration.spectra import Spectra
 from fxwave.calibration.traces import TraceIndex, rms
+from fxwave.calibration.triggers import LateShot, undo_late_shots
 from fxwave.case.thresholds import CLEARLY, FAINT, NEGLIGIBLE
 
 # Limit: more than 3 % of the speed is no drift; and of the steps that find it.
@@ -44,6 +45,7 @@ class Calibrated:
         1.0  # a gross factor since the baseline, by survey, which `factor` includes
     )
     wavelength: float = 0.0  # by which the slopes of the positions are scaled
+    late: Sequence[LateShot] = ()  # shots that were shifted back
     delay: float = 0.0  # of the first match
     misfits: tuple[float, float] | None = None  # of the baseline, before and after
 
@@ -73,7 +75,9 @@ class Calibrated:
 
         What was fitted to the data themselves has taken up some of the change, and must be free to give it back.
         """
-        return ALWAYS if self.misfits else self.laboratory.fitted
+        if not self.misfits:
+            return self.laboratory.fitted
+        return [*ALWAYS, ("delays", "source")] if self.late else ALWAYS
 
     @property
     def missed(self) -> np.ndarray | float:
@@ -111,6 +115,7 @@ def calibrate(readout: Readout, model: Model, parts: Collection[str], noise: flo
     if screens:
         heard = readout["factor"] * reference().heard(_filters(laboratory, readout.index)) + readout["added"]
         readout.drop(spikes(readout.index, readout[measured[-1]], heard), "spikes")
+    late = undo_late_shots(readout, spectra) if has_baseline and {"drift", "response"} <= {*parts} else []
     if screens and has_baseline:
         _screen_channels(readout, "baseline")
         readout.drop(spikes(readout.index, readout["data"], readout["baseline"]), "spikes")
@@ -118,7 +123,7 @@ def calibrate(readout: Readout, model: Model, parts: Collection[str], noise: flo
     readout.columns |= {"raw": readout["data"], "trust": np.ones(len(readout["data"]))}
     readout.columns |= {name: (readout[name] - readout["added"]) / readout["factor"] for name in measured}
     gain_drift = _without_range_switch(readout) if has_baseline and "drift" in parts else 1.0
-    calibration = Calibrated(readout, laboratory, reference(), gain_drift=gain_drift, delay=delay)
+    calibration = Calibrated(readout, laboratory, reference(), gain_drift=gain_drift, delay=delay, late=late)
     if (filters := _filters(laboratory, readout.index)) is not None:
         readout.columns |= {
             name: calibration.reference.unfiltered(readout[name], filters) for name in measured
@@ -221,11 +226,10 @@ def _with_drift(calibration: Calibrated, model: Model, parts: Collection[str]) -
         reference, wave = trial.reference, trial.reference.wave + missed
         evidence = Evidence(noise=0, certain=ALWAYS, change=0, is_fitted=False)
         explanation = reference.explainer(readout["data"], wave, names)(trial.weights, evidence)
-        left, speed = rms(explanation.left(wave)), explanation.regression.group("speed")
+        left = rms(explanation.left(wave))
         if rms(reference.wave - first) > CLEARLY * left:
             adopted = trial
-        assert speed
-        step = float(explanation.amounts(wave)[speed.parameters.item()])
+        step = explanation.by_survey(explanation.amounts(wave), "speed").item()
         drift = math.log(trial.drift) + step
         slope = rms(reference.slopes["speed"])
         if (

@@ -23,8 +23,6 @@ def changed_ranges(index: TraceIndex, values: np.ndarray, reference: np.ndarray)
     channels = [surveys * index.size[role] + index.channel_of_trace[role][is_judged] for role in ROLES]
     _, logs[is_judged] = median_polish(np.log(heard[is_judged] / expected[is_judged]), [surveys, *channels])
     is_gross = np.abs(logs) > math.log(GROSS)
-    # The shadow of a flaw has a rim of traces in between, and a change of range has none.
-    stands_apart = CLEARLY * np.abs(logs[~is_gross]).max(initial=0) < np.abs(logs[is_gross]).min(
-        initial=np.inf
-    )
-    return logs * is_gross * stands_apart
+    # The shadow of a flaw has a rim of traces in between, and a change of range has hardly any.
+    is_between = ~is_gross & (CLEARLY * np.abs(logs) > np.abs(logs[is_gross]).min(initial=np.inf))
+    return logs * is_gross * (is_between.sum() < is_gross.sum())

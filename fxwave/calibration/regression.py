@@ -19,6 +19,8 @@ from fxwave.calibration.traces import ROLES, TraceIndex
 LABORATORY, TRANSDUCER, TRACE = "laboratory", "transducer", "trace"
 # Limit: a ridge of this share of a shape's own square settles what the shapes leave open.
 _RIDGE = 1e-9
+# Limit: of the memory for a normal matrix in the making.
+_PRODUCTS_AT_ONCE = 2**19
 
 type Key = tuple[str, str] | tuple[str, str, int]
 """A nuisance's name and a kind of owner; see Regression.group."""
@@ -99,8 +101,7 @@ class Regression:
             )
             self._add_groups(name, self.nuisances[name])
             first = last
-        by_trace = zip(self.table, index.as_table(weights), strict=True)
-        self.gram = np.array([(shapes.T * own) @ shapes for shapes, own in by_trace])
+        self._weight_table = index.as_table(weights)
         self.ridges = np.zeros(self.size)
         """They damp a step of the amounts."""
 
@@ -111,13 +112,24 @@ class Regression:
 
     def less(self, residual: Residual, local: np.ndarray) -> Residual:
         """What is left without these amounts of each trace's shapes."""
-        explained = (self.gram @ local[:, :, None])[:, :, 0]
+        if self._gram is None:
+            values = self._weight_table * (self.table @ local[:, :, None])[:, :, 0]
+            explained = (values[:, None] @ self.table)[:, 0]
+        else:
+            explained = (self._gram @ local[:, :, None])[:, :, 0]
         gains = np.sum(local * (2 * residual.moments - explained), axis=1)
         return Residual(residual.moments - explained, residual.energies - gains)
 
+    def products(self, shapes: np.ndarray, traces: slice = slice(None)) -> np.ndarray:
+        """Those of these shapes with each other, as (trace, shape, shape)."""
+        if self._gram is not None:
+            return self._gram[traces, shapes[:, None], shapes]
+        table = self.table[traces, :, shapes]
+        return (table * self._weight_table[traces, :, None]).transpose(0, 2, 1) @ table
+
     def local(self, amounts: np.ndarray) -> np.ndarray:
         """The amount of each shape in each trace."""
-        return (self.mixing @ amounts).reshape(self.gram.shape[:2])
+        return (self.mixing @ amounts).reshape(self.index.count, self.table.shape[2])
 
     def values(self, amounts: np.ndarray) -> np.ndarray:
         return self.index.from_table(self.table @ self.local(amounts)[:, :, None])
@@ -148,6 +160,16 @@ class Regression:
                 columns.append(group.parameters[owners].ravel())
         places = np.concatenate(rows), np.concatenate(columns)
         return sparse.csc_array((np.ones(len(places[0])), places), shape=(width * len(traces), self.size))
+
+    @functools.cached_property
+    def _gram(self) -> np.ndarray | None:
+        """All products of the shapes, unless they would take more memory than the shapes do."""
+        _, readings, width = self.table.shape
+        if width > readings:
+            return None
+        return np.array(
+            [(own.T * weights) @ own for own, weights in zip(self.table, self._weight_table, strict=True)]
+        )
 
     def _add_groups(self, name: str, nuisance: Nuisance) -> None:
         index, every = self.index, self.shapes_of[name]
@@ -194,7 +216,7 @@ class LeastSquares:
         `damping` is a further ridge, as a share of each amount's own square.
         """
         self._regression, self._chosen = regression, np.flatnonzero(chosen)
-        count, width = regression.gram.shape[:2]
+        count, _, width = regression.table.shape
         self._weights = np.ones((count, 1)) if trace_weights is None else trace_weights[:, None]
         mixing = regression.mixing[:, self._chosen]
         traces, shapes = np.divmod(mixing.indices, width)
@@ -206,9 +228,15 @@ class LeastSquares:
         if not used:
             return
 
-        blocks = regression.gram[:, self._used[:, None], self._used] * self._weights[:, :, None]
-        gram = sparse.bsr_array((blocks, np.arange(count), np.arange(count + 1))).tocsr()
-        normal = (self._mixing.T @ (gram @ self._mixing)).tocoo()
+        by_rows = self._mixing.tocsr()
+        parts = []
+        for first in range(0, count, at_once := max(_PRODUCTS_AT_ONCE // used**2, 1)):
+            some = slice(first, first + at_once)
+            blocks = regression.products(self._used, some) * self._weights[some, :, None]
+            gram = sparse.bsr_array((blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1))).tocsr()
+            mixing = by_rows[first * used : (first + len(blocks)) * used]
+            parts.append(mixing.T @ (gram @ mixing))
+        normal = sum(parts[1:], parts[0]).tocoo()
         diagonal = normal.diagonal()
         self._units = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
         normal.data *= self._units[normal.row] * self._units[normal.col]

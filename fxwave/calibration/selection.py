@@ -125,10 +125,13 @@ class Selection:
 
         if not kept:
             return kept
+        outliers = regression.mask([own for own in regression.groups if not own.nuisance.is_sought])
         after = left_by(kept)
         # Of two additions that can stand in for each other, the one with more amounts goes.
         for number in np.argsort([-own.counts.sum() for own in kept], kind="stable"):
             own = kept[number]
+            if (own.chosen & outliers).any():
+                continue
             before = left_by(kept[:number] + kept[number + 1 :])
             freedoms = np.where(own.is_wavelike[self._survey], self._wave_freedoms, self._readings)
             is_touched = np.abs(regression.local(1.0 * own.chosen)).any(axis=1)
@@ -267,7 +270,7 @@ class Selection:
             if not (
                 group.nuisance.is_optional
                 and group.nuisance.is_sought
-                and self.regression.gram[:, group.shapes[0], group.shapes[0]].any()
+                and self.regression.products(group.shapes[0][:1]).any()
             ):
                 continue
             together = np.unique(group.survey, return_inverse=True)[1]

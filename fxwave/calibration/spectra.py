@@ -26,10 +26,10 @@ class Spectra:
         """The model's traces, as (trace, time), show the band."""
         self.grid = grid
         # The series has room for the ringing of a response, which would otherwise wrap around to the start.
-        self._length = fft.next_fast_len(
+        self.length = fft.next_fast_len(
             grid.count + max(grid.count // 2, grid.samples(4 * RINGING)), real=True
         )
-        self.omega = 2 * np.pi * fft.rfftfreq(self._length, grid.step)
+        self.omega = 2 * np.pi * fft.rfftfreq(self.length, grid.step)
 
         fade = np.cos(np.pi / 2 * np.arange(grid.count) / grid.count) ** 2
         faded = (traces - traces.mean(axis=1, keepdims=True)) * fade
@@ -37,7 +37,7 @@ class Spectra:
         self._power = power / power.max() if power.any() else np.ones(len(power))
         self.middle = float(self.mean(self.omega)) or self.omega[1]
         """The mean angular frequency."""
-        self.bandwidth = self._power.sum() ** 2 / (self._power**2).sum() / (self._length * grid.step)
+        self.bandwidth = self._power.sum() ** 2 / (self._power**2).sum() / (self.length * grid.step)
         """The width of a flat band with as many degrees of freedom, in cycles."""
         self.freedoms = self.bandwidth * grid.times[-1]
         """Half of the numbers that a wave takes which fills the record. The other half allows for its twin."""
@@ -58,17 +58,19 @@ class Spectra:
         penalty = density * _FAINT / power
 
         def filtered(series: np.ndarray, gain: np.ndarray) -> np.ndarray:
-            return fft.irfft(gain * fft.rfft(series.reshape(traces, -1)), self._length).ravel()
+            return fft.irfft(gain * fft.rfft(series.reshape(traces, -1)), self.length).ravel()
 
         def spread(readings: np.ndarray) -> np.ndarray:
             on_grid = (readings @ sampler).reshape(traces, count)
-            return np.pad(on_grid, ((0, 0), (0, self._length - count))).ravel()
+            return np.pad(on_grid, ((0, 0), (0, self.length - count))).ravel()
 
         def normal(series: np.ndarray) -> np.ndarray:
-            return spread(sampler @ series.reshape(traces, -1)[:, :count].ravel()) + filtered(series, penalty)
+            by_trace = series.reshape(traces, -1)
+            of_readings = spread(sampler @ by_trace[:, :count].ravel())
+            return of_readings + filtered(series, penalty) + density * (by_trace @ self._unrest).ravel()
 
-        shape = (traces * self._length,) * 2
-        if self._length > _LONGEST_DENSE:
+        shape = (traces * self.length,) * 2
+        if self.length > _LONGEST_DENSE:
             approximate = functools.partial(filtered, gain=1 / (density + penalty))
         else:
             approximate = functools.partial(_solved, self._mean_normal(sampler, penalty))
@@ -81,22 +83,31 @@ class Spectra:
         )
         return unit * fft.rfft(series.reshape(traces, -1))
 
+    @functools.cached_property
+    def _unrest(self) -> sparse.csr_array:
+        """The quadratic form of a series' steps before t = 0, when all is still. They lie at its other end."""
+        before = np.arange(self.length - self.grid.samples(2 * RINGING), self.length)
+        identity = sparse.eye_array(self.length, format="csr")
+        steps = identity[(before + 1) % self.length] - identity[before]
+        return sparse.csr_array(steps.T @ steps)
+
     def _mean_normal(self, sampler: sparse.csr_array, penalty: np.ndarray) -> tuple[np.ndarray, bool]:
         """The factor of the traces' mean normal matrix. It is each one's own if they share their times."""
         count = self.grid.count
         folded = sparse.csr_array(
             (sampler.data, sampler.indices % count, sampler.indptr), (sampler.shape[0], count)
         )
-        normal = linalg.circulant(fft.irfft(penalty, self._length))
+        normal = linalg.circulant(fft.irfft(penalty, self.length))
         normal[:count, :count] += (folded.T @ folded).toarray() * count / sampler.shape[1]
+        normal += self._unrest.toarray() * sampler.shape[0] / sampler.shape[1]
         return linalg.cho_factor(normal, overwrite_a=True, check_finite=False)
 
     def padded(self, traces: np.ndarray) -> np.ndarray:
         """The spectra of traces that are simply cut off. That is quick, and good enough for a derivative."""
-        return fft.rfft(traces, self._length)
+        return fft.rfft(traces, self.length)
 
     def to_traces(self, spectra: np.ndarray) -> np.ndarray:
-        return fft.irfft(spectra, self._length)[..., : self.grid.count]
+        return fft.irfft(spectra, self.length)[..., : self.grid.count]
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         """Over the band, along the last axis."""

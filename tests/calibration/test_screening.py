@@ -75,7 +75,7 @@ def test_the_readings_show_their_noise_and_their_noisy_channel():
     assert white_noise(index, residual, np.ones(len(wave))) == pytest.approx(sigma, rel=0.05)
     assert quiet_noise(index, residual, wave) == pytest.approx(sigma, rel=0.05)
     residual = (values - wave) * np.where(index.channel["sensor"] == 4, 5, 1)
-    weights = channel_weights(index, residual, 0)
+    weights = channel_weights(index, residual, 0, is_fitted=True)
     assert weights["sensor"] == pytest.approx(np.where(np.arange(SENSORS) == 4, 1 / 25, 1), rel=0.25)
     assert (weights["source"] == 1).all()
 

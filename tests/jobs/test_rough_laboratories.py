@@ -113,18 +113,45 @@ def test_a_change_that_drowns_in_coloured_noise_is_never_a_wrong_map_with_status
 
 def test_a_flaw_that_rests_on_one_transducer_is_no_flaw():
     """An amplifier that has begun to compress is no filter, so no nuisance explains it."""
-    data = simulate({}, **PANEL)
-    header, rows = data.read_text().splitlines()[0], np.loadtxt(data, delimiter=",", skiprows=1)
-    size = np.abs(rows[:, 2:]).mean()
-    is_touched = (rows[:, :1] == 4) | (np.arange(1, 11) == 4)
-    rows[:, 2:] = np.where(is_touched, 8 * size * np.tanh(rows[:, 2:] / (8 * size)), rows[:, 2:])
-    np.savetxt(data, rows, fmt=["%d"] + 11 * ["%.9g"], delimiter=",", header=header, comments="")
+
+    def compress_the_fourth(readings):
+        limit = 8 * np.abs(readings).mean()
+        is_touched = (np.arange(10) == 3)[:, None, None] | (np.arange(10) == 3)
+        readings[:] = np.where(is_touched, limit * np.tanh(readings / limit), readings)
+
+    data = rewritten(simulate({}, **PANEL), compress_the_fourth)
     summary = invert(data, **PANEL).summary
-    assert summary["change"] == "none" or summary["warnings"]
-    assert any(
-        "source 4" in message or "traces of 4" in message
-        for message in summary["cautions"] + summary["warnings"]
-    )
+    assert (summary["change"], summary["warnings"]) == ("none", [])
+    assert any("counted less: source 4" in note or "traces of 4" in note for note in summary["notes"])
+
+
+def rewritten(data, change):
+    """`change` takes the readings as (source, time, sensor), and alters them."""
+    header, rows = data.read_text().splitlines()[0], np.loadtxt(data, delimiter=",", skiprows=1)
+    readings = rows[:, 2:].reshape(10, -1, 10).copy()
+    change(readings)
+    rows[:, 2:] = readings.reshape(-1, 10)
+    np.savetxt(data, rows, fmt=["%d"] + 11 * ["%.9g"], delimiter=",", header=header, comments="")
+    return data
+
+
+def test_a_shot_that_is_periods_late_is_shifted_back():
+    def delay_the_third(readings):
+        readings[2] = np.vstack([np.zeros((9, 10)), readings[2, :-9]])
+
+    summary = invert(rewritten(simulate({}, SLOW_SPOT, **PANEL), delay_the_third), SLOW_SPOT, **PANEL).summary
+    assert (summary["change"], summary["warnings"]) == ("static", []) and summary["error_l2"] < 0.15
+    [caution] = summary["cautions"]
+    assert "The trigger has moved" in caution and caution.endswith("It concerns 3.")
+
+
+def test_data_that_no_laboratory_explains_end_with_status_3_and_no_speckle():
+    def shuffle(readings):
+        readings[:] = readings[np.arange(10) * 3 % 10][:, :, np.arange(10) * 7 % 10]
+
+    result = invert(rewritten(simulate({}, **PANEL), shuffle), **PANEL)
+    assert result.summary["warnings"] and result.summary["cautious"]
+    assert result.summary["residual"] > 0.1 and 0.5 <= result.speed.min() <= result.speed.max() <= 2
 
 
 def test_a_moving_change_is_found_despite_an_aged_bond_and_jitter():

@@ -33,11 +33,21 @@ def test_a_survey_that_does_not_fit_is_named_and_can_be_replaced_or_taken_back()
     earlier = resume("list3.csv").speed
     assert earlier[2].min() == pytest.approx(0.94, abs=0.01)
 
+    # A late trigger is undone, but nothing explains a record that runs backwards.
+    late = resume("listbad.csv")
+    assert late.summary["warnings"] == []
+    assert any("The trigger has moved" in caution for caution in late.summary["cautions"])
+    np.testing.assert_allclose(resume("list3.csv").speed, earlier, rtol=1e-9)
+    header, *rows = (row.split(",", 2) for row in Path("d/late.csv").read_text().splitlines())
+    backwards = [[*row[:2], other[2]] for row, other in zip(rows, rows[::-1], strict=True)]
+    Path("d/late.csv").write_text("\n".join(map(",".join, [header, *backwards])))
+
     [warning] = resume("listbad.csv").summary["warnings"]
     assert warning.startswith("The survey at 4 (late.csv) does not fit")
     np.testing.assert_array_equal(fxwave.Result("out/result-before-update.h5").speed, earlier)
 
     replaced = resume("list.csv")
+    np.testing.assert_allclose(late.speed, replaced.speed, atol=0.02)
     assert replaced.summary["warnings"] == [] and len(replaced.times) == 4
     np.testing.assert_allclose(replaced.speed[:3], earlier, atol=0.02)
 

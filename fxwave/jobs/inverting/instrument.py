@@ -126,7 +126,9 @@ def instrument_for(
     names -= {*barred} - {SPEED_DRIFT}
 
     # A change that is far from linear looks much like a gain, until it has been fitted.
-    is_near = is_fitted or rms(np.sqrt(weights) * (measured - wave)) < RUINOUS * size
+    is_near = (
+        is_fitted or np.median(index.rms(index.centred(measured - wave)) - RUINOUS * index.rms(measured)) < 0
+    )
     # Data without a baseline are left as they are, unless their first fit has found the laboratory off.
     is_free = is_near and (is_wary or bool(calibration.certain))
     certain = [*calibration.certain, *(_spared(calibration, stands_still or is_wary) if is_free else ())]
@@ -142,7 +144,7 @@ def instrument_for(
     # In sparse traces, noise cannot be told from a change that is yet to be fitted.
     if "weights" in parts and holdout and (is_fitted or index.is_dense):
         residual = np.sqrt(weights) * explanation.left(wave) * _capped(explanation.gains)
-        channels = channel_weights(index, residual, floor)
+        channels = channel_weights(index, residual, floor, is_fitted=is_fitted)
         outliers = outlier_weights(index, residual, floor)
         if is_fitted:
             moments = time_weights(index, residual * np.sqrt(_factors(index, outliers, channels)), floor)

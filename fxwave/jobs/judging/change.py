@@ -89,7 +89,9 @@ class _Judge:
         unchanged = None if job.inputs.stack else _unchanged_residual(problem)
         self._fit = fit = linearised_at(problem, operator, state.result)
         self._whole_change = fit.effect()
-        self._unchanged = unchanged or fit.size(self._whole_change)
+        # The weights are the result's, since those of the medium would take the change itself for noise.
+        self._at_medium = self._whole_change if unchanged is None else unchanged
+        self._unchanged = fit.size(self._at_medium)
         self._effect = _excess(self._unchanged, fit.size())
         self._noise = shown_noise(problem.resolved, problem.observed, fit.residual, fit.misfit.gram)
         self._undecided = Judgement(Change.UNDECIDED, state, self._trial.paths, noise=self._noise)
@@ -107,18 +109,16 @@ class _Judge:
 
     def as_none(self) -> Judgement | None:
         """If the medium explains the data, or all but one transducer's."""
-        if self._is_unexplained:
-            return None
-        lone = None if self._gains_nothing else self._lone_transducer()
+        lone = self._lone_transducer()
         if self._noise is None:
             is_explained = self._gains_nothing
         else:
             is_explained = _excess(self._unchanged, AT_NOISE * self._noise) <= self._floor
-        if lone is None and (self._is_predicted or not is_explained):
+        if lone is None and (self._is_unexplained or self._is_predicted or not is_explained):
             return None
         # Smooth noise has few degrees of freedom, so a flaw could hide in it.
         known = max(self._fit.white_noise or math.inf, self._problem.observed.noise or 0)
-        if _excess(self._noise or 0, known) > _MOST_STRUCTURE:
+        if lone is None and _excess(self._noise or 0, known) > _MOST_STRUCTURE:
             return replace(self._undecided, doubt=Doubt.NOISY)
         x = Drift(self._problem, self._state.result if self._problem.method.drifting else None).start()
         state = _with_result(self._state, self._problem.transform(x), self._unchanged)
@@ -183,8 +183,11 @@ class _Judge:
         if error is None:
             cautious = cautious_map(self._trial, fit)
             start = Drift(problem, state.result).start()
+            problem.transform.shorten(cautious.result)
             result, *folds = (problem.transform(start + x) for x in (cautious.result, *cautious.folds))
             residual = linearised_at(problem, self._operator, result).size()
+            if residual > self._unchanged:  # the result was too far astray to linearise at
+                result, residual = problem.transform(start), self._unchanged
             found = replace(found, state=_with_result(state, result, residual), folds=folds)
             error = cautious.error
         calibration = problem.resolved.calibration
@@ -206,9 +209,12 @@ class _Judge:
             return None
         before, after = (
             space.collect(fit.misfit.gram(own)) * space.collect(own)
-            for own in (self._whole_change, fit.residual)
+            for own in (self._at_medium, fit.residual)
         )
         least = max(self._trial.chance(fit, fit.residual), (self._floor * fit.misfit.norm) ** 2)
+        if fit.white_noise is not None:  # then all beyond it counts, also what no map explains
+            after = (fit.white_noise * fit.misfit.norm) ** 2 / space.count
+            least = (AT_NOISE**2 - 1) * after * space.count / CLEARLY + (self._floor * fit.misfit.norm) ** 2
         return lone_transducer(self._trial.index, before - after, least)
 
     def _may_be_static(self, hope: float) -> bool:
@@ -237,14 +243,14 @@ class _Judge:
         return static
 
 
-def _unchanged_residual(problem: InverseProblem) -> float:
+def _unchanged_residual(problem: InverseProblem) -> PETSc.Vec:
     resolved, data = problem.resolved, problem.observed.data
     first_guess = problem.transform(resolved.model.unknowns.zeros())
     predicted = resolved.at_medium.at(first_guess)[resolved.resolution.fine]
     instrument = problem.instrument(data, predicted)
     if instrument:
         predicted, _ = instrument.linearize(predicted)
-    return problem.misfit(data, instrument).norms(data - predicted).whole
+    return data - predicted
 
 
 def _with_result(state: State, result: PETSc.Vec, residual: float) -> State:

@@ -56,7 +56,7 @@ def examine(job: Job, problem: InverseProblem, judgement: Judgement, assessment:
         )
     elif judgement.doubt == Doubt.NOISY and judgement.noise is not None:
         findings.warnings.append(
-            f"No change was found, but {percent(judgement.noise)} of the data is noise in the wave's band, in which "
+            f"No change was found, but {percent(judgement.noise)} of the data is coloured noise, in which "
             "one could hide. Look for interference and loose contacts, average more shots, or state data.noise."
         )
     elif judgement.map_error is not None and judgement.map_error > MOST_ERROR:

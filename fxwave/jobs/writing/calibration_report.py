@@ -49,6 +49,12 @@ def describe_calibration(inputs: Inputs, calibration: Calibrated | None) -> Find
             )
         else:
             findings.cautions += [f"{problem}." for problem in problems]
+    if late := calibration.late:
+        shots = listed(list(dict.fromkeys(inputs.sources.names[shot.source] for shot in late)))
+        delay = max((shot.delay for shot in late), key=abs)
+        findings.cautions.append(
+            f"The trigger has moved since the baseline, by up to {delay:.3g}, which is undone. It concerns {shots}."
+        )
     findings.notes += [
         f"Left out: {counted(count, 'reading')}, {why}." for why, count in repairs.readings.items()
     ]
