@@ -35,6 +35,7 @@ def test_a_survey_that_does_not_fit_is_named_and_can_be_replaced_or_taken_back()
 
     # A late trigger is undone, but nothing explains a record that runs backwards.
     late = resume("listbad.csv")
+    repaired = late.speed
     assert late.summary["warnings"] == []
     assert any("The trigger has moved" in caution for caution in late.summary["cautions"])
     np.testing.assert_allclose(resume("list3.csv").speed, earlier, rtol=1e-9)
@@ -47,7 +48,7 @@ def test_a_survey_that_does_not_fit_is_named_and_can_be_replaced_or_taken_back()
     np.testing.assert_array_equal(fxwave.Result("out/result-before-update.h5").speed, earlier)
 
     replaced = resume("list.csv")
-    np.testing.assert_allclose(late.speed, replaced.speed, atol=0.02)
+    np.testing.assert_allclose(repaired, replaced.speed, atol=0.02)
     assert replaced.summary["warnings"] == [] and len(replaced.times) == 4
     np.testing.assert_allclose(replaced.speed[:3], earlier, atol=0.02)
 
