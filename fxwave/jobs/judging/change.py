@@ -110,10 +110,9 @@ class _Judge:
     def as_none(self) -> Judgement | None:
         """If the medium explains the data, or all but one transducer's."""
         lone = self._lone_transducer()
-        if self._noise is None:
-            is_explained = self._gains_nothing
-        else:
-            is_explained = _excess(self._unchanged, AT_NOISE * self._noise) <= self._floor
+        is_explained = self._gains_nothing and (self._noise is None or self._trial.holds_transducers)
+        if self._noise is not None:
+            is_explained |= _excess(self._unchanged, AT_NOISE * self._noise) <= self._floor
         if lone is None and (self._is_unexplained or self._is_predicted or not is_explained):
             return None
         # Smooth noise has few degrees of freedom, so a flaw could hide in it.
@@ -172,8 +171,7 @@ class _Judge:
         problem, state = self._problem, found.state
         is_unfinished = state.rounds[state.chosen].reason == Reason.MAX_OUTER
         is_suspect = found.doubt in (Doubt.REFUTED, Doubt.UNEXPLAINED, Doubt.NOISY)
-        has_map = is_suspect or found.change in (Change.STATIC, Change.VARYING)
-        if not has_map or is_unfinished or not self._trial.holds_transducers:
+        if found.change == Change.NONE or is_unfinished or not self._trial.holds_transducers:
             return found
         assert state.result is not None
         self._job.monitor.stage("estimating the map's error")

@@ -57,17 +57,18 @@ def judge(
             "The model error is unknown, because the finer model that measures it does not fit into memory. "
             "Raise parallel.memory, or set inversion.check_model = false if the resolution is known to suffice."
         )
+    kept = "its best iterate" if judgement.folds is None else "a cautious map"
     if stop.is_astray(chosen) and reason == Reason.STALLED:
         verdict.warnings.append(
             f"The run stalled and gave up: {counted(len(chosen.steps) - 1, 'outer step')} took the residual only from "
             f"{percent(chosen.steps[0].residual.whole)} to {percent(residual)}, so no change of the unknowns near the "
-            f"first guess explains the data. The result is its best iterate. {_ADVICE[reason]}"
+            f"first guess explains the data. The result is {kept}. {_ADVICE[reason]}"
         )
     elif not reason.is_regular:
         noise = "" if stop.noise is None else f", against noise of {percent(stop.noise)}"
         verdict.warnings.append(
             f"The run {_HAPPENED[reason]} at a residual of {percent(residual)}{noise}; "
-            f"the result is its best iterate. {_ADVICE[reason]}"
+            f"the result is {kept}. {_ADVICE[reason]}"
         )
     verdict.warnings += examined.warnings
     return verdict
