@@ -21,8 +21,22 @@ def changed_ranges(index: TraceIndex, values: np.ndarray, reference: np.ndarray)
         return logs
     surveys = index.survey_of_trace[is_judged]
     channels = [surveys * index.size[role] + index.channel_of_trace[role][is_judged] for role in ROLES]
-    _, logs[is_judged] = median_polish(np.log(heard[is_judged] / expected[is_judged]), [surveys, *channels])
+    ratios = np.log(heard[is_judged] / expected[is_judged])
+    _, logs[is_judged] = median_polish(ratios, [surveys, *channels])
     is_gross = np.abs(logs) > math.log(GROSS)
+    # Medians fail where an instrument has chosen the range of many traces by itself.
+    if is_gross.sum() > FAINT * is_judged.sum() and (steps := _steps(ratios)).any():
+        logs[is_judged] = steps
+        return logs
     # The shadow of a flaw has a rim of traces in between, and a change of range has hardly any.
     is_between = ~is_gross & (CLEARLY * np.abs(logs) > np.abs(logs[is_gross]).min(initial=np.inf))
     return logs * is_gross * (is_between.sum() < is_gross.sum())
+
+
+def _steps(ratios: np.ndarray) -> np.ndarray:
+    """The logarithms fall into clusters with gross gaps between them. Those of the one nearest to 0 become 0."""
+    ordered = np.sort(ratios)
+    starts = ordered[1:][np.diff(ordered) > math.log(GROSS)]
+    cluster = np.searchsorted(starts, ratios, side="right")
+    is_usual = cluster == cluster[np.abs(ratios).argmin()]
+    return np.where(is_usual, 0, ratios - np.median(ratios[is_usual]))

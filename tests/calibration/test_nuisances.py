@@ -8,6 +8,7 @@ from fxwave.calibration.explanation import Evidence
 from fxwave.calibration.folds import lone_transducer, transducer_folds
 from fxwave.calibration.noise import local_power, time_weights, twin_noise, white_noise
 from fxwave.calibration.nuisances import NUISANCES
+from fxwave.calibration.ranges import changed_ranges
 from fxwave.calibration.reference import Reference
 from fxwave.calibration.sampling import TimeGrid
 from fxwave.calibration.spectra import Spectra
@@ -115,6 +116,18 @@ def test_an_aged_bond_jitter_a_range_and_offsets_are_explained_together():
     assert any("offsets" in title for title in explanation.titles())
     assert lab.left(explanation) < 0.015
     assert lab.effects(explanation, "sensor").distortions[0].argmax() == 5
+
+
+def test_the_ranges_of_most_traces_are_found_but_no_shadow_is_taken_for_one():
+    lab = Laboratory()
+    steps = np.random.default_rng(7).integers(-1, 2, lab.index.count) * np.log(2)
+    with_flaw = lab.wave + 0.05 * lab.read(seed=5)
+    found = changed_ranges(lab.index, with_flaw * np.exp(steps)[lab.index.trace], lab.wave)
+    assert found == pytest.approx(steps, abs=0.06) and np.array_equal(found == 0, steps == 0)
+    shadow = np.exp(
+        -(np.cos(np.pi * (lab.source - lab.sensor) / COUNT) ** 2) * np.sin(lab.source + lab.sensor) ** 2
+    )
+    assert not changed_ranges(lab.index, lab.wave * shadow, lab.wave).any()
 
 
 def test_each_survey_has_its_own_nuisances():
