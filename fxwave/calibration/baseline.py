@@ -27,7 +27,7 @@ class BaselineFit:
     wave: np.ndarray  # with the common response, as (source, sensor, time)
     heard: np.ndarray  # the readings, without offsets and leak
     unexplained: (
-        float  # the share of the usual trace beyond the noise, raised by what the fit takes up by chance
+        float  # the share of the readings beyond the noise, raised by what the fit takes up by chance
     )
 
 
@@ -49,7 +49,7 @@ def fit_baseline(
 
     response = at.apparatus.response(at.amounts)
     wave = at.wave if response is None else filtered(at.wave, *response)
-    unexplained = at.misses / at.selection.spare(additions)
+    unexplained = at.unexplained / at.selection.spare(additions)
     return BaselineFit(Laboratory.of(at), wave, at.apparatus.scale * at.heard, unexplained)
 
 

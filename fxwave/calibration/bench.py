@@ -54,6 +54,7 @@ class Freedom:
     latest: float  # time of a reading that the filtered traces predict
     model_error: float  # relative to the readings; many parameters could absorb it
     doubt: float = 0.0  # see Selection; it is for readings that may hold a change
+    least_cut: float = 1.0  # the factor by which a fit to such readings must lower their misfit
 
 
 @dataclass(frozen=True)
@@ -199,6 +200,12 @@ class Prediction:
     def moved(self) -> float:
         """How far the wave is from that of the last sweep."""
         return rms(self.wave - self.sweep.traces) / rms(self.sweep.traces)
+
+    @property
+    def unexplained(self) -> float:
+        """The share of all readings that is left beyond the noise."""
+        variance = self.energy / self.regression.weights.sum()
+        return math.sqrt(max(variance - self._noise**2, 0)) / rms(self.heard)
 
     @property
     def misses(self) -> float:

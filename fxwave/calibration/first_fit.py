@@ -77,7 +77,7 @@ def fit_laboratory(
     laboratory = fit.laboratory
     heard = fit.heard + laboratory.added(bench.index, bench.drive)
     after = misfit(bench.values, heard)
-    if not has_baseline and not fit.unexplained < ASTRAY * min(left, ASTRAY):
+    if not has_baseline and not freedom.least_cut * fit.unexplained < min(left, ASTRAY):
         return plain, start.delay
     # A fit that has gone astray may have found any gains, and dividing by those would spoil the data.
     if not after < min(left, math.sqrt(ASTRAY)):

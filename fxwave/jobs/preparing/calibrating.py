@@ -20,7 +20,7 @@ from fxwave.calibration.selection import DOUBT
 from fxwave.calibration.traces import ROLES, TraceIndex, rms
 from fxwave.case.schema import Initial, calibrated_parts
 from fxwave.case.tables.readings import Readings
-from fxwave.case.thresholds import NEGLIGIBLE
+from fxwave.case.thresholds import CLEARLY, FAR, NEGLIGIBLE
 from fxwave.elements.locate import Locator
 from fxwave.elements.specimen import Specimen
 from fxwave.errors import InputError
@@ -187,6 +187,8 @@ def _freedom(job: Job, resolved: Resolved, parts: set[str], grid: TimeGrid) -> F
         latest=case.time.end - margin,
         model_error=medium_error(job, resolved),
         doubt=0.0 if has_baseline else DOUBT,
+        # A change in time filters the wave much as a response does.
+        least_cut=FAR if inputs.has_changing_unknown else CLEARLY,
     )
 
 
