@@ -2,7 +2,7 @@
 
     .venv/bin/python scripts/validate.py PART ...
 
-The parts are accuracy, cube, bench, faults, alarms, misses, panel, surveys, singly, one_shot, unchanged, scaling and
+The parts are accuracy, cube, bench, alarms, misses, panel, surveys, singly, one_shot, unchanged, scaling and
 error_bars. Each takes some minutes on one core. Those of surveys start two ranks.
 """
 
@@ -24,27 +24,6 @@ import fxwave
 from fxwave import examples
 
 CLEAN = ["line", "plate", "hotspot", "absorber", "load", "pair", "microstrip"]
-FAULTS: dict[str, dict[str, Any]] = {
-    "none": {},
-    "unit × 850": {"scale": 850},
-    "unit × 1e-6": {"scale": 1e-6},
-    "unit × 1e6": {"scale": 1e6},
-    "gains": {"gains": 0.15},
-    "reversed": {"reversed": ["S24"]},
-    "swapped": {"swapped": ["S3", "S12"]},
-    "dead": {"dead": ["S4"]},
-    "speed + 2 %": {"speed": 1.02},
-    "speed − 6 %": {"speed": 0.94},
-    "damping": {"damping": 0.15},
-    "delay": {"delay": 0.012},
-    "resonance": {"resonance": 4.3},
-    "positions": {"positions": 0.003},
-    "drift": {"speed_drift": 0.001, "gain_drift": 0.02},
-    "offsets": {"offsets": 0.05},
-    "leak": {"leak": 0.1},
-    "spikes": {"spikes": 12},
-    "clipping": {"clip": 0.6},
-}
 FINER = ["mesh.cells=10", "mesh.degree=5", "time.step=0.002"]
 WATCH = examples.case_file("corroding-panel")
 
@@ -62,27 +41,23 @@ def outcome(result: fxwave.Result) -> str:
     return f"{errors}; {summary['change']}, status {status}, {summary['sweeps']} sweeps, {summary['seconds']:.1f} s"
 
 
-def with_and_without(name: str, case: Path, *overrides: str) -> None:
-    calibrated = run(case, *overrides)
-    print(f"{name}: {outcome(calibrated)}")
-    plain = run(case, *overrides, "calibration.enabled=false")
-    ratio = calibrated.summary["seconds"] / plain.summary["seconds"]
-    print(f"    without calibration and verdict: {outcome(plain)}; with them {ratio:.2f} times as long")
+def report(name: str, case: Path, *overrides: str) -> None:
+    print(f"{name}: {outcome(run(case, *overrides))}")
 
 
 def accuracy() -> None:
     run(examples.case_file("line"), "inversion.max_outer=1")  # imports and compiles
     for name in CLEAN:
-        with_and_without(name, examples.case_file(name))
-    with_and_without("plate, no baseline", examples.case_file("plate"), "data.baseline=")
-    with_and_without(
+        report(name, examples.case_file(name))
+    report("plate, no baseline", examples.case_file("plate"), "data.baseline=")
+    report(
         "bench, clean", examples.case_file("bench"), "data.file=clean.csv", "data.baseline=clean-baseline.csv"
     )
 
 
 def cube() -> None:
-    with_and_without("cube", SPECTRAL_CUBE)
-    with_and_without("panel", examples.case_file("panel"))
+    report("cube", SPECTRAL_CUBE)
+    report("panel", examples.case_file("panel"))
 
 
 def bench() -> None:
@@ -108,11 +83,6 @@ def rehearse(example: str, faults: dict[str, Any], *overrides: str) -> fxwave.Re
     levels = ["data.noise=0.01", "data.baseline_noise=0.002", "faults.clip=1"]
     fxwave.simulate(fxwave.load_case(case, [*levels, *FINER, *table, *overrides]), "lab", overwrite=True)
     return run(case, "data.file=lab/data.csv", "data.baseline=lab/baseline.csv", *overrides)
-
-
-def faults() -> None:
-    for name, table in FAULTS.items():
-        print(f"{name}: {outcome(rehearse('plate', table))}")
 
 
 def laboratories(*, is_changed: bool) -> None:
@@ -310,7 +280,6 @@ if __name__ == "__main__":
         accuracy,
         cube,
         bench,
-        faults,
         alarms,
         misses,
         panel,
