@@ -1,13 +1,14 @@
 """Lists the tuned constants of the inversion, the calibration and the judging, and shows what each is worth.
 
     .venv/bin/python scripts/constants.py count
-    .venv/bin/python scripts/constants.py worth [--part 1/2] [--only NAME ...] [--folder FOLDER]
+    .venv/bin/python scripts/constants.py worth [--part 1/2] [--only NAME ...] [--cases N] [--folder FOLDER]
 
 A constant is a number at the top level of a module, or the default of a stopping rule. It is tuned unless a comment
 above or beside it begins with "Derived:", if mathematics fixes it, or with "Limit:", if it only bounds memory, time or
 an iteration that normally ends by itself.
 
-`worth` halves and doubles each tuned constant, and reruns those of four small cases that read it. The outcomes are
+`worth` halves and doubles each tuned constant, and reruns those of four small cases that read it, or the first N of them.
+The outcomes are
 kept in the folder until the code changes, so a run can be resumed, and the part that ends last prints the whole table.
 """
 
@@ -315,10 +316,12 @@ def build_cases(folder: Path) -> dict[str, Any]:
 
     days = {"surveys": [1, 2, 4, 6]}
     return {
-        "line": fxwave.load_case(examples.case_file("line")),
+        "line": fxwave.load_case(
+            examples.case_file("line"), ["inversion.rounds=2", "inversion.max_inner=12"]
+        ),
         "laboratory": rehearsed(PLATE, FAULTY, FLAW, {}, folder / "laboratory"),
-        "unchanged": rehearsed(PLATE, FAULTY, {}, {}, folder / "unchanged"),
         "surveys": rehearsed(ROD, DRIFTING, GROWING, days, folder / "surveys"),
+        "unchanged": rehearsed(PLATE, FAULTY, {}, {}, folder / "unchanged"),
     }
 
 
@@ -400,7 +403,9 @@ class Store:
         }
 
 
-def measure(constants: list[Constant], store: Store, scratch: Path) -> dict[str, Outcome]:
+def measure(
+    constants: list[Constant], store: Store, scratch: Path, most: int | None = None
+) -> dict[str, Outcome]:
     """Stores the outcomes for each constant that has none yet, and returns those with no constant changed."""
     cases = build_cases(scratch)
     output = scratch / "out"
@@ -417,7 +422,7 @@ def measure(constants: list[Constant], store: Store, scratch: Path) -> dict[str,
     for constant in constants:
         if constant.label in store.read():
             continue
-        readers = [name for name in cases if lines[name] & lines_that_read(constant)]
+        readers = [name for name in cases if lines[name] & lines_that_read(constant)][:most]
         print(f"{constant.label}: {', '.join(readers) or 'not read'}", file=sys.stderr)
         outcomes = []
         for factor in FACTORS if readers and "." not in constant.name else ():
@@ -482,7 +487,7 @@ def print_tables(constants: list[Constant], store: Store, references: dict[str, 
         print(f"\n{missing} constants have yet to be measured.")
 
 
-def print_worth(part: tuple[int, int], only: list[str], folder: Path) -> None:
+def print_worth(part: tuple[int, int], only: list[str], folder: Path, most: int | None = None) -> None:
     sys.path.insert(0, str(ROOT))  # the code that runs must be the code that was searched
     warnings.simplefilter("ignore")
     constants = [constant for constant in find_constants() if constant.kind == "tuned"]
@@ -493,7 +498,7 @@ def print_worth(part: tuple[int, int], only: list[str], folder: Path) -> None:
     number, parts = part
     store = Store(folder, number)
     with tempfile.TemporaryDirectory() as scratch:
-        references = measure(constants[number - 1 :: parts], store, Path(scratch))
+        references = measure(constants[number - 1 :: parts], store, Path(scratch), most)
     print_tables(constants, store, references)
 
 
@@ -509,12 +514,13 @@ def main() -> None:
     parser.add_argument("command", choices=["count", "worth"])
     parser.add_argument("--part", type=share, default=(1, 1), help="such as 1/2, for half of the constants")
     parser.add_argument("--only", nargs="+", default=[], metavar="NAME", help="parts of constants' names")
+    parser.add_argument("--cases", type=int, help="rerun at most so many cases for each constant")
     parser.add_argument("--folder", type=Path, default=Path(tempfile.gettempdir(), "fxwave-constants"))
     arguments = parser.parse_args()
     if arguments.command == "count":
         print_count()
     else:
-        print_worth(arguments.part, arguments.only, arguments.folder)
+        print_worth(arguments.part, arguments.only, arguments.folder, arguments.cases)
 
 
 if __name__ == "__main__":

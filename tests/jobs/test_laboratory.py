@@ -80,7 +80,7 @@ def test_gains_and_offsets_are_fitted_without_a_baseline():
     data = simulate({"scale": 30.0, "gains": 0.15, "offsets": 0.1}, STILL)
     summary = invert(data, STILL, baseline=False, unknown={"potential": {"static": True}}).summary
     assert summary["error_l2"] < 0.2 and not summary["warnings"]
-    assert {"sensor gains", "trace offsets"} <= set(summary["calibration"]["with_the_unknown"])
+    assert {"transducer gains", "trace offsets"} <= set(summary["calibration"]["with_the_unknown"])
 
 
 @pytest.mark.slow

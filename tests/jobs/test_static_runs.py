@@ -159,7 +159,6 @@ def test_a_solid_whose_fields_exceed_the_memory_is_inverted_by_sweeps_to_the_sam
         "unknown": STATIC_SPEED,
         "truth": {"speed": "1 - 0.08*bump(hypot(x - 0.5, y - 0.45, z - 0.55) / 0.3)"},
         "inversion": {"error_bars": 0},
-        "calibration": {"verdict": False},  # it has fewer folds where they take sweeps
     }
     roomy = fxwave.build_case(tables)
     [needed] = re.findall(r"Peak memory: about (\d+) MiB.*by reciprocity", checked(roomy)[0])
@@ -167,5 +166,6 @@ def test_a_solid_whose_fields_exceed_the_memory_is_inverted_by_sweeps_to_the_sam
     by_reciprocity, by_sweeps = (run(case).summary for case in (roomy, tight))
     record_property("errors", f"{by_reciprocity['error_l2']:.4f} {by_sweeps['error_l2']:.4f}")
     assert by_sweeps["sweeps"] > 2 * by_sweeps["inner_iterations"] > 3 * by_reciprocity["sweeps"]
-    assert by_sweeps["error_l2"] == pytest.approx(by_reciprocity["error_l2"], abs=0.01)
-    assert by_sweeps["error_l2"] < 0.3
+    # Only where products take no sweep do all folds check the stop, so the two maps are not the same.
+    assert by_sweeps["error_l2"] == pytest.approx(by_reciprocity["error_l2"], abs=0.04)
+    assert by_sweeps["error_l2"] < 0.22

@@ -49,6 +49,9 @@ _RESTING_DATA = ("measured", "corrected", "the medium's", "schedule's times", "i
 _REGINN_DATA = ("predicted", "residual", "inner residual", "image", "weighted image")
 # The readout with its index and slopes takes 35, and each of three instruments has some 25 shapes and their filters.
 _CALIBRATION_ARRAYS = 130
+_CALIBRATED_TRACE = (
+    110_000  # however few its readings: its spectra, and its share of the nuisances' factorisations
+)
 _USUAL_INNER = 25  # iterations, whose images CG remembers
 _LAYERS = 40  # in time, of the edge prior's weights; see TimeSmoother.layers
 
@@ -95,7 +98,9 @@ class Footprint:
         cells = self._inner.cells + self._map_cells * (self._resolution.subdivisions > 1)
         lasting = _CELL[inputs.dimension - 1] * cells + self._model(self._inner) + len(_RESTING_DATA) * data
         if inputs.readings and calibrated_parts(inputs.case):  # every rank has them for all readings
-            lasting += _CALIBRATION_ARRAYS * data * ensemble.world.size
+            traces = min(len(inputs.sources.names) * len(inputs.points["sensor"].names), readings)
+            calibrating = max(_CALIBRATION_ARRAYS * data, _CALIBRATED_TRACE * traces / ensemble.groups)
+            lasting += calibrating * ensemble.world.size
         passing = self._building(degree) + len(_RESTING_VECTORS) * self._vector()
         if derivative is not None:
             passing = max(passing, derivative + self._reginn(data)) + self._weights()
